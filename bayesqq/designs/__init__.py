@@ -1,0 +1,1 @@
+"""Designs for experiments with qualitative and quantitative factors."""

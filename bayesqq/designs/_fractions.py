@@ -1,0 +1,120 @@
+"""Orthogonal fractions of a factorial design, for any mixture of level counts.
+
+A factor with p^e levels, p prime, is e digits in base p, and any other factor is a product of such factors.
+In a fraction of p^k runs each digit is a linear form, modulo p, in the k digits of the run's number. A set of
+factors whose forms are linearly dependent is a *word*: their effects are aliased. The fraction is orthogonal when
+no word is shorter than three, and the fewer short words the better. The fractions of different primes are crossed.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from math import gcd, prod
+
+import numpy as np
+
+from bayesqq._types import Floats, Ints
+
+_BEAM_WIDTH = 8
+_LONGEST_WORD = 6  # longer words do not rank the fractions
+
+
+def full_factorial(levels: list[int]) -> Ints:
+    """Every level combination, as codes from zero. The last factor changes fastest."""
+    return np.array(list(product(*map(range, levels))), dtype=int).reshape(prod(levels), len(levels))
+
+
+def orthogonal_array(levels: list[int], runs: int) -> Ints | None:
+    """Level codes in which each pair of factors shows all its level pairs equally often, or None.
+
+    It is the largest fraction whose size divides `runs`, repeated to fill them.
+    """
+    size = gcd(runs, prod(levels))
+    if size == prod(levels):
+        return np.tile(full_factorial(levels), (runs // size, 1))
+    codes = np.zeros((1, len(levels)), dtype=int)
+    for prime in sorted({prime for count in levels for prime in _primes_of(count)}):
+        digits = [_primes_of(count).count(prime) for count in levels]
+        part = _prime_fraction(prime, digits, _primes_of(size).count(prime))
+        if part is None:
+            return None
+        codes = (codes[:, None] * prime ** np.array(digits) + part).reshape(-1, len(levels))
+    return np.tile(codes, (runs // size, 1))
+
+
+def _primes_of(number: int) -> list[int]:
+    """The prime factors, each as often as it divides the number."""
+    for divisor in range(2, number + 1):
+        if number % divisor == 0:
+            return [divisor, *_primes_of(number // divisor)]
+    return []
+
+
+@dataclass(frozen=True)
+class _Fraction:
+    """A fraction under construction."""
+
+    forms: list[Ints]  # for each factor so far, one row of coefficients a digit
+    sums: Floats  # [n, form]: how many interactions of n factors have that form
+
+    @property
+    def words(self) -> tuple[float, ...]:
+        """The number of words of each length, from one up."""
+        return tuple(self.sums[1:, 0])
+
+
+def _prime_fraction(prime: int, digits: list[int], run_digits: int) -> Ints | None:
+    """Find the forms by a beam search over the factors, largest first, that prefers few short words."""
+    space = _Forms(prime, run_digits)
+    empty = np.zeros((_LONGEST_WORD + 1, len(space.forms)))
+    empty[0, 0] = 1
+    beam = [_Fraction([], empty)]
+    order = sorted(np.flatnonzero(digits), key=lambda factor: -digits[factor])
+    for factor in order:
+        grown = {new.words: new for old in beam for new in space.extensions(old, digits[factor])}
+        beam = [grown[words] for words in sorted(grown)[:_BEAM_WIDTH]]
+    if not beam:
+        return None
+    codes = np.zeros((len(space.forms), len(digits)), dtype=int)
+    for factor, forms in zip(order, beam[0].forms, strict=True):
+        codes[:, factor] = (space.forms @ forms.T % prime) @ prime ** np.arange(len(forms))
+    return codes
+
+
+class _Forms:
+    """The linear forms in `run_digits` digits, modulo a prime. They are also the digits of the runs."""
+
+    def __init__(self, prime: int, run_digits: int) -> None:
+        self.prime = prime
+        self.forms = full_factorial([prime] * run_digits)
+        self.place_values = prime ** np.arange(run_digits)[::-1]
+
+    def extensions(self, fraction: _Fraction, digits: int) -> list[_Fraction]:
+        """The most promising ways to add a factor and stay orthogonal."""
+        # A choice is the forms of the digits so far, and the sums shifted by all that those forms span.
+        choices: list[tuple[list[int], Floats]] = [([], fraction.sums)]
+        for _ in range(digits):
+            choices = [
+                ([*chosen, form], sums + self._shifted(sums, form))
+                for chosen, sums in choices
+                for form in self._best_forms(sums)
+            ]
+            choices = sorted(choices, key=lambda choice: tuple(choice[1][:, 0]))[:_BEAM_WIDTH]
+        extended = []
+        for chosen, sums in choices:
+            grown = fraction.sums.copy()
+            grown[1:] += (sums - fraction.sums)[:-1]
+            extended.append(_Fraction([*fraction.forms, self.forms[chosen]], grown))
+        return extended
+
+    def _best_forms(self, sums: Floats) -> Ints:
+        """One form for each of the best patterns of new words, leaving out those that a main effect holds."""
+        free = np.flatnonzero(sums[:2].sum(axis=0) == 0)
+        _, first = np.unique(sums[:, free].T, axis=0, return_index=True)
+        return free[first[:_BEAM_WIDTH]]
+
+    def _shifted(self, sums: Floats, form: int) -> Floats:
+        """The sums after adding each non-zero multiple of a form."""
+        shifted = np.zeros_like(sums)
+        for multiple in range(1, self.prime):
+            shifted += sums[:, (self.forms + multiple * self.forms[form]) % self.prime @ self.place_values]
+        return shifted

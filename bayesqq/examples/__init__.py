@@ -1,0 +1,11 @@
+"""Test problems from the literature, each with its paper's design and test set.
+
+Each function returns an `Example`, so that `example.model().map().score(example.test)` repeats one run of a study.
+"""
+
+from bayesqq.examples._deng import deng
+from bayesqq.examples._example import Example
+from bayesqq.examples._qian import qian
+from bayesqq.examples._zhou import borehole, zhou_cosines, zhou_quadratics
+
+__all__ = ["Example", "borehole", "deng", "qian", "zhou_cosines", "zhou_quadratics"]
