@@ -6,31 +6,62 @@ factors whose forms are linearly dependent is a *word*: their effects are aliase
 no word is shorter than three, and the fewer short words the better. The fractions of different primes are crossed.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
-from math import gcd, prod
+from itertools import combinations, product
+from math import gcd, lcm, prod
 
 import numpy as np
 
+from bayesqq._errors import InputError
+from bayesqq._options.checks import whole
 from bayesqq._types import Floats, Ints
 
 _BEAM_WIDTH = 8
-_LONGEST_WORD = 6  # longer words do not rank the fractions
 
 
-def full_factorial(levels: list[int]) -> Ints:
+def factorial(levels: Iterable[int], runs: int | None = None) -> Ints:
+    """A full factorial or an orthogonal fraction, as level codes from zero, of shape (runs, factors).
+
+    Every pair of factors shows all its pairs of levels equally often. The design is the largest regular fraction
+    whose size divides `runs`, repeated to fill them.
+
+    Args:
+        levels: the number of levels of each factor.
+        runs: the number of rows. The default is one for each level combination.
+    """
+    if not isinstance(levels, Iterable):
+        raise InputError(
+            f"levels must list the number of levels of each factor, such as [2, 3], not {levels!r}."
+        )
+    counts = [whole("Each of levels", count) for count in levels]
+    runs = prod(counts) if runs is None else whole("runs", runs)
+    codes = _orthogonal_array(counts, runs)
+    if codes is None:
+        raise InputError(
+            f"No regular orthogonal fraction of factors with {counts} levels was found in runs={runs}. "
+            f"The next size that has one is {_next_size(counts, runs)}."
+        )
+    return codes
+
+
+def _next_size(levels: list[int], runs: int) -> int:
+    step = lcm(*levels, *(first * second for first, second in combinations(levels, 2)))
+    size = (runs // step + 1) * step
+    while _orthogonal_array(levels, size) is None:
+        size += step
+    return size
+
+
+def _full_factorial(levels: list[int]) -> Ints:
     """Every level combination, as codes from zero. The last factor changes fastest."""
     return np.array(list(product(*map(range, levels))), dtype=int).reshape(prod(levels), len(levels))
 
 
-def orthogonal_array(levels: list[int], runs: int) -> Ints | None:
-    """Level codes in which each pair of factors shows all its level pairs equally often, or None.
-
-    It is the largest fraction whose size divides `runs`, repeated to fill them.
-    """
+def _orthogonal_array(levels: list[int], runs: int) -> Ints | None:
     size = gcd(runs, prod(levels))
     if size == prod(levels):
-        return np.tile(full_factorial(levels), (runs // size, 1))
+        return np.tile(_full_factorial(levels), (runs // size, 1))
     codes = np.zeros((1, len(levels)), dtype=int)
     for prime in sorted({prime for count in levels for prime in _primes_of(count)}):
         digits = [_primes_of(count).count(prime) for count in levels]
@@ -65,7 +96,7 @@ class _Fraction:
 def _prime_fraction(prime: int, digits: list[int], run_digits: int) -> Ints | None:
     """Find the forms by a beam search over the factors, largest first, that prefers few short words."""
     space = _Forms(prime, run_digits)
-    empty = np.zeros((_LONGEST_WORD + 1, len(space.forms)))
+    empty = np.zeros((len(digits) + 1, len(space.forms)))
     empty[0, 0] = 1
     beam = [_Fraction([], empty)]
     order = sorted(np.flatnonzero(digits), key=lambda factor: -digits[factor])
@@ -85,7 +116,7 @@ class _Forms:
 
     def __init__(self, prime: int, run_digits: int) -> None:
         self.prime = prime
-        self.forms = full_factorial([prime] * run_digits)
+        self.forms = _full_factorial([prime] * run_digits)
         self.place_values = prime ** np.arange(run_digits)[::-1]
 
     def extensions(self, fraction: _Fraction, digits: int) -> list[_Fraction]:

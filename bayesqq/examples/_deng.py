@@ -8,10 +8,10 @@ from math import prod
 
 import numpy as np
 
+from bayesqq._options.checks import generator
 from bayesqq._types import Floats, Seed
-from bayesqq.designs._checks import generator
 from bayesqq.examples._example import Example, Problem
-from bayesqq.examples._tables import factorial, one_of
+from bayesqq.examples._tables import factorial_table, one_of
 
 
 def _first(**w: Floats) -> Floats:
@@ -81,7 +81,7 @@ def deng(number: int, *, seed: Seed = None) -> Example:
     fraction, replicates, test_replicates = _SIZES[number]
     combinations = prod(len(levels) for levels in problem.levels.values())
     return problem.example(
-        factorial(problem, fraction, replicates, rng),
-        factorial(problem, combinations, test_replicates, rng),
+        factorial_table(problem, fraction, replicates, rng),
+        factorial_table(problem, combinations, test_replicates, rng),
         f"Deng, Lin, Liu and Rowe (2017), example {number}: {_SUBJECTS[number]}.",
     )

@@ -6,12 +6,8 @@ from bayesqq._types import Floats
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._tables import curves
 
-# Table 1, a row for each level. Its y come from x before rounding, so they differ a little from the function.
+# Table 1, a row for each level.
 _X = [[0.1232, 0.2969, 0.4999, 0.6179, 0.7614, 0.9950], [0.1136, 0.3270, 0.3433, 0.6119, 0.7778, 0.9431]]
-_Y = [
-    [0.2548, -1.5039, 1.4222, 2.0718, -1.4378, -0.2213],
-    [0.4446, -2.3970, -2.2578, 5.6589, -6.6310, -9.9167],
-]
 
 
 def _growing_cosines(x: Floats, z: Floats) -> Floats:
@@ -22,7 +18,7 @@ def qian() -> Example:
     """Two cosines that grow at different rates: the paper's 12 runs, and 40 test points."""
     problem = Problem(_growing_cosines, {"x": (0.0, 1.0)}, {"z": [1, 2]})
     return problem.example(
-        curves(problem, _X).assign(y=np.ravel(_Y)),
+        curves(problem, _X),
         curves(problem, [(np.arange(20) + 0.5) / 20] * 2),
         "Qian, Wu and Wu (2008), section 6: two cosines of one frequency that grow at different rates.",
     )

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from bayesqq._errors import InputError
 from bayesqq._types import Floats
-from bayesqq.designs._fractions import orthogonal_array
+from bayesqq.designs import factorial
 from bayesqq.examples._example import Problem
 
 
@@ -30,10 +30,9 @@ def curves(problem: Problem, points: Sequence[Any]) -> pd.DataFrame:
     return problem.table({"x": np.concatenate(points), "z": z})
 
 
-def factorial(problem: Problem, runs: int, replicates: int, rng: np.random.Generator) -> pd.DataFrame:
+def factorial_table(problem: Problem, runs: int, replicates: int, rng: np.random.Generator) -> pd.DataFrame:
     """Replicates of a full or fractional factorial of `runs` runs, beside one random Latin hypercube."""
-    codes = orthogonal_array([len(levels) for levels in problem.levels.values()], runs)
-    assert codes is not None, "the papers use only fractions that exist"
+    codes = factorial([len(levels) for levels in problem.levels.values()], runs)
     lower, upper = np.transpose(list(problem.bounds.values()))
     points = qmc.scale(qmc.LatinHypercube(len(lower), rng=rng).random(runs * replicates), lower, upper)
     table = pd.DataFrame(points, columns=list(problem.bounds))

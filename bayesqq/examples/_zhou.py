@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from bayesqq._errors import InputError
+from bayesqq._options.checks import flag, generator, whole
 from bayesqq._types import Floats, Seed
-from bayesqq.designs._checks import count, generator
 from bayesqq.examples._example import Example, Problem
-from bayesqq.examples._tables import curves, factorial, one_of, random_points
+from bayesqq.examples._tables import curves, factorial_table, one_of, random_points
 
 # By scenario: a row for each power of x, and a column for each level.
 _MEAN_COEFFICIENTS = {
@@ -58,7 +58,7 @@ def zhou_quadratics(*, scenario: int = 1, extrapolate: bool = False, seed: Seed 
     function = partial(_quadratics, coefficients=generator(seed).normal(means, 0.01))
     problem = Problem(function, {"x": (0.0, 1.0)}, {"z": [1, 2, 3]})
     quarters = np.linspace(0, 1, 5)
-    start = 0.0 if extrapolate else 0.5
+    start = 0.0 if flag("extrapolate", extrapolate) else 0.5
     return problem.example(
         curves(problem, [quarters, quarters, quarters[2:]]),
         curves(problem, [[], [], np.linspace(start, start + 0.5, 51)]),
@@ -76,14 +76,14 @@ def _flow(
 
 def borehole(*, runs: int = 216, seed: Seed = None) -> Example:
     """Water flow through a borehole, in four inputs and three factors of three levels, with 405 test points."""
-    if count("runs", runs, least=27) % 27:
+    if whole("runs", runs, least=27) % 27:
         raise InputError(
             f"runs must be a multiple of the 27 level combinations, such as {runs // 27 * 27}, not {runs}."
         )
     rng, problem = generator(seed), Problem(_flow, _BOREHOLE_BOUNDS, _BOREHOLE_LEVELS)
-    test = factorial(problem, 27, 15, rng)  # drawn first, so that it is the same for any number of runs
+    test = factorial_table(problem, 27, 15, rng)  # drawn first, so that it is the same for any number of runs
     return problem.example(
-        factorial(problem, 27, runs // 27, rng),
+        factorial_table(problem, 27, runs // 27, rng),
         test,
         "Zhou, Qian and Zhou (2011), section 5.4: water flow through a borehole, in cubic metres a year.",
     )

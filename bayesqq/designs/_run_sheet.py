@@ -1,0 +1,159 @@
+"""From named ranges and levels to a table of runs in real units."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._errors import DataWarning, InputError
+from bayesqq._options import checks
+from bayesqq._types import Floats, Ints, Seed
+from bayesqq.designs._fractions import factorial
+from bayesqq.designs._sliced import clustered_sliced_lhd, identical_lhd, sliced_lhd
+
+_SLICED_DESIGNS = {"clustered": clustered_sliced_lhd, "sliced": sliced_lhd, "identical": identical_lhd}
+
+
+def run_sheet(
+    quantitative: Mapping[str, tuple[float, float]],
+    qualitative: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    runs: int,
+    design: str = "clustered",
+    response: str | Sequence[str] = "y",
+    integer: str | Sequence[str] = (),
+    optimize: bool = True,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """A table of runs to carry out, with an empty response column. Once that is filled in, `Model` reads it.
+
+    Args:
+        quantitative: the range of each input, such as {"time": (60, 600)}.
+        qualitative: the levels of each factor, such as {"catalyst": ["A", "B"]}. Their columns are categorical.
+        runs: the number of rows in all.
+        design: "clustered", "sliced" or "identical" run every level combination equally often. "factorial" pairs one
+            Latin hypercube with a full factorial, or with an orthogonal fraction when there are too few runs.
+        response: the name of the empty column, or a list of names.
+        integer: the inputs that take only whole values.
+        optimize: whether to search for a uniform design.
+        seed: makes the sheet repeatable.
+    """
+    ranges = {name: _range(name, pair) for name, pair in _named("quantitative", quantitative).items()}
+    factors = {} if qualitative is None else _named("qualitative", qualitative)
+    levels = {name: _levels(name, values) for name, values in factors.items()}
+    integers = [checks.choice("integer", name, ranges) for name in _listed(integer)]
+    responses = _listed(response)
+    if not ranges or not responses:
+        raise InputError("A run sheet needs at least one quantitative input and one response.")
+    _check_names([*ranges, *levels, *responses])
+
+    counts = [len(values) for values in levels.values()]
+    design = checks.choice("design", design, [*_SLICED_DESIGNS, "factorial"])
+    points, codes = _unit_design(design, checks.whole("runs", runs), len(ranges), counts, optimize, seed)
+    sheet = pd.DataFrame(index=range(runs))
+    for (name, (lower, upper)), x in zip(ranges.items(), points.T, strict=True):
+        sheet[name] = (
+            _whole_values(name, x, lower, upper) if name in integers else _real_values(x, lower, upper)
+        )
+    for (name, values), column in zip(levels.items(), codes.T, strict=True):
+        sheet[name] = pd.Categorical.from_codes(column, values)
+    if repeats := sheet.duplicated().sum():
+        warnings.warn(
+            f"{repeats} of the {runs} runs repeat an earlier one, because the inputs have few distinct values. "
+            "For a deterministic response, drop them with drop_duplicates().",
+            DataWarning,
+            stacklevel=2,
+        )
+    return sheet.reindex(columns=[*sheet.columns, *responses])
+
+
+def _unit_design(
+    design: str, runs: int, inputs: int, counts: list[int], optimize: bool, seed: Seed
+) -> tuple[Floats, Ints]:
+    """Points in the unit cube, and the level codes that go with them."""
+    if design == "factorial":
+        codes, rng = factorial(counts, runs), checks.generator(seed)
+        return rng.permutation(sliced_lhd(runs, inputs, 1, optimize, rng)), codes
+    slices = math.prod(counts)
+    each, left_over = divmod(runs, slices)
+    if left_over:
+        nearest = " or ".join(str(n * slices) for n in (each, each + 1) if n)
+        raise InputError(
+            f"runs={runs} cannot be shared equally among the {slices} level combinations. "
+            f'Use {nearest} runs, or design="factorial" for a fraction of the combinations.'
+        )
+    points = _SLICED_DESIGNS[design](each, inputs, slices, optimize, seed)
+    return points, np.repeat(factorial(counts), each, axis=0)
+
+
+def _real_values(x: Floats, lower: float, upper: float) -> list[float]:
+    """Values rounded to a hundredth of the gap between runs, or finer, so that they are easy to read and set."""
+    decimals = 2 - math.floor(math.log10((upper - lower) / len(x)))
+    return [round(value, decimals) for value in (lower + x * (upper - lower)).tolist()]
+
+
+def _whole_values(name: str, x: Floats, lower: float, upper: float) -> Ints:
+    """Each whole number of the range, the ends included, takes an equal share of the unit interval."""
+    first, last = math.ceil(lower), math.floor(upper)
+    if last <= first:
+        raise InputError(
+            f"The range of the integer input {name!r} holds fewer than two whole numbers. Widen it."
+        )
+    return first + (x * (last - first + 1)).astype(np.int64)
+
+
+def _named(option: str, value: Any) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{option} must be a dict keyed by column name, not {value!r}.")
+    return value
+
+
+def _listed(names: Any) -> list[str]:
+    return list(names) if pd.api.types.is_list_like(names) else [names]
+
+
+def _check_names(names: list[str]) -> None:
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"Column names must be text that is not blank, not {name!r}.")
+        if names.count(name) > 1:
+            raise InputError(
+                f"The name {name!r} is used twice. Give each input, factor and response its own."
+            )
+
+
+def _in_order(values: Any) -> list[Any]:
+    """The items of a list, tuple, range or array. Anything else has none."""
+    is_ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
+    return list(values) if is_ordered else []
+
+
+def _range(name: str, pair: Any) -> tuple[float, float]:
+    ends = _in_order(pair)
+    if len(ends) != 2:
+        raise InputError(f"The range of {name!r} must be a pair (lower, upper), not {pair!r}.")
+    lower = checks.number(f"The lower end of {name!r}", ends[0])
+    return lower, checks.number(f"The upper end of {name!r}", ends[1], above=lower)
+
+
+def _levels(name: str, values: Any) -> list[Any]:
+    levels = _in_order(values)
+    if len(levels) < 2:
+        raise InputError(f"The levels of {name!r} must be a list of at least two, not {values!r}.")
+    for level in levels:
+        if not pd.api.types.is_scalar(level) or pd.isna(level) or not str(level).strip():
+            raise InputError(
+                f"{level!r} cannot be a level of {name!r}. Use a number, or text that is not blank."
+            )
+    # Levels such as 1 and "1" differ here, but not once the sheet is saved.
+    for spellings in (levels, [str(level).strip() for level in levels]):
+        level, times = Counter(spellings).most_common(1)[0]
+        if times > 1:
+            raise InputError(
+                f"The level {level!r} of {name!r} is listed {times} times. List each level once."
+            )
+    return levels
