@@ -1,6 +1,6 @@
 """Designs for experiments with qualitative and quantitative factors.
 
-`run_sheet` goes from named ranges and levels to a table of runs. The other functions give its parts as arrays.
+`run_sheet` goes from named ranges and levels to a table of runs. The others give its parts as arrays.
 A *slice* is the set of runs at one level combination of the qualitative factors.
 """
 

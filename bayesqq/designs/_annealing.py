@@ -1,7 +1,7 @@
 """Simulated annealing of a sliced Latin hypercube, by exchanges within one column that keep its structure.
 
 Each step weighs a batch of exchanges at once, and draws one of them, or none, with Boltzmann probabilities.
-The number of steps depends on the design's size and never on the clock, so a seed always gives the same design.
+The number of steps depends on the design's size and not on the clock, so a seed fixes the design.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,12 +16,13 @@ _STEPS = 4000
 _MOST_TERMS = 3e8  # pair terms evaluated in all: a large design gets smaller batches, then fewer steps
 _COOLING = (0.2, 0.002)  # the first and last temperatures, as shares of a typical change
 
-# Given a column, as (slices, runs), a move proposes trials: the rows that change, and the rows whose values they take.
+# Given a column, as (slices, runs), a move proposes trials. A trial is the rows that change, and the rows
+# whose values they take.
 Move = Callable[[Floats, int, np.random.Generator], tuple[Ints, Ints]]
 
 
 def swap_clusters(column: Floats, trials: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
-    """Algorithm 2 of Huang et al. (2016): two clusters trade values, and then two slices of one cluster do."""
+    """Algorithm 2 of Huang et al. (2016): two clusters trade values, then two slices of one cluster do."""
     slices, runs = column.shape
     rows = _two_of(runs, trials, rng)[:, :, None] + runs * np.arange(slices)
     sources = rows[:, ::-1].copy()
@@ -63,9 +64,8 @@ def anneal(
         return rows, values, discrepancy.changes(column, rows, values)
 
     # Moves differ in reach, so each has its own scale of temperature.
-    pilots = [propose(move, 0, _BATCH) for move in moves]
-    scales = [np.abs(changes).mean() for _, _, changes in pilots]
-    affordable = _MOST_TERMS / (size * np.mean([rows.shape[1] for rows, _, _ in pilots]))
+    scales = [np.mean([abs(propose(move, 0, 1)[2]) for _ in range(_BATCH)]) for move in moves]
+    affordable = _MOST_TERMS / (size * np.mean([propose(move, 0, 1)[0].size for move in moves]))
     trials = int(np.clip(affordable / _STEPS, 1, _BATCH))
     steps = min(_STEPS, int(affordable / trials))
 

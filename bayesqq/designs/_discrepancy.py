@@ -1,7 +1,7 @@
 """The squared centred L2 discrepancy of a design, kept up to date as entries of one column change.
 
-It is a constant, less a sum over points, plus a sum over pairs of points. Each term is a product over the inputs,
-so a change to m entries of a column rescales m rows of terms, and costs m N rather than N^2 times the inputs.
+It is a constant, less a sum over points, plus a sum over pairs of points. Each term is a product over the
+inputs, so changing m entries of a column rescales m rows of terms, and costs m N rather than N^2 an input.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ def _pair_factor(x: Floats, y: Floats) -> Floats:
 
 
 class Discrepancy:
-    """The discrepancy of the whole design, plus `slice_weight` times the mean of its slices' discrepancies."""
+    """The discrepancy of the whole design, plus `slice_weight` times the mean of its slices'."""
 
     def __init__(self, points: Floats, slices: int, slice_weight: float) -> None:
         size, inputs = points.shape
@@ -32,7 +32,7 @@ class Discrepancy:
         self.value = (1 + slice_weight) * (13 / 12) ** inputs - self._points.sum() + self._pairs.sum()
 
     def changes(self, column: int, rows: Ints, values: Floats) -> Floats:
-        """How the value would change under each of several trials, a trial being one row of `rows` and `values`."""
+        """How the value would change under each trial, a trial being one row of `rows` and of `values`."""
         points, pairs = self._new_terms(column, rows, values)
         pairs -= self._pairs[rows]
         # The rows stand for their mirror images too, except where both points moved.

@@ -1,9 +1,10 @@
 """Orthogonal fractions of a factorial design, for any mixture of level counts.
 
 A factor with p^e levels, p prime, is e digits in base p, and any other factor is a product of such factors.
-In a fraction of p^k runs each digit is a linear form, modulo p, in the k digits of the run's number. A set of
-factors whose forms are linearly dependent is a *word*: their effects are aliased. The fraction is orthogonal when
-no word is shorter than three, and the fewer short words the better. The fractions of different primes are crossed.
+In a fraction of p^k runs each digit is a linear form, modulo p, in the k digits of the run's number. A set
+of factors whose forms are linearly dependent is a *word*: their effects are aliased. The fraction is
+orthogonal when no word is shorter than three, and the fewer short words the better. The fractions of
+different primes are crossed.
 """
 
 from collections.abc import Iterable
@@ -23,8 +24,8 @@ _BEAM_WIDTH = 8
 def factorial(levels: Iterable[int], runs: int | None = None) -> Ints:
     """A full factorial or an orthogonal fraction, as level codes from zero, of shape (runs, factors).
 
-    Every pair of factors shows all its pairs of levels equally often. The design is the largest regular fraction
-    whose size divides `runs`, repeated to fill them.
+    Every pair of factors shows all its pairs of levels equally often. The design is the largest regular
+    fraction whose size divides `runs`, repeated to fill them.
 
     Args:
         levels: the number of levels of each factor.
@@ -138,10 +139,11 @@ class _Forms:
         return extended
 
     def _best_forms(self, sums: Floats) -> Ints:
-        """One form for each of the best patterns of new words, leaving out those that a main effect holds."""
+        """The forms that add the fewest short words, leaving out those that a main effect holds."""
         free = np.flatnonzero(sums[:2].sum(axis=0) == 0)
         _, first = np.unique(sums[:, free].T, axis=0, return_index=True)
-        return free[first[:_BEAM_WIDTH]]
+        tied = np.delete(free, first)[::-1]  # alternatives, in case the first of a pattern is a dead end
+        return np.append(free[first], tied)[:_BEAM_WIDTH]
 
     def _shifted(self, sums: Floats, form: int) -> Floats:
         """The sums after adding each non-zero multiple of a form."""

@@ -33,10 +33,10 @@ def run_sheet(
 
     Args:
         quantitative: the range of each input, such as {"time": (60, 600)}.
-        qualitative: the levels of each factor, such as {"catalyst": ["A", "B"]}. Their columns are categorical.
+        qualitative: the levels of each factor, such as {"catalyst": ["A", "B"]}.
         runs: the number of rows in all.
-        design: "clustered", "sliced" or "identical" run every level combination equally often. "factorial" pairs one
-            Latin hypercube with a full factorial, or with an orthogonal fraction when there are too few runs.
+        design: "clustered", "sliced" or "identical" run every level combination equally often. "factorial"
+            pairs one Latin hypercube with a full factorial or, given fewer runs, an orthogonal fraction.
         response: the name of the empty column, or a list of names.
         integer: the inputs that take only whole values.
         optimize: whether to search for a uniform design.
@@ -63,7 +63,7 @@ def run_sheet(
         sheet[name] = pd.Categorical.from_codes(column, values)
     if repeats := sheet.duplicated().sum():
         warnings.warn(
-            f"{repeats} of the {runs} runs repeat an earlier one, because the inputs have few distinct values. "
+            f"{repeats} of the {runs} runs repeat an earlier one, as the inputs have few distinct values. "
             "For a deterministic response, drop them with drop_duplicates().",
             DataWarning,
             stacklevel=2,
@@ -91,7 +91,7 @@ def _unit_design(
 
 
 def _real_values(x: Floats, lower: float, upper: float) -> list[float]:
-    """Values rounded to a hundredth of the gap between runs, or finer, so that they are easy to read and set."""
+    """Values rounded to a hundredth of the gap between runs, or finer, to be easy to read and set."""
     decimals = 2 - math.floor(math.log10((upper - lower) / len(x)))
     return [round(value, decimals) for value in (lower + x * (upper - lower)).tolist()]
 

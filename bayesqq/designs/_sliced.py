@@ -1,8 +1,9 @@
 """Latin hypercubes in slices, one slice for each level combination.
 
-Each input's range is cut into `runs` strata, and each stratum into `slices` cells. Every slice has one run in each
-stratum, and every cell holds one run, so the slices and the whole are all Latin hypercubes. In a *clustered* design
-the i-th runs of all the slices share their strata, so the slices' responses can be compared run by run.
+Each input's range is cut into `runs` strata, and each stratum into `slices` cells. Every slice has one run
+in each stratum, and every cell holds one run, so the slices and the whole are all Latin hypercubes. In a
+*clustered* design the i-th runs of all the slices share their strata, so the slices' responses can be
+compared run by run.
 """
 
 import math
@@ -31,7 +32,7 @@ def clustered_sliced_lhd(
         centered: whether points lie at the centres of their cells, or at random within them.
 
     Returns:
-        An array of shape (slices * runs, inputs), slice after slice. The i-th rows of the slices are a cluster.
+        An array of shape (slices * runs, inputs), slice after slice. The slices' i-th rows are a cluster.
     """
     return _hypercube(runs, inputs, slices, optimize, seed, centered, clustered=True)
 
@@ -49,7 +50,7 @@ def sliced_lhd(
 def identical_lhd(
     runs: int, inputs: int, slices: int, optimize: bool = True, seed: Seed = None, *, centered: bool = True
 ) -> Floats:
-    """One Latin hypercube repeated in every slice (a cross-array), with the arguments of `clustered_sliced_lhd`."""
+    """One Latin hypercube in every slice (a cross-array), with the arguments of `clustered_sliced_lhd`."""
     slices = checks.whole("slices", slices)
     return np.tile(sliced_lhd(runs, inputs, 1, optimize, seed, centered=centered), (slices, 1))
 
@@ -72,7 +73,7 @@ def _hypercube(
     strata = _shuffled((1 if clustered else slices, runs, inputs), 1, rng)
     cells_by_stratum = _shuffled((slices, runs, inputs), 0, rng)
     cells = strata * slices + np.take_along_axis(cells_by_stratum, strata, axis=1)
-    points = (cells.reshape(size, inputs) + 0.5) / size
+    points: Floats = (cells.reshape(size, inputs) + 0.5) / size
     if optimize:
         points = _optimized(points, slices, clustered, rng)
     return points if centered else points + rng.uniform(-0.5, 0.5, points.shape) / size

@@ -1,6 +1,6 @@
 """Test problems from the literature, each with its paper's design and test set.
 
-Each function returns an `Example`, so that `example.model().map().score(example.test)` repeats one run of a study.
+Each function returns an `Example`: `example.model().map().score(example.test)` is one repeat of a study.
 """
 
 from bayesqq.examples._chen import chen_cosines, inventory, simulate_inventory

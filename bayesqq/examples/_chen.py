@@ -60,16 +60,16 @@ def _check_points() -> pd.DataFrame:
 
 
 def simulate_inventory(table: pd.DataFrame, *, seed: Seed = None) -> pd.DataFrame:
-    """One independent 120-day replicate of the `inventory` example for each row of a table with columns s and S."""
+    """One independent 120-day replicate of `inventory` for each row of a table with columns s and S."""
     policies = _INVENTORY.inputs(table)
     costs = daily_costs(policies["s"], policies["S"], len(table), checks.generator(seed))
     return pd.DataFrame(costs, index=table.index, columns=_COSTS)
 
 
 def inventory(*, points: int = 20, replicates: int = 5, seed: Seed = None) -> Example:
-    """The total, holding and shortage costs a day of an (s, S) inventory policy, with a row for each replicate.
+    """The total, holding and shortage costs a day of an (s, S) policy, with a row for each replicate.
 
-    The points are a Latin hypercube of whole numbers. `truth` and the 25 test points average 4,000 replicates.
+    The points are a Latin hypercube of whole numbers. `truth` and the test set average 4,000 replicates.
     """
     rng = checks.generator(seed)
     lower, upper = np.array(list(_INVENTORY.bounds.values()), dtype=int).T
@@ -80,6 +80,6 @@ def inventory(*, points: int = 20, replicates: int = 5, seed: Seed = None) -> Ex
     return _INVENTORY.example(
         train.join(simulate_inventory(train, seed=rng)),
         _check_points().copy(),
-        "Chen, Wang and Yang (2013), example 2: the daily costs of ordering up to S whenever the stock is below s. "
-        "Minimise total, subject to holding <= 25 and shortage <= 10.",
+        "Chen, Wang and Yang (2013), example 2: the daily costs of ordering up to S whenever the stock is "
+        "below s. Minimise total, subject to holding <= 25 and shortage <= 10.",
     )

@@ -1,6 +1,6 @@
 """The examples of Deng, Lin, Liu and Rowe (2017), Technometrics 59(3), section 4.
 
-The inputs are x1, x2, ... and the factors z1, z2, ... A factor's levels are the numbers that enter the formula.
+The inputs are x1, x2, ... and the factors z1, z2, ... The levels are the numbers that enter the formula.
 """
 
 from collections.abc import Callable, Sequence
@@ -76,7 +76,7 @@ _SUBJECTS = {
 
 
 def deng(number: int, *, seed: Seed = None) -> Example:
-    """Example 1, 2 or 3: many factors, on a fraction of their level combinations, and tested on all of them."""
+    """Example 1, 2 or 3: many factors, run on a fraction of their level combinations and tested on all."""
     problem, rng = _PROBLEMS[one_of("number", number, _PROBLEMS)], generator(seed)
     fraction, replicates, test_replicates = _SIZES[number]
     combinations = prod(len(levels) for levels in problem.levels.values())

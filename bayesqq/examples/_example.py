@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class Problem:
     """A known function, with the ranges and levels of its inputs.
 
-    `function` takes each input as a keyword, in an array of floats. It returns an array, with a column for each
-    response if there are several.
+    `function` takes each input as a keyword, in an array of floats. It returns an array, with a column for
+    each response if there are several.
     """
 
     function: Callable[..., Floats]
@@ -86,7 +86,7 @@ class Example:
     _problem: Problem = field(repr=False)
 
     def truth(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
-        """The noise-free response at each row of the table: a Series, or a DataFrame for several responses."""
+        """The noise-free response at each row: a Series, or a DataFrame for several responses."""
         return self._problem.truth(table)
 
     def model(self, **options: Any) -> "Model":

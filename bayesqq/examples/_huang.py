@@ -1,4 +1,4 @@
-"""The examples of Huang, Lin, Liu and Yang (2016), Technometrics 58(4), on when one response helps another."""
+"""The examples of Huang, Lin, Liu and Yang (2016), Technometrics 58(4): when one response helps another."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -23,7 +23,7 @@ def huang(number: int, *, second_curve: Sequence[float] | None = None, seed: See
 
     Args:
         number: 1 is two sine curves, 4 is two pairs of similar surfaces, and 5 is four curves in two factors.
-        second_curve: for example 1, the means of (a, b, c, d) in the second curve, a sin(b pi (x + c / 8)) + d.
+        second_curve: for example 1, the second curve's mean (a, b, c, d) in a sin(b pi (x + c / 8)) + d.
             The paper's scenarios each move one of them from the first curve's (1, 4, 0.125, 0), the default.
         seed: fixes the design and the random coefficients.
     """

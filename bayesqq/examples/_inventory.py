@@ -1,8 +1,8 @@
 """A simulator of an (s, S) inventory policy, as in Chen, Wang and Yang (2013), section 4.2.
 
-Each morning a stock below s is ordered up to S. The order arrives half a day to a day later, so none is outstanding
-at the next review. Customers come at random, and what they cannot have is owed to them, as negative stock.
-Holding and shortage are charged on the stock's average over time.
+Each morning a stock below s is ordered up to S. The order arrives half a day to a day later, so none is
+outstanding at the next review. Customers come at random, and what they cannot have is owed to them, as
+negative stock. Holding and shortage are charged on the stock's average over time.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def daily_costs(s: Floats, S: Floats, replicates: int, rng: np.random.Generator)
     `s` and `S` broadcast against (replicates,). Policies along an earlier axis meet the same customers.
     """
     stock = np.full(np.broadcast_shapes(s.shape, (replicates,)), float(_FIRST_STOCK))
-    ordering, on_hand, owed = np.zeros((3, *stock.shape))
+    ordering, on_hand, owed = (np.zeros_like(stock) for _ in range(3))
     for _ in range(_DAYS):
         times, demand = _customers(replicates, rng)
         delivery = rng.uniform(0.5, 1, (replicates, 1))

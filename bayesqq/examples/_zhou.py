@@ -40,7 +40,7 @@ def zhou_cosines(*, seed: Seed = None) -> Example:
     return problem.example(
         curves(problem, [random_points(8, rng) for _ in range(3)]),
         curves(problem, [np.linspace(0, 1, 20)] * 3),
-        "Zhou, Qian and Zhou (2011), section 5.1: three cosines, the second negatively correlated with the others.",
+        "Zhou, Qian and Zhou (2011), section 5.1: three cosines, the second upside down.",
     )
 
 
@@ -75,7 +75,7 @@ def _flow(
 
 
 def borehole(*, runs: int = 216, seed: Seed = None) -> Example:
-    """Water flow through a borehole, in four inputs and three factors of three levels, with 405 test points."""
+    """Water flow through a borehole: four inputs, three factors of three levels, and 405 test points."""
     if whole("runs", runs, least=27) % 27:
         raise InputError(
             f"runs must be a multiple of the 27 level combinations, such as {runs // 27 * 27}, not {runs}."
