@@ -1,0 +1,148 @@
+"""What the runs say about the noise at each distinct point."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from bayesqq._design.cells import Cells, response_columns
+from bayesqq._design.repeats import Repeats
+from bayesqq._encoding import Runs, find_column, numeric_column
+from bayesqq._errors import InputError
+from bayesqq._options import checks
+from bayesqq._options.noise import EstimatedNoise, KnownNoise, NoiseOption, Replicates, as_names
+from bayesqq._types import Floats, Ints
+
+# Repeated runs agree when they differ by less than this share of the response's spread.
+AGREEMENT = 1e-6
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Arrays have one entry for each point."""
+
+    kind: Literal["none", "known", "estimate", "replicates"]
+    cells: Cells  # the groups that share an estimate, or that are pooled
+    group: Ints
+    count: Floats  # the runs behind the point's mean
+    known: Floats  # the variance of that mean, when it is given
+    sample_variance: Floats
+
+    def subset(self, rows: Ints) -> "Noise":
+        arrays = {name: getattr(self, name)[rows] for name in ("group", "count", "known", "sample_variance")}
+        return replace(self, **arrays)
+
+    def scaled(self, scale: Floats) -> "Noise":
+        return replace(self, known=self.known / scale**2, sample_variance=self.sample_variance / scale**2)
+
+    def of_one_run(self, parameters: Floats) -> Floats:
+        """The noise variance of one run at each point, from the noise parameters (on the last axis)."""
+        if self.kind == "estimate":
+            return parameters[..., self.group]
+        if self.kind == "replicates":
+            return parameters
+        return np.broadcast_to(self.known, (*parameters.shape[:-1], len(self.known)))
+
+    def pooled(self) -> Floats:
+        """The mean sample variance of each point's group, or of all groups where it has none."""
+        dof = self.count - 1
+        squares = np.bincount(self.group, dof * self.sample_variance)
+        by_group = squares / np.maximum(np.bincount(self.group, dof), 1)
+        return np.where(by_group > 0, by_group, squares.sum() / max(dof.sum(), 1))[self.group]
+
+    def plugged_in(self) -> Floats:
+        """The sample variances (Chen 2013, equation 5). A lone run takes the pooled one."""
+        return np.where(self.count > 1, self.sample_variance, self.pooled())
+
+
+def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -> tuple[Floats, Noise]:
+    """Each point's mean response, and its noise. Groups are split by the factors `by` as well."""
+    weight, within = np.ones(len(runs.y)), np.zeros(len(runs.y))
+    if isinstance(option, Replicates) and option.count is not None:
+        weight = _counts(runs, option.count)
+        within = (weight - 1) * variances(runs, as_names(option.variance), needed=weight > 1)
+    mean = repeats.mean(runs.y, weight)
+    count = repeats.total(weight)
+    squares = repeats.total(within + weight * (runs.y - mean[repeats.point_of_run]) ** 2)
+    sample_variance = squares / np.maximum(count - 1, 1)
+    disagrees = np.sqrt(sample_variance) > AGREEMENT * _spread(runs)[repeats.first_run]
+
+    option = _resolve(option, disagrees.any(), (count > 1).all())
+    named = as_names(getattr(option, "by", ()))
+    factors = [factor.name for factor in runs.schema.factors]
+    chosen = [factors.index(checks.choice("The noise's `by`", str(name), factors)) for name in named]
+    columns = sorted({*chosen, *by, *response_columns(runs.schema)})
+    cells = Cells.observed(runs.schema, columns, repeats.points)
+    ones, zeros = np.ones(len(mean)), np.zeros(len(mean))
+    noise = Noise("none", cells, cells.find(repeats.points), ones, zeros, zeros)
+
+    if isinstance(option, KnownNoise):
+        precision = 1 / np.maximum(variances(runs, as_names(option.column)), 1e-250)
+        precision_of_mean = repeats.total(precision)
+        known = np.where(precision_of_mean < 1e249, 1 / precision_of_mean, 0)
+        share = precision / precision_of_mean[repeats.point_of_run]
+        return repeats.mean(runs.y, share), replace(noise, kind="known", known=known)
+    if isinstance(option, EstimatedNoise):
+        return mean, replace(noise, kind="estimate", count=count, sample_variance=sample_variance)
+    if isinstance(option, Replicates):
+        if not (sample_variance > 0).any():
+            raise InputError(
+                "noise='replicates' needs repeated runs whose responses differ, and this table has none. "
+                "Use noise='estimate', or noise='none' for a deterministic simulator."
+            )
+        return mean, replace(noise, kind="replicates", count=count, sample_variance=sample_variance)
+    if disagrees.any():
+        rows = runs.table.index[runs.row[repeats.point_of_run == disagrees.argmax()]]
+        raise InputError(
+            f"Rows {', '.join(map(str, rows[:5]))} have the same inputs but different values of "
+            f"{' or '.join(map(repr, runs.schema.responses))}, which noise='none' cannot fit. "
+            "Use noise='auto', or add the input that tells them apart."
+        )
+    return mean, noise
+
+
+def variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True) -> Floats:
+    """Each run's entry in its own response's column of variances."""
+    responses = runs.schema.responses
+    if len(columns) != len(responses):
+        raise InputError(f"The noise needs one column of variances for each of {list(responses)}, not {columns}.")
+    values = np.zeros(len(runs.y))
+    for k, name in enumerate(columns):
+        chosen = (_response_of_run(runs) == k) & needed
+        rows = runs.table.iloc[runs.row[chosen]]
+        values[chosen] = numeric_column(rows, name, "noise variance") if len(rows) else 0
+        if (values[chosen] < 0).any():
+            row = rows.index[values[chosen].argmin()]
+            raise InputError(f"Column {name!r}, row {row}: a variance cannot be negative. Correct or drop the row.")
+    return values
+
+
+def _counts(runs: Runs, column: str) -> Floats:
+    counts = numeric_column(runs.table, find_column(runs.table, column, "count"), "count")
+    wrong = (counts < 1) | (counts != np.round(counts))
+    if wrong.any():
+        raise InputError(
+            f"Column {column!r}, row {runs.table.index[wrong.argmax()]}: {counts[wrong.argmax()]:g} is not a "
+            "count of replicates. Use a whole number of at least 1."
+        )
+    return counts[runs.row]
+
+
+def _resolve(option: NoiseOption, disagree: np.bool_, all_repeated: np.bool_) -> NoiseOption:
+    if isinstance(option, KnownNoise | EstimatedNoise | Replicates):
+        return option
+    also = "qq.KnownNoise, qq.EstimatedNoise or qq.Replicates"
+    name = checks.choice("noise", option, ["auto", "none", "estimate", "replicates"], also=also)
+    if name == "auto":
+        name = "none" if not disagree else "replicates" if all_repeated else "estimate"
+    return EstimatedNoise() if name == "estimate" else Replicates() if name == "replicates" else name
+
+
+def _response_of_run(runs: Runs) -> Ints:
+    return runs.points.z[:, -1] if len(runs.schema.responses) > 1 else np.zeros(len(runs.y), dtype=int)
+
+
+def _spread(runs: Runs) -> Floats:
+    """The standard deviation of each run's response."""
+    response = _response_of_run(runs)
+    return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[response]

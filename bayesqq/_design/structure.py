@@ -1,0 +1,109 @@
+"""How the qualitative factors enter the covariance.
+
+The covariance is a sum of components. Each has its own variance and roughness, and multiplies the kernel by the
+level correlations of its terms. A term is a factor, or the level combinations of several, with its matrix.
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesqq._design.cells import Cells, response_columns
+from bayesqq._encoding import Points, Schema
+from bayesqq._errors import InputError
+from bayesqq._options import checks
+from bayesqq._options.correlations import Form, Given, Shrunk, Unrestricted, resolve_form
+from bayesqq._options.model import Options
+from bayesqq._options.priors import Priors, by_name
+from bayesqq._types import Flags, Ints
+
+STRUCTURES = ("product", "joint", "additive", "independent")
+_REACHING_FORMS = "'exchangeable', qq.Groups, 'autoregressive', 'toeplitz' or qq.Ordinal with given positions"
+
+
+@dataclass(frozen=True)
+class Term:
+    cells: Cells  # the rows of its matrix
+    form: Form
+    defined: Flags  # the rows whose correlations the runs determine
+
+    @property
+    def name(self) -> str:
+        return self.cells.name
+
+    def rows(self, points: Points) -> Ints:
+        """Each point's row of the matrix."""
+        why = f"The {self.form.name} correlation does not define it from these runs. Run it, or use {_REACHING_FORMS}."
+        known = replace(self.cells, codes=self.cells.codes[self.defined])
+        return np.flatnonzero(self.defined)[known.require(points, why)]
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    terms: tuple[int, ...]
+
+
+def build_terms(options: Options, structure: str, schema: Schema, points: Points, priors: Priors) -> list[Term]:
+    names = [factor.name for factor in schema.factors]
+    correlation = options.correlation
+    if structure == "independent":
+        if isinstance(correlation, Mapping) or resolve_form(correlation) != Shrunk() or priors.correlation:
+            raise InputError("structure='independent' has no correlation between levels. Leave `correlation` out.")
+        return []
+    if structure == "joint" and len(names) > 1:
+        return [_joint_term(options, schema, points, priors)]
+    forms = [resolve_form(form) for form in by_name("correlation", correlation, names, "unrestricted")]
+    if not names and not isinstance(correlation, Mapping):
+        resolve_form(correlation)
+    terms = []
+    for j, prior in enumerate(by_name("Priors(correlation=...)", priors.correlation, names, None)):
+        form = forms[j].bind(schema.factors[j])
+        if prior and isinstance(form, Shrunk):
+            form = Unrestricted(prior.eta)
+        elif prior and (isinstance(priors.correlation, Mapping) or Shrunk() not in forms):
+            raise InputError(f"An LKJ prior is for unrestricted correlations, and that of {names[j]!r} is {form.name}.")
+        terms.append(_term(Cells.observed(schema, [j], points), form))
+    return terms
+
+
+def build_components(structure: str, schema: Schema, terms: list[Term], separate: Cells) -> list[Component]:
+    if structure == "independent":
+        return [Component(str(label), ()) for label in separate.labels]
+    # Several responses are correlated in every component, rather than being one more of them.
+    shared = response_columns(schema)
+    own = [j for j in range(len(terms)) if j not in shared]
+    if structure == "additive" and own:
+        return [Component(terms[j].name, (j, *shared)) for j in own]
+    return [Component("process", tuple(range(len(terms))))]
+
+
+def _joint_term(options: Options, schema: Schema, points: Points, priors: Priors) -> Term:
+    if isinstance(options.correlation, Mapping) or isinstance(priors.correlation, Mapping):
+        raise InputError(
+            "structure='joint' has one matrix over all level combinations, so it takes one correlation and one "
+            "prior, not one for each factor. Give one, or use structure='product'."
+        )
+    form = resolve_form(options.correlation)
+    if not form.suits_combinations:
+        raise InputError(
+            f"Level combinations have no order or groups, so structure='joint' cannot use the {form.name} "
+            "correlation. Use structure='product'."
+        )
+    if priors.correlation:
+        checks.choice("With an LKJ prior, correlation", form.name, ["unrestricted"])
+        form = Unrestricted(priors.correlation.eta)
+    return _term(Cells.observed(schema, range(len(schema.factors)), points), form)
+
+
+def _term(run: Cells, form: Form) -> Term:
+    sizes = [len(factor.levels) for factor in run.factors]
+    if len(run) == 1:
+        return Term(run, Given(np.ones((1, 1))), np.ones(1, dtype=bool))
+    if not form.reaches_unrun or (len(sizes) > 1 and np.prod(sizes, dtype=float) > 500):
+        return Term(run, form, np.ones(len(run), dtype=bool))
+    declared = replace(run, codes=np.array(list(itertools.product(*map(range, sizes)))))
+    was_run = np.isin(np.arange(len(declared)), np.ravel_multi_index(tuple(run.codes.T), sizes))
+    return Term(declared, form, form.defined(was_run))

@@ -1,0 +1,116 @@
+"""What the rest of the package asks of Stan."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesqq._types import Flags, Floats
+
+# A wheel holds the programs inside the package, and a checkout holds them beside it.
+_PACKAGE = Path(__file__).resolve().parents[1]
+STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
+PROGRAM = STAN_FOLDER / "emulator.stan"
+
+QUANTITIES = ("correlations", "roughness", "share", "power", "variance", "noise", "gram_root", "dof", "squares")
+STATISTICS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+MAX_TREE_DEPTH = 10
+HISTORY = 40  # the steps that L-BFGS remembers; Stan's 5 are too few for this model
+
+
+class EngineError(RuntimeError):
+    """Stan could not be built or run."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Coordinates for the free parameters: raw = centre + whitened @ axes."""
+
+    centre: Floats
+    axes: Floats
+
+    @classmethod
+    def at(cls, centre: Floats, free: Flags) -> "Frame":
+        return cls(centre, np.eye(len(centre))[free])
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def raw(self, whitened: Floats) -> Floats:
+        return self.centre + whitened @ self.axes
+
+    def whitened(self, raw: Floats) -> Floats:
+        return (raw - self.centre) @ np.linalg.pinv(self.axes)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """One call of the sampler. Warm-up tunes the step size alone: the frame stands in for a metric."""
+
+    starts: Floats  # (chain, whitened)
+    step_size: float
+    warmup: int
+    draws: int
+    acceptance: float
+    seed: int
+    n_jobs: int
+
+
+class Engine(ABC):
+    """The Stan program, given one data set. Quantities are flat on their last axis, column by column."""
+
+    name: ClassVar[str]
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self.data = data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.data,)
+
+    @classmethod
+    @abstractmethod
+    def version(cls) -> str:
+        """What is installed. Raises EngineError, with the remedy, if it cannot be used."""
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls) -> None:
+        """Compile the program, or raise EngineError."""
+
+    @abstractmethod
+    def gradients(self, raw: Floats) -> tuple[Floats, Floats]:
+        """The log density and its gradient at each row. Where it fails they are minus infinity and zero."""
+
+    @abstractmethod
+    def quantities(self, raw: Floats) -> dict[str, Floats]:
+        """The program's QUANTITIES at each row."""
+
+    @abstractmethod
+    def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
+        """The point that L-BFGS reaches from the frame's centre, and its log density."""
+
+    @abstractmethod
+    def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
+        """`raw`, the QUANTITIES and the STATISTICS, by chain and draw."""
+
+    def framed_data(self, frame: Frame | None) -> dict[str, Any]:
+        size = self.data["n_raw"]
+        frame = frame or Frame(np.zeros(size), np.zeros((0, size)))
+        return self.data | {"n_axes": len(frame), "centre": frame.centre, "axes": frame.axes}
+
+
+def by_variable(columns: Sequence[str], values: Floats, names: Sequence[str]) -> dict[str, Floats]:
+    """Stan's output columns, on the last axis, gathered by variable."""
+    variables = np.array([column.partition("[")[0] for column in columns])
+    return {name: values[..., variables == name] for name in names}

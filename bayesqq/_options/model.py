@@ -1,0 +1,63 @@
+"""Everything that a user tells `Model`, as one record that can be saved as JSON."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesqq._options import correlations, kernels, noise, priors
+
+
+@dataclass(frozen=True)
+class Options:
+    response: str | Sequence[str]
+    qualitative: str | Sequence[str] | None
+    quantitative: str | Sequence[str] | None
+    correlation: str | correlations.Form | Mapping[str, str | correlations.Form]
+    structure: str
+    kernel: str | kernels.PowerExponential
+    mean: str
+    noise: noise.NoiseOption
+    normalize: bool
+    bounds: Mapping[str, tuple[float, float]] | None
+    priors: priors.Priors | str | None
+    jitter: float | str
+    engine: str
+    missing: str
+
+    def as_keywords(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+# The only classes that loading may build.
+_CLASSES = {
+    kind.__name__: kind
+    for module in (correlations, kernels, noise, priors)
+    for kind in vars(module).values()
+    if isinstance(kind, type) and is_dataclass(kind) and kind.__module__ == module.__name__
+}
+
+
+def to_plain(value: Any) -> Any:
+    """An option as lists, strings and numbers. A mapping becomes pairs, since levels need not be strings."""
+    if is_dataclass(value):
+        given = {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
+        return {"class": type(value).__name__, "fields": given}
+    if isinstance(value, Mapping):
+        return {"pairs": [[to_plain(key), to_plain(item)] for key, item in value.items()]}
+    if isinstance(value, np.generic):
+        return value.item()
+    if np.iterable(value) and not isinstance(value, str):
+        return [to_plain(item) for item in value]
+    return value
+
+
+def from_plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return [from_plain(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "pairs" in value:
+        return {key: from_plain(item) for key, item in value["pairs"]}
+    return _CLASSES[value["class"]](**{name: from_plain(item) for name, item in value["fields"].items()})

@@ -1,0 +1,104 @@
+"""Parameters that the user holds at given values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._design import Design, Term
+from bayesqq._errors import InputError
+from bayesqq._options import checks
+from bayesqq._program import units
+from bayesqq._types import Floats
+
+_HOLDABLE = ("roughness", "correlation", "variance", "noise_variance")
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """On the standard scale."""
+
+    roughness: dict[tuple[str, int], float] = field(default_factory=dict)  # by component and input
+    correlation: dict[int, Floats] = field(default_factory=dict)  # by term
+    variance: dict[str, float] = field(default_factory=dict)  # of every component, or of none
+    noise_variance: float | None = None
+
+
+def resolve_fixed(design: Design, fixed: Mapping[str, Any] | None) -> Fixed:
+    given = _mapping("fixed", {} if fixed is None else fixed, list(_HOLDABLE))
+    names = [term.name for term in design.terms]
+    matrices = _mapping("fixed['correlation']", given.get("correlation", {}), names)
+    noise = given.get("noise_variance")
+    if noise is not None:
+        if design.noise.kind != "estimate":
+            raise InputError("fixed['noise_variance'] needs a model with noise='estimate'.")
+        noise = _variance(design, "fixed['noise_variance']", noise)
+    return Fixed(
+        roughness=_roughness(design, given.get("roughness", {})),
+        correlation={k: _matrix(design.terms[k], matrices[name]) for k, name in enumerate(names) if name in matrices},
+        variance=_variances(design, given["variance"]) if "variance" in given else {},
+        noise_variance=noise,
+    )
+
+
+def _mapping(option: str, value: Any, names: list[str]) -> dict[str, Any]:
+    if not isinstance(value, Mapping | pd.Series):
+        raise InputError(f"{option} must be a dict with keys from {names}, not {value!r}.")
+    return {checks.choice(f"A key of {option}", str(key), names): item for key, item in value.items()}
+
+
+def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
+    """A mapping by input holds every component's. A mapping by component of such mappings holds some."""
+    option = "fixed['roughness']"
+    inputs = [column.name for column in design.schema.inputs]
+    components = [component.name for component in design.components]
+    is_nested = isinstance(given, Mapping) and any(isinstance(value, Mapping) for value in given.values())
+    by_component = _mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
+    held = {}
+    for component, values in by_component.items():
+        for name, value in _mapping(option, values, inputs).items():
+            if design.kernel.power is None:
+                raise InputError("The units of a roughness depend on the power. Give PowerExponential one.")
+            k = inputs.index(name)
+            value = checks.number(f"{option}[{name!r}]", value, above=0)
+            held[component, k] = value * units.input_ranges(design)[k] ** design.kernel.power
+    return held
+
+
+def _variances(design: Design, given: Any) -> dict[str, float]:
+    option = "fixed['variance']"
+    names = [component.name for component in design.components]
+    values = {names[0]: given} if len(names) == 1 and np.isscalar(given) else _mapping(option, given, names)
+    if len(values) < len(names):
+        raise InputError(f"{option} must hold the variance of each of {names}, or be left out.")
+    return {name: _variance(design, option, values[name]) for name in names}
+
+
+def _variance(design: Design, option: str, value: Any) -> float:
+    return checks.number(option, value, above=0) / units.common_scale(design, option) ** 2
+
+
+def _matrix(term: Term, given: Any) -> Floats:
+    labels = term.cells.labels
+    if isinstance(given, pd.DataFrame) and set(given.index) == set(given.columns) == set(labels):
+        given = given.loc[pd.Index(labels), pd.Index(labels)]
+    elif isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex):
+        given = []
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.zeros(0)
+    is_valid = (
+        matrix.shape == (len(labels), len(labels))
+        and np.allclose(matrix, matrix.T, rtol=0, atol=1e-8)
+        and np.allclose(matrix.diagonal(), 1, rtol=0, atol=1e-8)
+        and np.linalg.eigvalsh(matrix)[0] > -1e-12
+    )
+    if not is_valid:
+        raise InputError(
+            f"fixed['correlation'][{term.name!r}] must be a symmetric, positive definite matrix with a unit "
+            f"diagonal, with a row and a column for each of {labels}."
+        )
+    return (matrix + matrix.T) / 2

@@ -1,0 +1,221 @@
+// A Gaussian process over quantitative inputs and qualitative factors:
+//
+//   y = trend + process + noise,
+//   covariance = variance * (sum over components of share * kernel * product of level correlations + nugget).
+//
+// The product and joint structures have one component, and the additive structure has one for each factor.
+// The trend's coefficients are always integrated or profiled out, and so is the variance unless the noise is
+// on a scale of its own. Every other parameter comes from one unconstrained vector, so that `density` alone
+// chooses between the likelihood, the density whose mode is the MAP fit, and the posterior.
+functions {
+  #include functions/packing.stan
+  #include functions/hypersphere.stan
+  #include functions/level_correlations.stan
+  #include functions/kernels.stan
+  #include functions/noise.stan
+  #include functions/dense.stan
+  #include functions/kronecker.stan
+}
+data {
+  int<lower=0, upper=2> density; // 0 likelihood, 1 mode, 2 posterior
+  int<lower=0, upper=1> use_data; // 0 leaves the prior alone
+
+  // The distinct points. On a cross-array, `x` holds the sites that every level combination shares.
+  int n;
+  int n_sites;
+  int n_inputs;
+  int width;
+  matrix[n_sites, n_inputs] x;
+  matrix[n, width] Y; // the trend's columns, then the response
+
+  // The qualitative factors.
+  int n_factors;
+  int n_combinations;
+  array[n_sites] int combination;
+  array[n_factors, n_combinations] int level;
+  array[n_factors] int form;
+  array[n_factors] int n_levels;
+  array[n_factors] int rank;
+  array[n_factors + 1] int raw_start;
+  array[n_factors + 1] int settings_start;
+  vector[settings_start[n_factors + 1] - 1] settings;
+
+  // The components, and the factors that each one has.
+  int n_components;
+  array[n_components, n_factors] int has_factor;
+  int family;
+  real given_power; // 0 estimates it
+
+  // The noise of one run: 0 known, 1 a ratio to the variance for each group, 2 pooled from replicates.
+  int noise_form;
+  int n_groups;
+  array[n] int group;
+  vector[n] count;
+  vector[n] known_noise;
+  vector[n] within_dof;
+  vector[n] sample_variance;
+  vector[n] anchor;
+  real jitter;
+
+  // Priors.
+  matrix[n_inputs, 4] roughness_prior; // of the logs: normal mean and precision, then gamma shape and rate
+  vector[2] noise_prior; // normal mean and sd of the log
+  vector[2] variance_prior; // inverse gamma shape and scale
+  matrix[width, width] trend_prior; // pseudo-observations' Y' Y
+  int trend_dof; // the degrees of freedom that a flat prior on the trend takes
+  int<lower=0, upper=1> explicit_variance;
+
+  // raw = centre + axes' * whitened, which scales the sampler's steps and holds fixed parameters.
+  // With no axes, raw = whitened.
+  int n_raw;
+  int n_axes;
+  vector[n_raw] centre;
+  matrix[n_axes, n_raw] axes;
+}
+transformed data {
+  int is_crossed = n_sites < n;
+  int n_pairs = pairs_in(n_sites);
+  int order = is_crossed ? n_sites : n + width;
+  int n_noise = noise_form == 2 ? n : n_groups;
+  array[n_factors + 1] int matrix_start = rep_array(1, n_factors + 1);
+  for (f in 1 : n_factors) matrix_start[f + 1] = matrix_start[f] + n_levels[f] * n_levels[f];
+
+  // `raw` holds the factors' parameters, then these, in order.
+  int at_roughness = raw_start[n_factors + 1];
+  int at_shares = at_roughness + n_inputs * n_components;
+  int at_power = at_shares + n_components - 1;
+  int at_variance = at_power + (given_power == 0);
+  int at_noise = at_variance + explicit_variance;
+  int at_spare = at_noise + n_groups + (noise_form == 2) * (1 + n); // stands in when all else is fixed
+
+  matrix[n_pairs, n_inputs] separation; // |difference|^power, or its log when the power is estimated
+  {
+    array[n_pairs] int pair = packed_places(counting(0, n_sites), n_sites);
+    for (k in 1 : n_inputs) {
+      vector[n_pairs] difference = abs(to_vector(gaps(x[ : , k]))[pair]);
+      if (given_power == 2) separation[ : , k] = square(difference);
+      else if (given_power == 0) separation[ : , k] = log(difference + 1e-300);
+      else separation[ : , k] = pow(difference, given_power);
+    }
+  }
+  array[n_pairs] int pair_combination = packed_places(combination, n_combinations);
+  array[order * order] int position = unpacking(n_sites, order - n_sites);
+  vector[2 + n * width] border = append_row([0, 1e100]', to_vector(Y));
+}
+parameters {
+  vector[n_axes > 0 ? n_axes : n_raw] whitened;
+}
+transformed parameters {
+  vector[n_raw] raw;
+  vector[matrix_start[n_factors + 1] - 1] correlations;
+  vector[n_inputs * n_components] roughness;
+  vector[n_components] share;
+  real power = given_power;
+  real variance = 1;
+  vector[n_noise] noise = rep_vector(0, n_noise);
+  real log_prior = 0; // of the correlations and the pooled noise
+  real log_det = 0;
+  matrix[width, width] gram_root; // the Cholesky factor of Y' K^-1 Y + trend_prior
+  // The density is variance^(-dof / 2) exp(-squares / (2 variance)), times determinants and the other priors.
+  real dof = density > 0 ? 2 * variance_prior[1] : 0;
+  real squares = density > 0 ? 2 * variance_prior[2] : 0;
+
+  if (n_axes > 0) raw = centre + axes' * whitened;
+  else raw = whitened;
+  for (f in 1 : n_factors) {
+    int entries = n_levels[f] * n_levels[f];
+    vector[entries + 1] built = level_correlation(form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], n_levels[f], rank[f],
+                                                  settings[settings_start[f] : (settings_start[f + 1] - 1)], density < 2);
+    correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : entries];
+    if (density > 0) log_prior += built[entries + 1];
+  }
+  roughness = exp(raw[at_roughness : (at_shares - 1)]);
+  share = softmax(append_row(raw[at_shares : (at_power - 1)], 0));
+  if (given_power == 0) power = 2 * inv_logit(raw[at_power]);
+  if (explicit_variance) variance = exp(raw[at_variance]);
+  if (noise_form == 1) {
+    noise = jitter + exp(segment(raw, at_noise, n_groups));
+  } else if (noise_form == 2) {
+    vector[n] group_mean = segment(raw, at_noise, n_groups)[group];
+    real tau = exp(raw[at_noise + n_groups]);
+    vector[n] log_noise = pooled_log_noise(group_mean, tau, segment(raw, at_noise + n_groups + 1, n), within_dof, anchor);
+    noise = exp(log_noise);
+    log_prior += pooled_log_density(log_noise, group_mean, tau, within_dof, sample_variance);
+  }
+
+  if (use_data) {
+    vector[n] nugget;
+    vector[n_pairs] packed;
+    matrix[n_combinations, n_combinations] T;
+    vector[1 + width * width] terms;
+
+    if (noise_form == 0) nugget = jitter + known_noise ./ count / variance;
+    else if (noise_form == 1) nugget = jitter + noise[group] ./ count;
+    else nugget = jitter + noise ./ count / variance;
+
+    for (c in 1 : n_components) {
+      vector[n_pairs] component;
+      T = rep_matrix(share[c], n_combinations, n_combinations);
+      for (f in 1 : n_factors) {
+        if (has_factor[c, f]) {
+          T = T .* to_matrix(correlations[matrix_start[f] : (matrix_start[f + 1] - 1)], n_levels[f], n_levels[f])[level[f], level[f]];
+        }
+      }
+      if (n_inputs == 0) {
+        component = rep_vector(1, n_pairs);
+      } else {
+        vector[n_inputs] phi = segment(roughness, (c - 1) * n_inputs + 1, n_inputs);
+        if (given_power == 0) component = kernel_correlation(family, exp(power * separation) * phi);
+        else component = kernel_correlation(family, separation * phi);
+      }
+      if (!is_crossed) component = component .* to_vector(T)[pair_combination];
+      if (c == 1) packed = component;
+      else packed = packed + component;
+    }
+
+    if (is_crossed) {
+      terms = kronecker_terms(T, to_matrix(append_row(rep_vector(1, 2 + n_sites), packed)[position], order, order), nugget[1], Y);
+    } else {
+      terms = dense_terms(to_matrix(append_row(append_row(border, 1 + nugget), packed)[position], order, order), n);
+    }
+    log_det = terms[1];
+    gram_root = cholesky_decompose(to_matrix(terms[2 : ], width, width) + trend_prior);
+    dof += n - trend_dof;
+    squares += square(gram_root[width, width]);
+    if (noise_form == 1) {
+      dof += sum(within_dof);
+      squares += sum(within_dof .* sample_variance ./ noise[group]);
+    }
+  } else {
+    gram_root = cholesky_decompose(trend_prior);
+  }
+}
+model {
+  if (use_data) {
+    target += -0.5 * log_det;
+    if (density > 0 && width > 1) target += -sum(log(diagonal(gram_root)[1 : (width - 1)]));
+    if (noise_form == 1) target += -0.5 * dot_product(within_dof, log(noise)[group]);
+  }
+
+  if (density > 0) {
+    target += log_prior;
+    if (n_inputs > 0) {
+      for (c in 1 : n_components) {
+        vector[n_inputs] log_phi = segment(raw, at_roughness + (c - 1) * n_inputs, n_inputs);
+        target += -0.5 * dot_product(roughness_prior[ : , 2], square(log_phi - roughness_prior[ : , 1]));
+        target += dot_product(roughness_prior[ : , 3], log_phi) - dot_product(roughness_prior[ : , 4], exp(log_phi));
+      }
+    }
+    target += sum(log(share));
+    if (given_power == 0) target += logit_beta(segment(raw, at_power, 1), 4, 1);
+    if (noise_form > 0) target += -0.5 * dot_self((segment(raw, at_noise, n_groups) - noise_prior[1]) / noise_prior[2]);
+    if (noise_form == 2) target += -0.5 * square(raw[at_noise + n_groups] + 0.7);
+  }
+
+  if (explicit_variance) target += -0.5 * (dof * log(variance) + squares / variance);
+  else target += -0.5 * dof * log(squares);
+
+  if (at_spare == n_raw) target += -0.5 * square(raw[n_raw]);
+  // A wall far out stops a search from running away along a flat direction.
+  target += -dot_self(fdim(abs(raw), 36));
+}

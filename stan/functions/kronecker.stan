@@ -1,0 +1,27 @@
+// The terms of dense.stan for a cross-array, where K = kronecker(T, H) + nugget I (Zhou 2011, equations 18 to 20).
+//
+// Gradients through eigenvectors are wrong at repeated eigenvalues, so none is taken. Each term is written in
+// a form that is stationary in the eigenvectors and in K^-1 Y, and those are then held constant.
+
+// The same values with no gradient: rounding has none, and at this scale it changes nothing.
+matrix constant(matrix a) {
+  return round(a * 2.0 ^ 200) / 2.0 ^ 200;
+}
+
+// Each column of Y holds the sites of the first level combination, then those of the second, and so on.
+vector kronecker_terms(matrix T, matrix H, real nugget, matrix Y) {
+  int sites = rows(H);
+  int levels = rows(T);
+  matrix[levels, levels] U = constant(eigenvectors_sym(constant(T)));
+  matrix[sites, sites] V = constant(eigenvectors_sym(constant(H)));
+  matrix[sites, levels] spectrum = (V .* (H * V))' * rep_vector(1, sites) * (rep_row_vector(1, levels) * (U .* (T * U))) + nugget;
+  matrix[rows(Y), cols(Y)] solved;
+  matrix[rows(Y), cols(Y)] restored;
+  for (k in 1 : cols(Y)) {
+    matrix[sites, levels] A = constant(V * ((V' * to_matrix(Y[ : , k], sites, levels) * U) ./ spectrum) * U');
+    solved[ : , k] = to_vector(A);
+    restored[ : , k] = to_vector(H * A * T + nugget * A);
+  }
+  matrix[cols(Y), cols(Y)] gram = solved' * (2 * Y - restored);
+  return append_row(sum(log(spectrum)), to_vector(gram + gram') / 2);
+}
