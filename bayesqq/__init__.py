@@ -1,5 +1,49 @@
-"""Gaussian-process emulators for experiments with qualitative and quantitative factors."""
+"""Gaussian-process emulators for experiments with qualitative and quantitative factors.
+
+Start with `Model`. Each name is imported when it is first used, so that importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from bayesqq._errors import ConvergenceWarning, DataWarning, InputError
 
-__all__ = ["ConvergenceWarning", "DataWarning", "InputError"]
+if TYPE_CHECKING:
+    from bayesqq import designs, examples
+    from bayesqq._fit import Fit
+    from bayesqq._model import Model
+    from bayesqq._options.correlations import Groups, Latent, LowRank, Ordinal
+    from bayesqq._options.kernels import PowerExponential
+    from bayesqq._options.noise import EstimatedNoise, KnownNoise, Replicates
+    from bayesqq._options.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
+
+__version__ = "0.1.0"
+
+_SUBPACKAGES = ["designs", "examples", "plots", "sklearn"]
+_NAMES_BY_MODULE = {
+    "_model": ["Model"],
+    "_fit": ["Fit"],
+    "_storage": ["load"],
+    "_studies.compare": ["compare"],
+    "_studies.search": ["search"],
+    "_studies.auxiliary": ["select_auxiliary"],
+    "_options.correlations": ["Groups", "Latent", "LowRank", "Ordinal"],
+    "_options.kernels": ["PowerExponential"],
+    "_options.noise": ["EstimatedNoise", "KnownNoise", "Replicates"],
+    "_options.priors": ["LKJ", "ConjugateNormal", "Gamma", "InverseGamma", "LogNormal", "Priors"],
+}
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+__all__ = ["ConvergenceWarning", "DataWarning", "InputError", *_HOMES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"bayesqq.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"bayesqq.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'bayesqq' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

@@ -1,0 +1,1 @@
+"""From an emulator to answers: parameters, scores, effects and decisions."""

@@ -1,0 +1,109 @@
+"""Predictions as tables and labelled arrays, for tables of new points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesqq._design import Design
+from bayesqq._encoding import Points, as_table, find_column, numeric_column
+from bayesqq._errors import InputError
+from bayesqq._options import checks
+from bayesqq._predict import Emulator, Mixture
+from bayesqq._types import Floats
+
+
+@dataclass(frozen=True)
+class Request:
+    """A table of new points, with one row for each response if there are several and it names none."""
+
+    table: pd.DataFrame
+    index: pd.Index
+    points: Points
+
+    @classmethod
+    def read(cls, design: Design, new: Any) -> "Request":
+        given = as_table(new)
+        table, index = design.schema.stack(given), given.index
+        if len(table) != len(given):
+            responses = np.repeat(design.schema.responses, len(given))
+            levels = [table.index.get_level_values(k) for k in range(index.nlevels)]
+            index = pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names])
+        return cls(table, index, design.schema.encode(table))
+
+    def by_response(self, design: Design, columns: list[str], role: str) -> Floats:
+        """Each row's entry in its own response's column."""
+        response = self.points.z[:, -1] if len(columns) > 1 else np.zeros(len(self.table), dtype=int)
+        values = np.zeros(len(self.table))
+        for k in np.unique(response):
+            rows = self.table[response == k]
+            values[response == k] = numeric_column(rows, find_column(rows, columns[k], role), role)
+        return values
+
+    def noise(self, design: Design, wanted: bool, known_columns: list[str]) -> bool | Floats:
+        """Whether to add noise, or its variances if they are known and the table has them."""
+        if not checks.flag("noise", wanted) or design.noise.kind == "none":
+            return False
+        if not known_columns or not set(known_columns) <= set(map(str, self.table.columns)):
+            return True
+        variances = self.by_response(design, known_columns, "noise variance")
+        if (variances < 0).any():
+            raise InputError(f"Row {self.table.index[variances.argmin()]}: a noise variance cannot be negative.")
+        return variances
+
+
+def prediction_table(
+    emulator: Emulator, request: Request, level: float, noise: bool | Floats, component: int | None = None
+) -> pd.DataFrame:
+    blocks = emulator.mixtures(request.points, noise=noise, component=component)
+    return pd.concat([pd.DataFrame(mixture.summary(level)) for _, mixture in blocks]).set_axis(request.index)
+
+
+def labelled_paths(paths: Floats, request: Request, design: Design) -> xr.DataArray:
+    """(draw, row), where `row` is the table's index."""
+    coordinates: dict[str, Any] = {"draw": np.arange(len(paths)), "row": request.table.index.to_flat_index().rename("row")}
+    responses = design.schema.responses
+    if len(responses) > 1:
+        coordinates["response"] = ("row", np.array(responses)[request.points.z[:, -1]])
+    name = responses[0] if len(responses) == 1 else "value"
+    return xr.DataArray(paths, dims=("draw", "row"), coords=coordinates, name=name)
+
+
+def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.DataFrame:
+    """`predict`'s columns, with `observed`, `crps` and `nlpd` for each point."""
+    scores = {"observed": observed, "crps": mixture.crps(observed), "nlpd": -mixture.log_density(observed)}
+    return pd.DataFrame(mixture.summary(level) | scores)
+
+
+def scored_predictions(emulator: Emulator, request: Request, level: float, noise: bool | Floats) -> pd.DataFrame:
+    """`pointwise_scores` of a test table, with `response` too if there are several."""
+    if not len(request.table):
+        raise InputError("The test table has no rows. Give at least one.")
+    responses = list(emulator.design.schema.responses)
+    observed = request.by_response(emulator.design, responses, "response")
+    blocks = emulator.mixtures(request.points, noise=noise)
+    table = pd.concat([pointwise_scores(mixture, observed[rows], level) for rows, mixture in blocks])
+    if len(responses) > 1:
+        table["response"] = np.array(responses)[request.points.z[:, -1]]
+    return table.set_axis(request.table.index)
+
+
+def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
+    """With a column `response`, each score has one entry for each response, since their units differ."""
+    if "response" in pointwise:
+        groups = pointwise.groupby("response", sort=False)
+        by_response = pd.DataFrame({name: overall_scores(rows.drop(columns="response")) for name, rows in groups})
+        return by_response.rename_axis(columns="response").stack(future_stack=True)
+    observed = pointwise["observed"]
+    squared_error, spread = ((pointwise["mean"] - observed) ** 2).mean(), observed.var(ddof=0)
+    slack = 4 * np.spacing(observed.abs()) + 1e-9 * np.sqrt(spread)  # an exact run, reproduced to rounding, is covered
+    scores = {
+        "rmse": np.sqrt(squared_error),
+        "nse": 1 - squared_error / spread if spread > 0 else np.nan,
+        "coverage": ((pointwise["lower"] - slack <= observed) & (observed <= pointwise["upper"] + slack)).mean(),
+        "crps": pointwise["crps"].mean(),
+        "nlpd": pointwise["nlpd"].mean(),
+    }
+    return pd.Series(scores, dtype=float)

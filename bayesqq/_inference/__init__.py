@@ -1,0 +1,1 @@
+"""From a Stan density to parameter draws: the search for modes, the sampler and the Laplace approximation."""

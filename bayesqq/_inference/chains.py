@@ -1,0 +1,113 @@
+"""Markov chains on one posterior, with a warm-up that they share.
+
+Stan's own adaptation adds a constant to every variance, which swamps this model's narrow directions. So Stan only
+tunes its step size, and the coordinates are refitted here, between short runs, to what all the chains have seen.
+"""
+
+import numpy as np
+
+from bayesqq._engines import Frame, Sampling
+from bayesqq._inference.modes import Mode, Search
+from bayesqq._parallel import Progress
+from bayesqq._program import Draws
+from bayesqq._types import Floats
+
+_TUNING = 25  # iterations that retune the step size in new coordinates
+_BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between batches
+
+
+class Chains:
+    def __init__(self, found: Search, count: int, rng: np.random.Generator, n_jobs: int, progress: Progress) -> None:
+        self.target, self.engine, self.modes = found.target, found.engine, found.modes
+        self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
+        self.frame = self.modes[0].frame
+        self.position = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(count)])
+        self.step_size, self.acceptance = 0.3, 0.8
+        self.gradients, self.steps_per_draw, self.restarts = 0, 30.0, 0
+        self.batches: list[dict[str, Floats]] = []
+        self._draws: list[Draws] = []
+
+    @property
+    def seconds(self) -> float:
+        """The nominal work so far."""
+        return self.gradients * self.target.cost
+
+    def warm_up(self, iterations: int) -> None:
+        for share in (0.25, 0.3, 0.3):
+            length = int(share * iterations)
+            if length >= _TUNING + 10:
+                self._adapt(self._run(_TUNING, length - _TUNING))
+                iterations -= length
+        self._run(iterations, 1)
+
+    def extend(self, draws: int) -> None:
+        while draws > 0:
+            affordable = _BATCH_SECONDS / (self.target.cost * self.steps_per_draw * len(self.position))
+            batch = self._run(0, min(draws, max(int(affordable), 10)))
+            flat = {name: np.concatenate(values) for name, values in batch.items() if values.ndim == 3}
+            self.batches.append(batch)
+            self._draws.append(self.target.draws(flat, self.rng))
+            draws -= batch["lp"].shape[1]
+
+    def start_again(self) -> None:
+        """Treat the draws so far as more warm-up."""
+        self._adapt({name: self.kept(name) for name in ("raw", "lp", "diverging")})
+        self._run(2 * _TUNING, 1)
+        self.batches, self._draws, self.restarts = [], [], self.restarts + 1
+
+    def kept(self, name: str) -> Floats:
+        return np.concatenate([batch[name] for batch in self.batches], axis=1)
+
+    def draws(self) -> Draws:
+        return Draws.in_sequence(self._draws, len(self.position))
+
+    def _run(self, warmup: int, draws: int) -> dict[str, Floats]:
+        starts, seed = self.frame.whitened(self.position), int(self.rng.integers(2**31))
+        sampling = Sampling(starts, self.step_size, warmup, draws, self.acceptance, seed, self.n_jobs)
+        batch = self.engine.sample(self.frame, sampling)
+        self.position = batch["raw"][:, -1]
+        self.step_size = float(np.exp(np.median(np.log(batch["step_size"][:, -1]))))
+        self.steps_per_draw = float(batch["n_steps"].mean())
+        self.gradients += int(self.steps_per_draw * len(starts) * (warmup + draws))
+        self.progress.update(warmup + draws)
+        return batch
+
+    def _adapt(self, batch: dict[str, Floats]) -> None:
+        """Refit the frame, revive a chain that is stuck far below the rest, and shorten steps that diverge."""
+        level = np.median(batch["lp"], axis=1)
+        is_live = level > level.max() - 10 - 2 * np.sqrt(len(self.frame))
+        raw = batch["raw"][is_live]
+        self.position = np.where(is_live[:, None], self.position, raw[0, self.rng.integers(raw.shape[1], size=len(level))])
+        raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.frame)))]
+        slopes = self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape) @ self.frame.axes.T
+        root = _matching_root(_covariance(self.frame.whitened(raw)), _covariance(slopes))
+        self.frame = Frame(raw[0].mean(axis=0), root @ self.frame.axes)
+        if batch["diverging"][is_live].mean() > 0.005:
+            self.acceptance = min((1 + self.acceptance) / 2, 0.95)
+
+    def _dispersed(self, mode: Mode) -> Floats:
+        """A start wider than the normal approximation, drawn in where that would leave a curved ridge."""
+        offset = self.rng.standard_normal(len(mode.frame))
+        candidates = mode.frame.raw(np.outer([1.5, 1.0, 0.5, 0.25, 0.1, 0.0], offset))
+        values, _ = self.engine.gradients(candidates)
+        return candidates[np.argmax(values > mode.value - 20 - 3 * len(offset))]
+
+
+def _covariance(values: Floats) -> Floats:
+    """Within chains, and drawn toward the identity, which is what the present frame expects."""
+    centred = (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
+    return (centred.T @ centred + 5 * np.eye(values.shape[-1])) / (len(centred) + 5)
+
+
+def _matching_root(of_draws: Floats, of_gradients: Floats) -> Floats:
+    """The root of the covariance in whose coordinates draws and gradients vary alike.
+
+    For a normal posterior this is exact from few draws, where their covariance alone would be noisy.
+    """
+
+    def power(matrix: Floats, exponent: float) -> Floats:
+        values, vectors = np.linalg.eigh(matrix)
+        return (vectors * values.clip(1e-14 * values[-1]) ** exponent) @ vectors.T
+
+    half = power(of_draws, 0.5)
+    return power(half @ power(half @ of_gradients @ half, -0.5) @ half, 0.5)

@@ -1,0 +1,64 @@
+"""Whether chains have mixed, judged on the parameters that users see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesqq import _arviz
+from bayesqq._design import Design
+from bayesqq._program import Draws
+from bayesqq._types import Floats
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class Mixing:
+    rhat: float  # the largest
+    bulk: float  # the least effective sample sizes
+    tail: float
+    worst: str  # the parameter with the largest R-hat
+    chains_are_apart: bool  # each mixes well, but not with the others
+
+    @property
+    def is_enough(self) -> bool:
+        return self.rhat <= MOST_RHAT and min(self.bulk, self.tail) >= LEAST_ESS
+
+    @property
+    def shortfall(self) -> float:
+        """Roughly how many times the present draws it would take."""
+        return max(LEAST_ESS / min(self.bulk, self.tail), (self.rhat - 1) / (MOST_RHAT - 1))
+
+
+def measure_mixing(design: Design, draws: Draws, chains: int) -> Mixing:
+    names, values = _moving_parameters(design, draws)
+    if not names:
+        return Mixing(1.0, len(draws), len(draws), "", False)
+    values = values.reshape(chains, -1, len(names))
+    rhat, bulk, tail = _arviz.mixing(values)
+    rhat, bulk, tail = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(bulk, nan=1), np.nan_to_num(tail, nan=1)
+    worst = int(rhat.argmax())
+    apart = rhat[worst] > 1.2 and all(_arviz.mixing(chain[None, :, [worst]])[1][0] > 40 for chain in values)
+    return Mixing(float(rhat[worst]), float(bulk.min()), float(tail.min()), names[worst], bool(apart))
+
+
+def _moving_parameters(design: Design, draws: Draws) -> tuple[list[str], Floats]:
+    inputs = [f"the roughness of {column.name!r}" for column in design.schema.inputs]
+    blocks = [
+        (["the variance"] * draws.variance.shape[1], draws.variance),
+        (inputs * draws.roughness.shape[1], draws.roughness.reshape(len(draws), -1)),
+        (["the power"] * draws.power.shape[1], draws.power),
+        (["the noise variance"] * draws.noise.shape[1], draws.noise),
+        ([f"the coefficient {name!r}" for name in design.trend.names], draws.beta),
+    ]
+    for term, matrices in zip(design.terms, draws.correlations, strict=True):
+        rows, columns = np.tril_indices(len(term.cells), -1)
+        # Repeats add nothing, and a few hundred pairs are enough to judge a large matrix by.
+        pairs = np.sort(np.unique(matrices[-1, rows, columns].round(13), return_index=True)[1])
+        pairs = pairs[:: 1 + len(pairs) // 300]
+        blocks.append(([f"the correlation of {term.name!r}"] * len(pairs), matrices[:, rows[pairs], columns[pairs]]))
+    names = [name for block_names, _ in blocks for name in block_names]
+    values = np.hstack([block for _, block in blocks])
+    moves = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0)
+    return [name for name, is_moving in zip(names, moves, strict=True) if is_moving], values[:, moves]

@@ -1,0 +1,66 @@
+"""The maximum of the likelihood, or the posterior mode."""
+
+import numpy as np
+
+from bayesqq._design import Design
+from bayesqq._engines import Engine
+from bayesqq._inference.modes import Search, search
+from bayesqq._inference.noisiness import noise_checks
+from bayesqq._inference.result import Check, Result
+from bayesqq._parallel import Progress
+from bayesqq._program import Density, Draws, Fixed, Target
+
+_FAR = 30.0  # an unconstrained value at which a parameter is, in effect, at its limit
+
+
+def point_fit(
+    method: str,
+    design: Design,
+    fixed: Fixed,
+    kind: type[Engine],
+    rng: np.random.Generator,
+    progress: Progress,
+    starts: int | None,
+) -> Result:
+    density = Density.MODE if method == "map" and design.priors else Density.LIKELIHOOD
+    searches = [search(Target(part, density, fixed), kind, rng, progress, starts) for part in design.parts()]
+    draws = [found.target.draws(found.engine.quantities(found.modes[0].frame.centre[None])) for found in searches]
+    checks = [_search_check(searches), _boundary_check(searches), *noise_checks(searches, rng, progress)]
+    return Result(method, kind.name, Draws.side_by_side(draws), checks)
+
+
+def _search_check(searches: list[Search]) -> Check:
+    if not all(found.modes[0].settled for found in searches):
+        return Check(
+            "failed",
+            "The optimiser was still climbing when it stopped. Try map() in place of mle(), a larger jitter, "
+            "or a correlation with fewer parameters.",
+        )
+    weakest = min(searches, key=lambda found: found.agreed / found.starts)
+    text = f"The optimiser converged, and {weakest.agreed} of {weakest.starts} starts agreed on the maximum."
+    if weakest.agreed > 1 or weakest.starts == 1:
+        return Check("ok", text)
+    return Check("note", f"{text} A higher one may exist: raise `starts` to look for it.")
+
+
+def _boundary_check(searches: list[Search]) -> Check:
+    names = list(dict.fromkeys(name for found in searches for name in _on_boundary(found)))
+    if not names:
+        return Check("ok", "No parameter lies on a boundary.")
+    listed = "; ".join(names[:8]) + (f"; and {len(names) - 8} more" if len(names) > 8 else "")
+    return Check(
+        "note",
+        f"On a boundary: {listed}. Intervals from this fit ignore the uncertainty there; sample() includes it.",
+    )
+
+
+def _on_boundary(found: Search) -> list[str]:
+    """A parameter is on a boundary when moving it out to its limit costs nothing."""
+    mode, target = found.modes[0], found.target
+    movable = target.free & (np.abs(mode.frame.centre) > 4)
+    movable[target.layout.noise_scores] = False
+    if not movable.any():
+        return []
+    limit = np.sign(mode.frame.centre) * np.maximum(np.abs(mode.frame.centre), _FAR)
+    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.frame.centre))
+    return [target.layout.names[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

@@ -1,0 +1,117 @@
+"""The No-U-Turn sampler, run until its draws can be trusted or its budget ends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesqq._design import Design
+from bayesqq._engines.base import MAX_TREE_DEPTH, STATISTICS
+from bayesqq._inference.chains import Chains
+from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing
+from bayesqq._inference.modes import Search
+from bayesqq._inference.result import Check, Result
+from bayesqq._parallel import Progress
+from bayesqq._program import Draws
+from bayesqq._types import Floats
+
+MOST_DRAWS = 10_000  # of each chain
+_FIRST_DRAWS = 1_000  # of all chains together
+_TOLERATED_DIVERGENCE = 0.01
+
+
+@dataclass(frozen=True)
+class Plan:
+    chains: int
+    draws: int | None  # None goes on until the chains have mixed
+    warmup: int
+    budget: float  # nominal seconds
+    n_jobs: int
+
+
+def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress) -> Result:
+    """`searches` has one entry for each of the design's parts, whose chains advance together."""
+    parts = [Chains(found, plan.chains, rng, plan.n_jobs, progress) for found in searches]
+    more = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
+    progress.total += len(parts) * (plan.warmup + 1)
+    for part in parts:
+        part.warm_up(plan.warmup)
+
+    kept, may_restart = 0, plan.draws is None
+    while more:
+        progress.total += len(parts) * more
+        for part in parts:
+            part.extend(more)
+        kept += more
+        draws = Draws.side_by_side([part.draws() for part in parts])
+        mixing = measure_mixing(design, draws, plan.chains)
+        spent = sum(part.seconds for part in parts)
+        is_divergent = _statistics(parts)["diverging"].mean() > _TOLERATED_DIVERGENCE
+        if may_restart and (mixing.shortfall > 6 or is_divergent) and spent < plan.budget / 2:
+            for part in parts:
+                part.start_again()
+            kept, may_restart = 0, is_divergent and parts[0].restarts < 3
+        elif plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS):
+            more = 0
+        else:
+            per_draw = sum(part.steps_per_draw * part.target.cost for part in parts) * plan.chains
+            wanted = kept * np.clip(1.1 * mixing.shortfall - 1, 0.3, 1.0)
+            more = int(max(min(wanted, MOST_DRAWS - kept, (plan.budget - spent) / per_draw), 0))
+            more, may_restart = more * (more >= 20), False
+
+    statistics = _statistics(parts)
+    checks = [_mixing_check(mixing, plan, kept), *_trajectory_checks(statistics)]
+    modes = max(len(found.modes) for found in searches)
+    if modes > 1:
+        checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
+    return Result("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics)
+
+
+def _statistics(parts: list[Chains]) -> dict[str, Floats]:
+    """Those of independent parts combine as if they had been one run."""
+    stacked = {name: np.array([part.kept(name) for part in parts]) for name in STATISTICS.values()}
+    return {
+        "lp": stacked["lp"].sum(axis=0),
+        "energy": stacked["energy"].sum(axis=0),
+        "acceptance_rate": stacked["acceptance_rate"].mean(axis=0),
+        "step_size": stacked["step_size"].min(axis=0),
+        "tree_depth": stacked["tree_depth"].max(axis=0).astype(int),
+        "n_steps": stacked["n_steps"].sum(axis=0).astype(int),
+        "diverging": stacked["diverging"].any(axis=0),
+    }
+
+
+def _mixing_check(mixing: Mixing, plan: Plan, kept: int) -> Check:
+    figures = (
+        f"{plan.chains} chains of {kept:,} draws: R-hat is at most {mixing.rhat:.3f}, bulk ESS at least "
+        f"{mixing.bulk:.0f} and tail ESS at least {mixing.tail:.0f}"
+    )
+    if mixing.is_enough:
+        return Check("ok", f"The sampler converged after {figures}.")
+    aim = f"The aim is R-hat {MOST_RHAT} and ESS {LEAST_ESS}, and the worst is {mixing.worst}."
+    if mixing.chains_are_apart:
+        return Check(
+            "failed",
+            f"The chains are in separate modes after {figures}. {aim} Predictions mix the modes, but not in their "
+            "true proportions, and more draws will not help. Try a simpler correlation, firmer priors or more runs.",
+        )
+    if plan.draws:
+        return Check("failed", f"The sampler has not converged after {figures}. {aim} Leave out `draws` to go on.")
+    limit = f"{MOST_DRAWS:,} draws" if kept > MOST_DRAWS - 20 else f"{plan.budget:g} nominal seconds"
+    return Check(
+        "failed",
+        f"The budget of {limit} ended before the sampler converged, after {figures}. {aim} Raise `budget`, or try "
+        "a larger jitter, noise='estimate' or a correlation with fewer parameters.",
+    )
+
+
+def _trajectory_checks(statistics: dict[str, Floats]) -> list[Check]:
+    count, share = statistics["diverging"].sum(), statistics["diverging"].mean()
+    text = f"{count:,} of {statistics['diverging'].size:,} transitions diverged"
+    if share > _TOLERATED_DIVERGENCE:
+        checks = [Check("failed", f"{text}, so the draws may be biased. Try a larger jitter or firmer priors.")]
+    else:
+        checks = [Check("note", f"{text}, which is under 1%.") if count else Check("ok", "No transition diverged.")]
+    saturated = (statistics["tree_depth"] >= MAX_TREE_DEPTH).mean()
+    if saturated > 0.05:
+        checks.append(Check("note", f"{saturated:.0%} of trajectories were cut short. That is slow, but not biased."))
+    return checks

@@ -1,0 +1,62 @@
+"""Independent pieces of work run through joblib, with a progress bar when they take long."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from bayesqq._options import checks
+
+Result = TypeVar("Result")
+Progress = Any  # a tqdm bar
+
+
+@contextmanager
+def progress_bar(description: str, shown: bool | None, unit: str = "step") -> Iterator[Progress]:
+    """With `shown` None, the bar appears in a terminal or a notebook once the work has taken a second."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a notebook has no widgets, and gets a text bar
+        from tqdm.auto import tqdm
+
+    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    is_shown = is_watched if shown is None else checks.flag("progress", shown)
+    delay = 1.0 if shown is None else 0.0
+    with tqdm(desc=description, total=0, unit=unit, disable=not is_shown, delay=delay, leave=False) as bar:
+        yield bar
+
+
+def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress) -> list[Result]:
+    """`function` of each tuple of arguments, in order, wherever `joblib.parallel_config` sends it."""
+    progress.total += len(calls)
+    tasks = (delayed(_on_one_thread)(function, arguments) for arguments in calls)
+    try:
+        runner = Parallel(return_as="generator")
+    except ValueError:  # a backend that hands over all its results at once
+        runner = Parallel()
+    results = []
+    for result in runner(tasks):
+        results.append(result)
+        progress.update()
+    return results
+
+
+def one_thread() -> Any:
+    """Small matrices gain nothing from threads, and their rounding would depend on how many there were."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    with one_thread():
+        return function(*arguments)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    return ThreadpoolController()

@@ -1,0 +1,54 @@
+"""Factorisations of the design points' covariance K, as a whitening matrix W with W' W = K^-1."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, blas, cholesky, lapack
+
+from bayesqq._errors import InputError
+from bayesqq._types import Floats
+
+
+class Dense:
+    """W is the inverse of the Cholesky factor."""
+
+    def __init__(self, covariance: Floats) -> None:
+        self.root = _cholesky(covariance)
+        self.log_determinant = 2 * float(np.log(self.root.diagonal()).sum())
+
+    def whiten(self, columns: Floats) -> Floats:
+        return blas.dtrsm(1.0, self.root, columns, lower=True)
+
+    def whiten_transposed(self, columns: Floats) -> Floats:
+        return blas.dtrsm(1.0, self.root, columns, lower=True, trans_a=True)
+
+    def inverse_diagonal(self) -> Floats:
+        return (lapack.dtrtri(self.root, lower=True)[0] ** 2).sum(axis=0)
+
+
+class Kronecker:
+    """For K = kron(levels, sites) + nugget I, W comes from the two factors' eigenvectors."""
+
+    def __init__(self, levels: Floats, sites: Floats, nugget: float) -> None:
+        (level_values, self.levels), (site_values, self.sites) = np.linalg.eigh(levels), np.linalg.eigh(sites)
+        self.spectrum = np.outer(level_values.clip(0), site_values.clip(0)) + max(nugget, 1e-300)
+        self.log_determinant = float(np.log(self.spectrum).sum())
+
+    def whiten(self, columns: Floats) -> Floats:
+        grids = self.levels.T @ columns.T.reshape(-1, *self.spectrum.shape) @ self.sites
+        return (grids / np.sqrt(self.spectrum)).reshape(-1, self.spectrum.size).T
+
+    def whiten_transposed(self, columns: Floats) -> Floats:
+        grids = columns.T.reshape(-1, *self.spectrum.shape) / np.sqrt(self.spectrum)
+        return (self.levels @ grids @ self.sites.T).reshape(-1, self.spectrum.size).T
+
+    def inverse_diagonal(self) -> Floats:
+        return (self.levels**2 @ (1 / self.spectrum) @ (self.sites**2).T).ravel()
+
+
+def _cholesky(covariance: Floats) -> Floats:
+    """A matrix that Stan only just factorised can fail here by rounding, so a rounding error's worth is added."""
+    for allowance in (0, 1e-15, 1e-14, 1e-13, 1e-12):
+        try:
+            return cholesky(covariance + np.diag(allowance * covariance.diagonal()), lower=True, check_finite=False)
+        except LinAlgError:
+            continue
+    raise InputError("The covariance matrix is singular at the fitted parameters. Refit with a larger jitter.")

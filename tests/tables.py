@@ -1,0 +1,90 @@
+"""Small tables, and models that between them use every option."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+import bayesqq as qq
+
+GRADES = ["low", "mid", "high", "top"]
+
+
+def response(table):
+    grade = pd.Categorical(table["grade"], GRADES).codes
+    return 3 + np.sin(table["x"] / 2 + 0.4 * grade) + np.cos(4 * table["w"]) * np.where(table["kind"] == "a", 1, 0.6)
+
+
+def mixed_table(rows=24, seed=0, noise=0.0, copies=1):
+    """Inputs x and w, an ordered factor of four levels and a plain one of two. `y2` is a second response."""
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(
+        {
+            "x": rng.uniform(0, 10, rows),
+            "w": rng.uniform(-1, 1, rows),
+            "grade": pd.Categorical(np.resize(GRADES, rows), GRADES, ordered=True),
+            "kind": np.resize(np.repeat(["a", "b"], 4), rows),
+        }
+    )
+    table = table.loc[table.index.repeat(copies)].reset_index(drop=True)
+    table["v"] = rng.uniform(0.5, 2, len(table)) * max(noise, 0.01) ** 2
+    table["y"] = response(table) + noise * rng.standard_normal(len(table))
+    table["y2"] = 100 - 20 * table["y"] + 3 * table["x"] + 20 * noise * rng.standard_normal(len(table))
+    return table
+
+
+def cross_array(sites=6, seed=0, noise=0.0):
+    rng = np.random.default_rng(seed)
+    cells = pd.DataFrame(itertools.product(GRADES, "ab"), columns=["grade", "kind"])
+    table = cells.merge(mixed_table(sites, seed)[["x", "w"]], how="cross").sample(frac=1, random_state=seed)
+    table["grade"] = pd.Categorical(table["grade"], GRADES, ordered=True)
+    return table.assign(y=response(table) + noise * rng.standard_normal(len(table)))
+
+
+def mixed_model(table=None, response="y", **options):
+    roles = {"quantitative": ["x", "w"], "qualitative": ["grade", "kind"]}
+    return qq.Model(mixed_table() if table is None else table, response, **(roles | options))
+
+
+def _graded(form):
+    return {"correlation": {"grade": form}}
+
+
+NOISY = mixed_table(noise=0.1)
+REPLICATED = mixed_table(16, noise=0.1, copies=np.resize([3, 2, 5, 1], 16))
+CONJUGATE = qq.Priors(
+    roughness=qq.Gamma(2, 0.5), variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(1.0, 4), correlation=qq.LKJ(2)
+)
+CASES = {
+    "default": {},
+    "no factors": {"qualitative": []},
+    "no inputs": {"quantitative": [], "noise": "estimate"},
+    "exchangeable": {"correlation": "EC"},
+    "multiplicative": {"correlation": "MC"},
+    "groups": _graded(qq.Groups([["low", "top"], ["mid", "high"]])),
+    "toeplitz": {"correlation": "toeplitz"},
+    "autoregressive": _graded("autoregressive"),
+    "ordinal": {"correlation": "ordinal"},
+    "ordinal given": _graded(qq.Ordinal([1, 2, 4, 8])),
+    "low rank": {"correlation": "low_rank"},
+    "latent": {"correlation": "latent"},
+    "joint": {"structure": "joint"},
+    "additive": {"structure": "additive"},
+    "independent": {"structure": "independent", "qualitative": ["kind"]},
+    "matern52": {"kernel": "matern52"},
+    "matern32": {"kernel": "matern32", "structure": "additive", "correlation": "EC"},
+    "exponential": {"kernel": "exponential"},
+    "given power": {"kernel": qq.PowerExponential(1.5)},
+    "estimated power": {"kernel": qq.PowerExponential()},
+    "trend": {"mean": "1 + x + I(w**2) + kind"},
+    "no trend": {"mean": "0"},
+    "conjugate": {"priors": CONJUGATE, "mean": "1 + x"},
+    "estimated noise": {"table": NOISY, "noise": "estimate"},
+    "noise by level": {"table": REPLICATED, "noise": qq.EstimatedNoise(by="kind")},
+    "known noise": {"table": REPLICATED, "noise": qq.KnownNoise("v")},
+    "replicates": {"table": REPLICATED, "noise": "replicates"},
+    "cross-array": {"table": cross_array()},
+    "noisy cross-array": {"table": cross_array(noise=0.1), "noise": "estimate", "correlation": "EC", "kernel": "matern52"},
+    "normalize": {"normalize": True},
+    "two responses": {"response": ["y", "y2"], "qualitative": ["kind"], "table": NOISY, "noise": "estimate"},
+}
