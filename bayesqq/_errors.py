@@ -1,5 +1,9 @@
 """The errors and warnings that the package raises."""
 
+import sys
+import warnings
+from collections.abc import Iterable
+
 
 class InputError(ValueError):
     """A fault in the user's data or options. The message names the place and the remedy."""
@@ -11,3 +15,17 @@ class DataWarning(UserWarning):
 
 class ConvergenceWarning(UserWarning):
     """A fit or an approximation failed one of its checks."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "bayesqq":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from bayesqq import _checks as checks
 from bayesqq._analysis import description, likelihood, parameters, predictions
 from bayesqq._analysis.predictions import Request
 from bayesqq._errors import InputError
 from bayesqq._inference.result import Result
-from bayesqq._options import checks
 from bayesqq._options.noise import KnownNoise, noise_columns
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats, Seed
@@ -140,7 +140,7 @@ class Fit:
 
     def _noise(self, request: Request, wanted: bool) -> bool | Floats:
         option = self._model._options.noise
-        return request.noise(self._design, wanted, noise_columns(option) if isinstance(option, KnownNoise) else [])
+        return request.noise(self._design, wanted, list(noise_columns(option)) if isinstance(option, KnownNoise) else [])
 
     def _additive_components(self, method: str) -> list[str]:
         if self._design.structure != "additive":

@@ -8,16 +8,16 @@ from typing import Any
 import joblib
 import xarray as xr
 
+from bayesqq import _checks as checks
 from bayesqq._analysis import description, prior_predictive
 from bayesqq._design import build_design
 from bayesqq._encoding import prepare
 from bayesqq._engines import choose_engine, engine_name
-from bayesqq._errors import ConvergenceWarning, InputError
+from bayesqq._errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayesqq._fit import Fit
 from bayesqq._inference import point, posterior, prior
 from bayesqq._inference.result import Result
 from bayesqq._inference.sampler import Plan
-from bayesqq._options import checks
 from bayesqq._options.correlations import Form
 from bayesqq._options.kernels import PowerExponential
 from bayesqq._options.model import Options
@@ -84,7 +84,7 @@ class Model:
         # Roles and bounds are kept as they resolved, so that a refit on some of the rows has the same schema.
         self._options = Options(
             response=schema.responses[0] if is_single else list(schema.responses),
-            qualitative=[factor.name for factor in schema.factors[: None if is_single else -1]],
+            qualitative=[factor.name for factor in schema.own_factors],
             quantitative=[column.name for column in schema.inputs],
             bounds={column.name: (column.lower, column.upper) for column in schema.inputs},
             correlation=copy.deepcopy(correlation),
@@ -171,7 +171,7 @@ class Model:
         with one_thread():
             result = posterior.posterior_fit(method, self._design, held, kind, plan, rng, progress)
         arguments = {"chains": chains, "draws": draws, "warmup": warmup, "method": method, "budget": budget}
-        return self._finish(result, arguments | {"fixed": fixed}, stacklevel=3)
+        return self._finish(result, arguments | {"fixed": fixed})
 
     def sample_prior(self, new: Any = None, *, draws: int = 500, seed: Seed = None) -> xr.Dataset:
         """Draws of the parameters from the prior, and `prior_predictive`: draws of the response given them.
@@ -198,7 +198,9 @@ class Model:
 
     def _variant(self, data: Any = None, **changes: Any) -> "Model":
         """This model with other rows of its table, or other options."""
-        return Model(self._design.runs.table if data is None else data, **(self._options.as_keywords() | changes))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # the table's warnings were given once
+            return Model(self._design.runs.table if data is None else data, **(self._options.as_keywords() | changes))
 
     def _point_fit(
         self, method: str, seed: Seed, fixed: Mapping[str, Any] | None, starts: int | None, progress: bool | None
@@ -207,12 +209,12 @@ class Model:
         starts = None if starts is None else checks.whole("starts", starts)
         with one_thread(), progress_bar("Climbing", progress, unit="start") as bar:
             result = point.point_fit(method, self._design, held, kind, rng, bar, starts)
-        return self._finish(result, {"fixed": fixed, "starts": starts}, stacklevel=4)
+        return self._finish(result, {"fixed": fixed, "starts": starts})
 
-    def _finish(self, result: Result, arguments: dict[str, Any], stacklevel: int) -> Fit:
+    def _finish(self, result: Result, arguments: dict[str, Any]) -> Fit:
         for check in result.checks:
             if check.verdict == "failed":
-                warnings.warn(check.text, ConvergenceWarning, stacklevel=stacklevel)
+                warn(check.text, ConvergenceWarning)
         return Fit(self, result, copy.deepcopy(arguments))
 
     def _require_priors(self, method: str) -> None:

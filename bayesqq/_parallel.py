@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
-from bayesqq._options import checks
+from bayesqq import _checks as checks
 
 Result = TypeVar("Result")
 Progress = Any  # a tqdm bar

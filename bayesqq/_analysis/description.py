@@ -1,6 +1,7 @@
 """A model and a fit's checks, in words."""
 
 from bayesqq._design import Design
+from bayesqq._errors import listed
 from bayesqq._inference.result import Check
 from bayesqq._options.correlations import Given
 
@@ -10,7 +11,6 @@ METHOD_NAMES = {
     "nuts": "Posterior",
     "laplace": "Approximate posterior (Laplace)",
 }
-_SHOWN_LEVELS = 8
 
 
 class Diagnostics(str):
@@ -36,7 +36,7 @@ def describe(design: Design) -> dict[str, str]:
         "response": ", ".join(schema.responses),
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
-        "qualitative": ", ".join(f"{factor.name} ({_levels(factor.levels)})" for factor in schema.factors) or "none",
+        "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
         "structure": design.structure,
         "correlation": ", ".join(forms) or "none",
         "kernel": design.kernel.name,
@@ -50,11 +50,6 @@ def describe(design: Design) -> dict[str, str]:
 
 def as_lines(title: str, description: dict[str, str]) -> str:
     return "\n".join([title, *(f"  {name:14}{text}" for name, text in description.items())])
-
-
-def _levels(levels: tuple[object, ...]) -> str:
-    shown = ", ".join(map(str, levels[:_SHOWN_LEVELS]))
-    return shown if len(levels) <= _SHOWN_LEVELS else f"{shown} and {len(levels) - _SHOWN_LEVELS} more"
 
 
 def _noise(design: Design) -> str:

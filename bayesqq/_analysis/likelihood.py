@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bayesqq._options.noise import KnownNoise, NoiseOption, as_names
+from bayesqq import _checks as checks
+from bayesqq._design import Design
 from bayesqq._design.noise import variances
+from bayesqq._options.noise import KnownNoise, NoiseOption
 from bayesqq._predict import Emulator
 from bayesqq._program import Draws
-from bayesqq._design import Design
 from bayesqq._types import Floats
 
 
@@ -30,6 +31,6 @@ def log_likelihood(emulator: Emulator, option: NoiseOption) -> float:
 def run_variances(design: Design, draw: Draws, option: NoiseOption) -> Floats:
     """The noise variance of each run under one draw, in the response's units."""
     if isinstance(option, KnownNoise):
-        return variances(design.runs, as_names(option.column))
+        return variances(design.runs, checks.names(option.column))
     by_point = design.noise.of_one_run(draw.noise) * design.scaling.at(design.points)[1] ** 2
     return by_point[design.repeats.point_of_run]

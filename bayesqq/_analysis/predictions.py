@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesqq import _checks as checks
 from bayesqq._design import Design
-from bayesqq._encoding import Points, as_table, find_column, numeric_column
+from bayesqq._encoding import Points, numeric_column
+from bayesqq._encoding.columns import matching_columns
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._predict import Emulator, Mixture
+from bayesqq._table import row_name
 from bayesqq._types import Floats
 
 
@@ -25,7 +27,7 @@ class Request:
 
     @classmethod
     def read(cls, design: Design, new: Any) -> "Request":
-        given = as_table(new)
+        given = design.schema.read(new)
         table, index = design.schema.stack(given), given.index
         if len(table) != len(given):
             responses = np.repeat(design.schema.responses, len(given))
@@ -35,22 +37,22 @@ class Request:
 
     def by_response(self, design: Design, columns: list[str], role: str) -> Floats:
         """Each row's entry in its own response's column."""
-        response = self.points.z[:, -1] if len(columns) > 1 else np.zeros(len(self.table), dtype=int)
+        response = design.schema.response_of(self.points)
         values = np.zeros(len(self.table))
         for k in np.unique(response):
             rows = self.table[response == k]
-            values[response == k] = numeric_column(rows, find_column(rows, columns[k], role), role)
+            values[response == k] = numeric_column(rows, columns[k], role)
         return values
 
     def noise(self, design: Design, wanted: bool, known_columns: list[str]) -> bool | Floats:
         """Whether to add noise, or its variances if they are known and the table has them."""
         if not checks.flag("noise", wanted) or design.noise.kind == "none":
             return False
-        if not known_columns or not set(known_columns) <= set(map(str, self.table.columns)):
+        if not known_columns or not all(matching_columns(self.table, name) for name in known_columns):
             return True
         variances = self.by_response(design, known_columns, "noise variance")
         if (variances < 0).any():
-            raise InputError(f"Row {self.table.index[variances.argmin()]}: a noise variance cannot be negative.")
+            raise InputError(f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it.")
         return variances
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesqq import _checks as checks
 from bayesqq._design.cells import Cells, response_columns
 from bayesqq._design.limits import check_limits
 from bayesqq._design.noise import Noise, collapse
@@ -14,7 +15,6 @@ from bayesqq._design.structure import STRUCTURES, Component, Term, build_compone
 from bayesqq._design.trend import Trend, check_rank, constant_coefficients, fit_trend
 from bayesqq._encoding import Points, Runs, Schema
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._options.kernels import Kernel, resolve_kernel
 from bayesqq._options.model import Options
 from bayesqq._options.priors import Priors, by_name

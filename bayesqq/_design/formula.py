@@ -4,8 +4,8 @@ import ast
 import re
 from typing import Any
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 
 _ELEMENTWISE = ["abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqrt", "tan", "tanh"]
 _TRANSFORMS = ["C", "I", "bs", "center", "cr", "poly", "scale"]

@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from bayesqq import _checks as checks
 from bayesqq._design.cells import Cells, response_columns
 from bayesqq._design.repeats import Repeats
-from bayesqq._encoding import Runs, find_column, numeric_column
-from bayesqq._errors import InputError
-from bayesqq._options import checks
-from bayesqq._options.noise import EstimatedNoise, KnownNoise, NoiseOption, Replicates, as_names
+from bayesqq._encoding import Runs, numeric_column
+from bayesqq._errors import InputError, listed
+from bayesqq._options.noise import EstimatedNoise, KnownNoise, NoiseOption, Replicates
+from bayesqq._table import row_name
 from bayesqq._types import Floats, Ints
 
 # Repeated runs agree when they differ by less than this share of the response's spread.
@@ -60,7 +61,7 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     weight, within = np.ones(len(runs.y)), np.zeros(len(runs.y))
     if isinstance(option, Replicates) and option.count is not None:
         weight = _counts(runs, option.count)
-        within = (weight - 1) * variances(runs, as_names(option.variance), needed=weight > 1)
+        within = (weight - 1) * variances(runs, checks.names(option.variance), needed=weight > 1)
     mean = repeats.mean(runs.y, weight)
     count = repeats.total(weight)
     squares = repeats.total(within + weight * (runs.y - mean[repeats.point_of_run]) ** 2)
@@ -68,7 +69,7 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     disagrees = np.sqrt(sample_variance) > AGREEMENT * _spread(runs)[repeats.first_run]
 
     option = _resolve(option, disagrees.any(), (count > 1).all())
-    named = as_names(getattr(option, "by", ()))
+    named = checks.names(getattr(option, "by", ()))
     factors = [factor.name for factor in runs.schema.factors]
     chosen = [factors.index(checks.choice("The noise's `by`", str(name), factors)) for name in named]
     columns = sorted({*chosen, *by, *response_columns(runs.schema)})
@@ -77,7 +78,7 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     noise = Noise("none", cells, cells.find(repeats.points), ones, zeros, zeros)
 
     if isinstance(option, KnownNoise):
-        precision = 1 / np.maximum(variances(runs, as_names(option.column)), 1e-250)
+        precision = 1 / np.maximum(variances(runs, checks.names(option.column)), 1e-250)
         precision_of_mean = repeats.total(precision)
         known = np.where(precision_of_mean < 1e249, 1 / precision_of_mean, 0)
         share = precision / precision_of_mean[repeats.point_of_run]
@@ -92,9 +93,9 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
             )
         return mean, replace(noise, kind="replicates", count=count, sample_variance=sample_variance)
     if disagrees.any():
-        rows = runs.table.index[runs.row[repeats.point_of_run == disagrees.argmax()]]
+        rows = [row_name(runs.table, k) for k in runs.row[repeats.point_of_run == disagrees.argmax()]]
         raise InputError(
-            f"Rows {', '.join(map(str, rows[:5]))} have the same inputs but different values of "
+            f"The runs in {listed(rows)} have the same inputs but different values of "
             f"{' or '.join(map(repr, runs.schema.responses))}, which noise='none' cannot fit. "
             "Use noise='auto', or add the input that tells them apart."
         )
@@ -108,21 +109,21 @@ def variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True) 
         raise InputError(f"The noise needs one column of variances for each of {list(responses)}, not {columns}.")
     values = np.zeros(len(runs.y))
     for k, name in enumerate(columns):
-        chosen = (_response_of_run(runs) == k) & needed
+        chosen = (runs.schema.response_of(runs.points) == k) & needed
         rows = runs.table.iloc[runs.row[chosen]]
         values[chosen] = numeric_column(rows, name, "noise variance") if len(rows) else 0
         if (values[chosen] < 0).any():
-            row = rows.index[values[chosen].argmin()]
-            raise InputError(f"Column {name!r}, row {row}: a variance cannot be negative. Correct or drop the row.")
+            row = row_name(rows, values[chosen].argmin())
+            raise InputError(f"Column {name!r}, {row}: a variance cannot be negative. Correct or drop the row.")
     return values
 
 
 def _counts(runs: Runs, column: str) -> Floats:
-    counts = numeric_column(runs.table, find_column(runs.table, column, "count"), "count")
+    counts = numeric_column(runs.table, column, "count")
     wrong = (counts < 1) | (counts != np.round(counts))
     if wrong.any():
         raise InputError(
-            f"Column {column!r}, row {runs.table.index[wrong.argmax()]}: {counts[wrong.argmax()]:g} is not a "
+            f"Column {column!r}, {row_name(runs.table, wrong.argmax())}: {counts[wrong.argmax()]:g} is not a "
             "count of replicates. Use a whole number of at least 1."
         )
     return counts[runs.row]
@@ -138,11 +139,7 @@ def _resolve(option: NoiseOption, disagree: np.bool_, all_repeated: np.bool_) ->
     return EstimatedNoise() if name == "estimate" else Replicates() if name == "replicates" else name
 
 
-def _response_of_run(runs: Runs) -> Ints:
-    return runs.points.z[:, -1] if len(runs.schema.responses) > 1 else np.zeros(len(runs.y), dtype=int)
-
-
 def _spread(runs: Runs) -> Floats:
     """The standard deviation of each run's response."""
-    response = _response_of_run(runs)
+    response = runs.schema.response_of(runs.points)
     return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[response]

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesqq import _checks as checks
 from bayesqq._design.cells import Cells, response_columns
 from bayesqq._encoding import Points, Schema
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._options.correlations import Form, Given, Shrunk, Unrestricted, resolve_form
 from bayesqq._options.model import Options
 from bayesqq._options.priors import Priors, by_name

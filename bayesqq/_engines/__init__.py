@@ -2,11 +2,11 @@
 
 import os
 
+from bayesqq import _checks as checks
 from bayesqq._engines.base import Engine, EngineError, Frame, Sampling
 from bayesqq._engines.cmdstan import CmdStan
 from bayesqq._engines.embedded import Embedded
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 
 __all__ = ["ENGINES", "Engine", "EngineError", "Frame", "Sampling", "choose_engine", "engine_name"]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesqq._design import Design
 from bayesqq._engines import Engine
+from bayesqq._errors import listed
 from bayesqq._inference.modes import Search, search
 from bayesqq._inference.noisiness import noise_checks
 from bayesqq._inference.result import Check, Result
@@ -47,10 +48,9 @@ def _boundary_check(searches: list[Search]) -> Check:
     names = list(dict.fromkeys(name for found in searches for name in _on_boundary(found)))
     if not names:
         return Check("ok", "No parameter lies on a boundary.")
-    listed = "; ".join(names[:8]) + (f"; and {len(names) - 8} more" if len(names) > 8 else "")
     return Check(
         "note",
-        f"On a boundary: {listed}. Intervals from this fit ignore the uncertainty there; sample() includes it.",
+        f"On a boundary: {listed(names)}. Intervals from this fit ignore the uncertainty there; sample() includes it.",
     )
 
 

@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import logit
 
+from bayesqq import _checks as checks
 from bayesqq._encoding import Factor, Level
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._types import Flags, Floats
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._types import Floats
 
 

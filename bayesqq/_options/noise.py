@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 
 
@@ -46,16 +47,10 @@ class Replicates:
 NoiseOption = str | KnownNoise | EstimatedNoise | Replicates
 
 
-def as_names(names: str | Sequence[str] | None) -> list[str]:
-    if names is None:
-        return []
-    return list(names) if isinstance(names, Sequence) and not isinstance(names, str) else [names]
-
-
-def noise_columns(noise: NoiseOption) -> list[str]:
-    """The table's columns that describe the noise."""
+def noise_columns(noise: NoiseOption) -> dict[str, bool]:
+    """The table's columns that describe the noise, each with whether every row needs a value."""
     if isinstance(noise, KnownNoise):
-        return as_names(noise.column)
-    if isinstance(noise, Replicates):
-        return as_names(noise.variance) + as_names(noise.count)
-    return []
+        return dict.fromkeys(checks.names(noise.column), True)
+    if isinstance(noise, Replicates):  # a lone run has no sample variance
+        return dict.fromkeys(checks.names(noise.variance), False) | dict.fromkeys(checks.names(noise.count), True)
+    return {}

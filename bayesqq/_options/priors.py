@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def by_name(option: str, value: Any, names: list[str], default: Any) -> list[Any
     """One value for each of `names`, from a single value or from a mapping of some of them."""
     if not isinstance(value, Mapping):
         return [default if value is None else value] * len(names)
-    given = {checks.choice(f"A key of {option}", str(key), names): item for key, item in value.items()}
+    given = checks.mapping(option, value, names)
     return [given.get(name, default) for name in names]
 
 

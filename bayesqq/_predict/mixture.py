@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtr, ndtri
 
-from bayesqq._options import checks
+from bayesqq import _checks as checks
 from bayesqq._types import Floats, Ints
 
 _TINY = 1e-150

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesqq import _checks as checks
 from bayesqq._design import Design, Term
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._program import units
 from bayesqq._types import Floats
 
@@ -27,9 +27,9 @@ class Fixed:
 
 
 def resolve_fixed(design: Design, fixed: Mapping[str, Any] | None) -> Fixed:
-    given = _mapping("fixed", {} if fixed is None else fixed, list(_HOLDABLE))
+    given = checks.mapping("fixed", {} if fixed is None else fixed, list(_HOLDABLE))
     names = [term.name for term in design.terms]
-    matrices = _mapping("fixed['correlation']", given.get("correlation", {}), names)
+    matrices = checks.mapping("fixed['correlation']", given.get("correlation", {}), names)
     noise = given.get("noise_variance")
     if noise is not None:
         if design.noise.kind != "estimate":
@@ -43,22 +43,16 @@ def resolve_fixed(design: Design, fixed: Mapping[str, Any] | None) -> Fixed:
     )
 
 
-def _mapping(option: str, value: Any, names: list[str]) -> dict[str, Any]:
-    if not isinstance(value, Mapping | pd.Series):
-        raise InputError(f"{option} must be a dict with keys from {names}, not {value!r}.")
-    return {checks.choice(f"A key of {option}", str(key), names): item for key, item in value.items()}
-
-
 def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
     """A mapping by input holds every component's. A mapping by component of such mappings holds some."""
     option = "fixed['roughness']"
     inputs = [column.name for column in design.schema.inputs]
     components = [component.name for component in design.components]
     is_nested = isinstance(given, Mapping) and any(isinstance(value, Mapping) for value in given.values())
-    by_component = _mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
+    by_component = checks.mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
     held = {}
     for component, values in by_component.items():
-        for name, value in _mapping(option, values, inputs).items():
+        for name, value in checks.mapping(option, values, inputs).items():
             if design.kernel.power is None:
                 raise InputError("The units of a roughness depend on the power. Give PowerExponential one.")
             k = inputs.index(name)
@@ -70,7 +64,7 @@ def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
 def _variances(design: Design, given: Any) -> dict[str, float]:
     option = "fixed['variance']"
     names = [component.name for component in design.components]
-    values = {names[0]: given} if len(names) == 1 and np.isscalar(given) else _mapping(option, given, names)
+    values = {names[0]: given} if len(names) == 1 and np.isscalar(given) else checks.mapping(option, given, names)
     if len(values) < len(names):
         raise InputError(f"{option} must hold the variance of each of {names}, or be left out.")
     return {name: _variance(design, option, values[name]) for name in names}

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesqq import _checks as checks
 from bayesqq._errors import DataWarning, InputError
-from bayesqq._options import checks
 from bayesqq._types import Floats, Ints, Seed
 from bayesqq.designs._fractions import factorial
 from bayesqq.designs._sliced import clustered_sliced_lhd, identical_lhd, sliced_lhd
@@ -42,11 +42,11 @@ def run_sheet(
         optimize: whether to search for a uniform design.
         seed: makes the sheet repeatable.
     """
-    ranges = {name: _range(name, pair) for name, pair in _named("quantitative", quantitative).items()}
+    ranges = {name: checks.interval(f"The range of {name!r}", pair) for name, pair in _named("quantitative", quantitative).items()}
     factors = {} if qualitative is None else _named("qualitative", qualitative)
     levels = {name: _levels(name, values) for name, values in factors.items()}
-    integers = [checks.choice("integer", name, ranges) for name in _listed(integer)]
-    responses = _listed(response)
+    integers = [checks.choice("integer", name, ranges) for name in checks.names(integer)]
+    responses = checks.names(response)
     if not ranges or not responses:
         raise InputError("A run sheet needs at least one quantitative input and one response.")
     _check_names([*ranges, *levels, *responses])
@@ -112,10 +112,6 @@ def _named(option: str, value: Any) -> Mapping[str, Any]:
     return value
 
 
-def _listed(names: Any) -> list[str]:
-    return list(names) if pd.api.types.is_list_like(names) else [names]
-
-
 def _check_names(names: list[str]) -> None:
     for name in names:
         if not isinstance(name, str) or not name.strip():
@@ -130,14 +126,6 @@ def _in_order(values: Any) -> list[Any]:
     """The items of a list, tuple, range or array. Anything else has none."""
     is_ordered = pd.api.types.is_list_like(values) and not isinstance(values, Set | Mapping)
     return list(values) if is_ordered else []
-
-
-def _range(name: str, pair: Any) -> tuple[float, float]:
-    ends = _in_order(pair)
-    if len(ends) != 2:
-        raise InputError(f"The range of {name!r} must be a pair (lower, upper), not {pair!r}.")
-    lower = checks.number(f"The lower end of {name!r}", ends[0])
-    return lower, checks.number(f"The upper end of {name!r}", ends[1], above=lower)
 
 
 def _levels(name: str, values: Any) -> list[Any]:

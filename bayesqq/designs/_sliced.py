@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._types import Floats, Ints, Seed
 from bayesqq.designs._annealing import anneal, swap_clusters, swap_within_slice, swap_within_stratum
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from bayesqq._options import checks
+from bayesqq import _checks as checks
 from bayesqq._types import Floats, Seed
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._inventory import daily_costs

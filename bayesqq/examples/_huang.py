@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._options import checks
 from bayesqq._types import Floats, Seed
 from bayesqq.designs import run_sheet
 from bayesqq.examples._example import Example, Problem

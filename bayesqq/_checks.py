@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,16 +13,16 @@ from bayesqq._errors import InputError
 
 def choice(option: str, value: Any, allowed: Iterable[str], also: str = "") -> str:
     """The one of `allowed` that `value` spells, in any letter case. `also` names other things allowed."""
-    names = list(allowed)
+    spellings = list(allowed)
     if isinstance(value, str):
-        if value in names:
+        if value in spellings:
             return value
-        for name in names:
+        for name in spellings:
             if _plain(name) == _plain(value):
                 return name
-    nearest = difflib.get_close_matches(str(value), names, n=1)
+    nearest = difflib.get_close_matches(str(value), spellings, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    listed = ", ".join(map(repr, names)) + (f", or {also}" if also else "")
+    listed = ", ".join(map(repr, spellings)) + (f", or {also}" if also else "")
     remedy = f"Choose from {listed}." if listed else "This model has none to choose from."
     raise InputError(f"{option} cannot be {value!r}.{hint} {remedy}")
 
@@ -45,6 +45,26 @@ def flag(option: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{option} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def interval(option: str, value: Any) -> tuple[float, float]:
+    ends = list(value) if np.iterable(value) and not isinstance(value, str | Mapping | set) else []
+    if len(ends) != 2:
+        raise InputError(f"{option} must be a pair (lower, upper), not {value!r}.")
+    lower = number(f"The lower end of {option}", ends[0])
+    return lower, number(f"The upper end of {option}", ends[1], above=lower)
+
+
+def names(value: Any) -> list[Any]:
+    """One name, several or None, as a list."""
+    return [] if value is None else list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def mapping(option: str, value: Any, keys: list[str]) -> dict[str, Any]:
+    """A dict whose keys are some of `keys`."""
+    if not hasattr(value, "items"):
+        raise InputError(f"{option} must be a dict with keys from {keys}, not {value!r}.")
+    return {choice(f"A key of {option}", str(key), keys): item for key, item in value.items()}
 
 
 def generator(seed: Any) -> np.random.Generator:

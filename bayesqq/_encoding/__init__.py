@@ -1,0 +1,8 @@
+"""From a table's named columns to numbers: inputs scaled to run from 0 to 1, and levels as codes."""
+
+from bayesqq._encoding.columns import find_column, numeric_column
+from bayesqq._encoding.levels import Factor, Level
+from bayesqq._encoding.runs import Runs, prepare
+from bayesqq._encoding.schema import Input, Points, Schema
+
+__all__ = ["Factor", "Input", "Level", "Points", "Runs", "Schema", "find_column", "numeric_column", "prepare"]
