@@ -50,7 +50,7 @@ def flag(option: str, value: Any) -> bool:
 def interval(option: str, value: Any) -> tuple[float, float]:
     ends = list(value) if np.iterable(value) and not isinstance(value, str | Mapping | set) else []
     if len(ends) != 2:
-        raise InputError(f"{option} must be a pair (lower, upper), not {value!r}.")
+        raise InputError(f"Give {option} as a pair (lower, upper), not {value!r}.")
     lower = number(f"The lower end of {option}", ends[0])
     return lower, number(f"The upper end of {option}", ends[1], above=lower)
 

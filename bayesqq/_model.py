@@ -136,7 +136,7 @@ class Model:
         *,
         chains: int = 4,
         draws: int | None = None,
-        warmup: int = 300,
+        warmup: int = 150,
         method: str = "nuts",
         budget: float = 600,
         fixed: Mapping[str, Any] | None = None,

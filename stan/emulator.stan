@@ -9,6 +9,7 @@
 // chooses between the likelihood, the density whose mode is the MAP fit, and the posterior.
 functions {
   #include functions/packing.stan
+  #include functions/bend.stan
   #include functions/hypersphere.stan
   #include functions/level_correlations.stan
   #include functions/kernels.stan
@@ -65,12 +66,17 @@ data {
   int trend_dof; // the degrees of freedom that a flat prior on the trend takes
   int<lower=0, upper=1> explicit_variance;
 
-  // raw = centre + axes' * whitened, which scales the sampler's steps and holds fixed parameters.
+  // raw = bend(centre + axes' * whitened), which shapes the sampler's steps and holds fixed parameters.
   // With no axes, raw = whitened.
   int n_raw;
   int n_axes;
   vector[n_raw] centre;
   matrix[n_axes, n_raw] axes;
+  int n_monomials;
+  vector[n_raw] bend_origin;
+  vector[n_raw] bend_inverse_sd;
+  array[4, n_monomials] int bend_factors;
+  matrix[n_monomials, n_raw] bend_coefficients;
 }
 transformed data {
   int is_crossed = n_sites < n;
@@ -120,7 +126,8 @@ transformed parameters {
   real dof = density > 0 ? 2 * variance_prior[1] : 0;
   real squares = density > 0 ? 2 * variance_prior[2] : 0;
 
-  if (n_axes > 0) raw = centre + axes' * whitened;
+  if (n_monomials > 0) raw = bent(centre + axes' * whitened, bend_origin, bend_inverse_sd, bend_factors, bend_coefficients);
+  else if (n_axes > 0) raw = centre + axes' * whitened;
   else raw = whitened;
   for (f in 1 : n_factors) {
     int entries = n_levels[f] * n_levels[f];

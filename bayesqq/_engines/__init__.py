@@ -3,7 +3,8 @@
 import os
 
 from bayesqq import _checks as checks
-from bayesqq._engines.base import Engine, EngineError, Frame, Sampling
+from bayesqq._engines.base import Engine, EngineError, Sampling
+from bayesqq._engines.frame import Frame
 from bayesqq._engines.cmdstan import CmdStan
 from bayesqq._engines.embedded import Embedded
 from bayesqq._errors import InputError

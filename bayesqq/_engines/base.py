@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesqq._types import Flags, Floats
+from bayesqq._engines.frame import Frame
+from bayesqq._types import Floats
 
 # A wheel holds the programs inside the package, and a checkout holds them beside it.
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -34,35 +35,12 @@ class EngineError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Frame:
-    """Coordinates for the free parameters: raw = centre + whitened @ axes."""
-
-    centre: Floats
-    axes: Floats
-
-    @classmethod
-    def at(cls, centre: Floats, free: Flags) -> "Frame":
-        return cls(centre, np.eye(len(centre))[free])
-
-    def __len__(self) -> int:
-        return len(self.axes)
-
-    def raw(self, whitened: Floats) -> Floats:
-        return self.centre + whitened @ self.axes
-
-    def whitened(self, raw: Floats) -> Floats:
-        return (raw - self.centre) @ np.linalg.pinv(self.axes)
-
-
-@dataclass(frozen=True)
 class Sampling:
-    """One call of the sampler. Warm-up tunes the step size alone: the frame stands in for a metric."""
+    """One call of the sampler, with no adaptation: the frame stands in for a metric."""
 
     starts: Floats  # (chain, whitened)
     step_size: float
-    warmup: int
     draws: int
-    acceptance: float
     seed: int
     n_jobs: int
 
@@ -106,8 +84,7 @@ class Engine(ABC):
 
     def framed_data(self, frame: Frame | None) -> dict[str, Any]:
         size = self.data["n_raw"]
-        frame = frame or Frame(np.zeros(size), np.zeros((0, size)))
-        return self.data | {"n_axes": len(frame), "centre": frame.centre, "axes": frame.axes}
+        return self.data | (frame or Frame.at(np.zeros(size), np.zeros(size, dtype=bool))).stan_data()
 
 
 def by_variable(columns: Sequence[str], values: Floats, names: Sequence[str]) -> dict[str, Floats]:

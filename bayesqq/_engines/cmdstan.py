@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesqq._engines import base
-from bayesqq._engines.base import Engine, EngineError, Frame, Sampling
+from bayesqq._engines.base import Engine, EngineError, Sampling
+from bayesqq._engines.frame import Frame
 from bayesqq._engines.cmdstan_build import compiled_model, in_scratch, installation
 from bayesqq._types import Floats
 
@@ -77,10 +78,9 @@ class CmdStan(Engine):
 
     def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
         options = {
-            "iter_warmup": sampling.warmup,
+            "iter_warmup": 0,
             "iter_sampling": sampling.draws,
-            "adapt_engaged": sampling.warmup > 0,
-            "adapt_delta": sampling.acceptance if sampling.warmup else None,
+            "adapt_engaged": False,
             "step_size": sampling.step_size,
             "metric": "unit_e",
             "max_treedepth": base.MAX_TREE_DEPTH,

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayesqq._engines import base
-from bayesqq._engines.base import Engine, EngineError, Frame, Sampling
+from bayesqq._engines.base import Engine, EngineError, Sampling
+from bayesqq._engines.frame import Frame
 from bayesqq._types import Floats
 
 
@@ -55,11 +56,10 @@ class Embedded(Engine):
             fit = self._bind(frame).sample(
                 chains=len(sampling.starts),
                 inits=sampling.starts,
-                warmup=sampling.warmup,
+                warmup=0,
                 samples=sampling.draws,
-                adapt_engaged=sampling.warmup > 0,
+                adapt_engaged=False,
                 step_size=sampling.step_size,
-                delta=sampling.acceptance,
                 metric="unit_e",
                 max_depth=base.MAX_TREE_DEPTH,
                 seed=sampling.seed,

@@ -1,18 +1,21 @@
 """Markov chains on one posterior, with a warm-up that they share.
 
-Stan's own adaptation adds a constant to every variance, which swamps this model's narrow directions. So Stan only
-tunes its step size, and the coordinates are refitted here, between short runs, to what all the chains have seen.
+Stan's own adaptation adds a constant to every variance, which swamps this model's narrow directions. So the
+step size and the coordinates are refitted here, between short runs, to what all the chains have seen.
 """
 
-import numpy as np
+from dataclasses import replace
 
-from bayesqq._engines import Frame, Sampling
+import numpy as np
+from scipy.special import ndtri
+
+from bayesqq._engines import Sampling
 from bayesqq._inference.modes import Mode, Search
 from bayesqq._parallel import Progress
 from bayesqq._program import Draws
 from bayesqq._types import Floats
 
-_TUNING = 25  # iterations that retune the step size in new coordinates
+_STAGES = (0.03, 0.07, 0.12, 0.2, 0.33, 0.1, 0.15)  # shares of the warm-up
 _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between batches
 
 
@@ -22,7 +25,7 @@ class Chains:
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
         self.frame = self.modes[0].frame
         self.position = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(count)])
-        self.step_size, self.acceptance = 0.3, 0.8
+        self.step_size, self.acceptance = 0.3, 0.85
         self.gradients, self.steps_per_draw, self.restarts = 0, 30.0, 0
         self.batches: list[dict[str, Floats]] = []
         self._draws: list[Draws] = []
@@ -33,17 +36,19 @@ class Chains:
         return self.gradients * self.target.cost
 
     def warm_up(self, iterations: int) -> None:
-        for share in (0.25, 0.3, 0.3):
-            length = int(share * iterations)
-            if length >= _TUNING + 10:
-                self._adapt(self._run(_TUNING, length - _TUNING))
-                iterations -= length
-        self._run(iterations, 1)
+        """Short stages set the step size. The frame is refitted after each but the last few, from the latest two."""
+        lengths = np.diff(np.round(iterations * np.cumsum([0, *_STAGES])).astype(int))
+        batches = []
+        for stage, length in enumerate(lengths[lengths > 0], 1 - np.count_nonzero(lengths)):
+            batches.append(self._run(int(length)))
+            self._tune(batches[-1])
+            if stage < -1 and length >= 8:
+                self._refit({name: np.concatenate([batch[name] for batch in batches[-2:]], axis=1) for name in ("raw", "lp")})
 
     def extend(self, draws: int) -> None:
         while draws > 0:
             affordable = _BATCH_SECONDS / (self.target.cost * self.steps_per_draw * len(self.position))
-            batch = self._run(0, min(draws, max(int(affordable), 10)))
+            batch = self._run(min(draws, max(int(affordable), 10)))
             flat = {name: np.concatenate(values) for name, values in batch.items() if values.ndim == 3}
             self.batches.append(batch)
             self._draws.append(self.target.draws(flat, self.rng))
@@ -51,8 +56,10 @@ class Chains:
 
     def start_again(self) -> None:
         """Treat the draws so far as more warm-up."""
-        self._adapt({name: self.kept(name) for name in ("raw", "lp", "diverging")})
-        self._run(2 * _TUNING, 1)
+        self._tune({name: self.kept(name) for name in ("acceptance_rate", "diverging")})
+        self._refit({name: self.kept(name) for name in ("raw", "lp")})
+        for _ in range(2):
+            self._tune(self._run(20))
         self.batches, self._draws, self.restarts = [], [], self.restarts + 1
 
     def kept(self, name: str) -> Floats:
@@ -61,36 +68,40 @@ class Chains:
     def draws(self) -> Draws:
         return Draws.in_sequence(self._draws, len(self.position))
 
-    def _run(self, warmup: int, draws: int) -> dict[str, Floats]:
+    def _run(self, draws: int) -> dict[str, Floats]:
         starts, seed = self.frame.whitened(self.position), int(self.rng.integers(2**31))
-        sampling = Sampling(starts, self.step_size, warmup, draws, self.acceptance, seed, self.n_jobs)
-        batch = self.engine.sample(self.frame, sampling)
+        batch = self.engine.sample(self.frame, Sampling(starts, self.step_size, draws, seed, self.n_jobs))
         self.position = batch["raw"][:, -1]
-        self.step_size = float(np.exp(np.median(np.log(batch["step_size"][:, -1]))))
         self.steps_per_draw = float(batch["n_steps"].mean())
-        self.gradients += int(self.steps_per_draw * len(starts) * (warmup + draws))
-        self.progress.update(warmup + draws)
+        self.gradients += int(batch["n_steps"].sum())
+        self.progress.update(draws)
         return batch
 
-    def _adapt(self, batch: dict[str, Floats]) -> None:
-        """Refit the frame, revive a chain that is stuck far below the rest, and shorten steps that diverge."""
+    def _tune(self, batch: dict[str, Floats]) -> None:
+        """For a normal density the acceptance rate is 2 Phi(-c step^2). The worst chain counts extra."""
+        by_chain = batch["acceptance_rate"].mean(axis=1)
+        rate = np.clip(0.75 * by_chain.mean() + 0.25 * by_chain.min(), 0.01, 0.999)
+        if batch["diverging"].mean() > 0.005 and batch["diverging"].sum() > 1 and rate > self.acceptance - 0.1:
+            self.acceptance = min(self.acceptance + 0.3 * (1 - self.acceptance), 0.97)
+        self.step_size *= float(np.clip(np.sqrt(ndtri(self.acceptance / 2) / ndtri(rate / 2)), 0.3, 1.6))
+
+    def _refit(self, batch: dict[str, Floats]) -> None:
+        """Refit the frame, and revive a chain that is stuck far below the rest."""
         level = np.median(batch["lp"], axis=1)
         is_live = level > level.max() - 10 - 2 * np.sqrt(len(self.frame))
         raw = batch["raw"][is_live]
         self.position = np.where(is_live[:, None], self.position, raw[0, self.rng.integers(raw.shape[1], size=len(level))])
         raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.frame)))]
-        slopes = self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape) @ self.frame.axes.T
+        slopes = self.frame.pull(raw, self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape))
         root = _matching_root(_covariance(self.frame.whitened(raw)), _covariance(slopes))
-        self.frame = Frame(raw[0].mean(axis=0), root @ self.frame.axes)
-        if batch["diverging"][is_live].mean() > 0.005:
-            self.acceptance = min((1 + self.acceptance) / 2, 0.95)
+        self.frame = replace(self.frame, axes=root @ self.frame.axes)
 
     def _dispersed(self, mode: Mode) -> Floats:
         """A start wider than the normal approximation, drawn in where that would leave a curved ridge."""
         offset = self.rng.standard_normal(len(mode.frame))
-        candidates = mode.frame.raw(np.outer([1.5, 1.0, 0.5, 0.25, 0.1, 0.0], offset))
+        candidates = mode.frame.raw(np.outer([1.5, 1.2, 1.0, 0.75, 0.5, 0.25, 0.1, 0.0], offset))
         values, _ = self.engine.gradients(candidates)
-        return candidates[np.argmax(values > mode.value - 20 - 3 * len(offset))]
+        return candidates[np.argmax(values > mode.value - 3 - 1.3 * len(offset))]
 
 
 def _covariance(values: Floats) -> Floats:

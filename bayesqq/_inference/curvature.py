@@ -4,6 +4,8 @@ Posterior standard deviations span many powers of ten, so no one finite-differen
 Each pass steps a fraction of the standard deviations that the last pass found.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesqq._engines import Engine, Frame
@@ -33,4 +35,4 @@ def _rounded(frame: Frame, hessian: Floats) -> Frame:
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     precision = (vectors * np.abs(values)) @ vectors.T + frame.axes @ frame.axes.T / _WIDEST**2
     values, vectors = np.linalg.eigh(precision)
-    return Frame(frame.centre, (vectors / np.sqrt(values.clip(1e-14 * values[-1]))).T @ frame.axes)
+    return replace(frame, axes=(vectors / np.sqrt(values.clip(1e-14 * values[-1]))).T @ frame.axes)

@@ -10,6 +10,7 @@ from bayesqq._inference.laplace import laplace
 from bayesqq._inference.modes import Mode, Search, distinct, matrices_at, polish, search
 from bayesqq._inference.noisiness import noise_checks
 from bayesqq._inference.result import Result
+from bayesqq._inference.ridge import straightened
 from bayesqq._inference.sampler import Plan, sample
 from bayesqq._options.correlations import Form, LooselyShrunk, Shrunk
 from bayesqq._parallel import Progress, progress_bar, run_each
@@ -31,7 +32,7 @@ def posterior_fit(
     with progress_bar("Finding the modes", progress, unit="start") as bar:
         searches = [search(Target(part, Density.MODE, fixed), kind, rng, bar) for part in design.parts()]
         noisiness = noise_checks(searches, rng, bar)
-        searches = [posterior_modes(found, bar) for found in searches]
+        searches = [posterior_modes(found, rng, bar) for found in searches]
     with progress_bar("Sampling", progress, unit="draw") as bar:
         if method == "laplace":
             result = laplace(searches, plan.draws or 1000, rng, bar)
@@ -40,7 +41,7 @@ def posterior_fit(
     return replace(result, checks=result.checks + noisiness)
 
 
-def posterior_modes(found: Search, progress: Progress) -> Search:
+def posterior_modes(found: Search, rng: np.random.Generator, progress: Progress) -> Search:
     """From a search for the MAP fit, the modes of the posterior that matter, heaviest first."""
     source = found.target
     centres = [mode.frame.centre for mode in found.modes]
@@ -52,6 +53,7 @@ def posterior_modes(found: Search, progress: Progress) -> Search:
     modes = run_each(polish, [(engine, Mode(Frame.at(start, target.free), -np.inf)) for start in starts], progress)
     modes = sorted(distinct(modes), key=_log_mass, reverse=True)
     modes = [mode for mode in modes if _log_mass(mode) > _log_mass(modes[0]) - _NEGLIGIBLE]
+    modes[0] = replace(modes[0], frame=straightened(engine, modes[0].frame, rng))
     return replace(found, target=target, engine=engine, modes=modes)
 
 

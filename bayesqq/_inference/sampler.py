@@ -32,7 +32,7 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
     """`searches` has one entry for each of the design's parts, whose chains advance together."""
     parts = [Chains(found, plan.chains, rng, plan.n_jobs, progress) for found in searches]
     more = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
-    progress.total += len(parts) * (plan.warmup + 1)
+    progress.total += len(parts) * plan.warmup
     for part in parts:
         part.warm_up(plan.warmup)
 

@@ -80,8 +80,8 @@ class Target:
         """The nominal seconds of one gradient. Budgets use it in place of a clock, so that seeds reproduce."""
         n, sites = (len(self.design.y), self.design.sites) if self.use_data else (1, 1)
         width = len(self.design.components) * (1 + len(self.design.schema.inputs) / 8)
-        algebra = 7e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
-        return 4e-5 + 2e-7 * self.layout.size + algebra + 1e-8 * sites**2 * width
+        algebra = 6e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
+        return 4e-5 + 2e-7 * self.layout.size + algebra + 1.1e-8 * sites**2 * width
 
     def start(self, roughness: float = 1.0, correlation: float = 0.5, noise: float = 0.03) -> Floats:
         """A point with one roughness for every input, and one correlation for every pair of levels."""

@@ -15,7 +15,7 @@ from math import gcd, lcm, prod
 import numpy as np
 
 from bayesqq._errors import InputError
-from bayesqq._options.checks import whole
+from bayesqq._checks import whole
 from bayesqq._types import Floats, Ints
 
 _BEAM_WIDTH = 8

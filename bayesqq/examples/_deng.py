@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from bayesqq._options.checks import generator
+from bayesqq._checks import generator
 from bayesqq._types import Floats, Seed
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._tables import factorial_table, one_of
