@@ -59,7 +59,7 @@ data {
   real jitter;
 
   // Priors.
-  matrix[n_inputs, 4] roughness_prior; // of the logs: normal mean and precision, then gamma shape and rate
+  matrix[n_inputs, 5] roughness_prior; // log-normal mean and precision, gamma shape and rate, beta-prime a + b
   vector[2] noise_prior; // normal mean and sd of the log
   vector[2] variance_prior; // inverse gamma shape and scale
   matrix[width, width] trend_prior; // pseudo-observations' Y' Y
@@ -209,7 +209,8 @@ model {
     if (n_inputs > 0) {
       for (c in 1 : n_components) {
         vector[n_inputs] log_phi = segment(raw, at_roughness + (c - 1) * n_inputs, n_inputs);
-        target += -0.5 * dot_product(roughness_prior[ : , 2], square(log_phi - roughness_prior[ : , 1]));
+        vector[n_inputs] offset_phi = log_phi - roughness_prior[ : , 1];
+        target += -0.5 * dot_product(roughness_prior[ : , 2], square(offset_phi)) - dot_product(roughness_prior[ : , 5], log1p_exp(offset_phi));
         target += dot_product(roughness_prior[ : , 3], log_phi) - dot_product(roughness_prior[ : , 4], exp(log_phi));
       }
     }

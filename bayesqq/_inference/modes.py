@@ -20,6 +20,8 @@ from bayesqq._types import Floats
 
 AGREEMENT = 0.1  # climbs within this many log units reached the same mode
 _SETTLED = 0.02  # a polishing round that gains less has converged
+_LEVEL = 0.1  # the length of a gradient at which a climb may stop
+_LEGS = 4
 _ROUNDS = 12
 _SCOUTED_POINTS = 320  # a larger design is searched on this many of its points first
 _SEARCH_SECONDS = 2.0  # nominal
@@ -47,7 +49,7 @@ def search(
 ) -> Search:
     scout = scouting_target(target, rng)
     engine = kind(scout.data)
-    climb_seconds = (scout.cost + 1e-4) * (40 + 8 * scout.free.sum())
+    climb_seconds = (scout.cost + 1e-4) * (60 + 12 * scout.free.sum())
     most = 40 if target.density == Density.LIKELIHOOD else 16
     count = starts or int(np.clip(_SEARCH_SECONDS / climb_seconds, 4, most))
     climbs = climb_all(scout, engine, list(_starts(scout, kind, count, rng, progress)), progress)
@@ -83,8 +85,7 @@ def scouting_target(target: Target, rng: np.random.Generator) -> Target:
 
 def climb_all(target: Target, engine: Engine, starts: Sequence[Floats], progress: Progress) -> list[Mode]:
     """Best first."""
-    iterations = 100 + 5 * int(target.free.sum())
-    climbs = run_each(_climb, [(engine, Frame.at(start, target.free), iterations) for start in starts], progress)
+    climbs = run_each(_climb, [(engine, Frame.at(start, target.free)) for start in starts], progress)
     return sorted(climbs, key=lambda mode: -mode.value)
 
 
@@ -114,9 +115,16 @@ def matrices_at(target: Target, engine: Engine, raw: Floats) -> list[Floats]:
     return [matrix[0] for matrix in target.matrices(engine.quantities(raw[None]))]
 
 
-def _climb(engine: Engine, frame: Frame, iterations: int) -> Mode:
-    centre, value = engine.maximize(frame, iterations)
-    return Mode(replace(frame, centre=centre), value)
+def _climb(engine: Engine, frame: Frame) -> Mode:
+    """Short legs, with fresh coordinates for each, until the ground is level."""
+    value = -np.inf
+    for leg in range(_LEGS):
+        axes = first_frame(engine, frame) if leg else frame
+        centre, reached = engine.maximize(axes, 30 + len(frame))
+        frame, gain, value = replace(frame, centre=centre), reached - value, reached
+        if not gain > _SETTLED or np.linalg.norm(axes.axes @ engine.gradients(centre[None])[1][0]) < _LEVEL:
+            break
+    return Mode(frame, value)
 
 
 def _starts(

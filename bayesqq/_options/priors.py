@@ -97,7 +97,7 @@ class Priors:
         _require("correlation", self.correlation, LKJ, by_name=True)
 
 
-DEFAULT_ROUGHNESS = LogNormal(0.0, 3.0)
+DEFAULT_ROUGHNESS = (0.2, 1.0, 20.0)  # beta prime: its two shapes, and a scale that the inputs share
 DEFAULT_NOISE = LogNormal(-3.0, 3.0)
 DEFAULT_VARIANCE = InverseGamma(0.5, 0.05)  # in units of the variance that the trend leaves
 
