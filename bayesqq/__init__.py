@@ -6,16 +6,20 @@ Start with `Model`. Each name is imported when it is first used, so that importi
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayesqq._errors import ConvergenceWarning, DataWarning, InputError
+from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
 
 if TYPE_CHECKING:
-    from bayesqq import designs, examples
+    from bayesqq import designs, examples, plots, sklearn
     from bayesqq._fit import Fit
+    from bayesqq._load import load
     from bayesqq._model import Model
     from bayesqq._options.correlations import Groups, Latent, LowRank, Ordinal
     from bayesqq._options.kernels import PowerExponential
     from bayesqq._options.noise import EstimatedNoise, KnownNoise, Replicates
     from bayesqq._options.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
+    from bayesqq._studies.auxiliary import select_auxiliary
+    from bayesqq._studies.compare import compare
+    from bayesqq._studies.search import search
 
 __version__ = "0.1.0"
 
@@ -23,7 +27,7 @@ _SUBPACKAGES = ["designs", "examples", "plots", "sklearn"]
 _NAMES_BY_MODULE = {
     "_model": ["Model"],
     "_fit": ["Fit"],
-    "_storage": ["load"],
+    "_load": ["load"],
     "_studies.compare": ["compare"],
     "_studies.search": ["search"],
     "_studies.auxiliary": ["select_auxiliary"],
@@ -34,7 +38,7 @@ _NAMES_BY_MODULE = {
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
-__all__ = ["ConvergenceWarning", "DataWarning", "InputError", *_HOMES]  # noqa: PLE0604
+__all__ = ["ConvergenceWarning", "DataWarning", "EngineError", "InputError", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -37,7 +37,11 @@ def mixing(values: Floats) -> tuple[Floats, Floats, Floats]:
     data = xr.Dataset({"x": (("chain", "draw", "quantity"), values)})
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        results = arviz().rhat(data), arviz().ess(data, method="bulk"), arviz().ess(data, method="tail", prob=(0.05, 0.95))
+        results = (
+            arviz().rhat(data),
+            arviz().ess(data, method="bulk"),
+            arviz().ess(data, method="tail", prob=(0.05, 0.95)),
+        )
     rhat, bulk, tail = (np.asarray(result["x"]) for result in results)
     return rhat, bulk, tail
 

@@ -35,10 +35,17 @@ def whole(option: str, value: Any, least: int = 1) -> int:
 
 def number(option: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between the limits."""
+    value = value.item() if getattr(value, "shape", None) == () else value
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
         limits = [f"{word} {x:g}" for word, x in (("above", above), ("below", below)) if math.isfinite(x)]
-        raise InputError(f"{option} must be a finite number {' and '.join(limits)}".rstrip() + f", not {value!r}.")
+        raise InputError(
+            f"{option} must be a finite number {' and '.join(limits)}".rstrip() + f", not {value!r}."
+        )
     return float(value)
+
+
+def probability(option: str, value: Any) -> float:
+    return number(option, value, above=0, below=1)
 
 
 def flag(option: str, value: Any) -> bool:
@@ -57,7 +64,9 @@ def interval(option: str, value: Any) -> tuple[float, float]:
 
 def names(value: Any) -> list[Any]:
     """One name, several or None, as a list."""
-    return [] if value is None else list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    return (
+        [] if value is None else list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    )
 
 
 def mapping(option: str, value: Any, keys: list[str]) -> dict[str, Any]:

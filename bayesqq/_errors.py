@@ -2,11 +2,17 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
     """A fault in the user's data or options. The message names the place and the remedy."""
+
+
+class EngineError(RuntimeError):
+    """Stan could not be built or run."""
 
 
 class DataWarning(UserWarning):
@@ -17,8 +23,23 @@ class ConvergenceWarning(UserWarning):
     """A fit or an approximation failed one of its checks."""
 
 
+_IS_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """No warnings from the package, for inner fits whose faults the caller reports. Other threads still warn."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if _IS_QUIET.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "bayesqq":
         frame, level = frame.f_back, level + 1

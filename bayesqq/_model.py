@@ -1,19 +1,19 @@
 """The model: a table of runs, the options that describe it, and the three ways to fit it."""
 
 import copy
-import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import joblib
 import xarray as xr
 
 from bayesqq import _checks as checks
 from bayesqq._analysis import description, prior_predictive
+from bayesqq._analysis.fitted import Fitted
 from bayesqq._design import build_design
 from bayesqq._encoding import prepare
 from bayesqq._engines import choose_engine, engine_name
-from bayesqq._errors import ConvergenceWarning, DataWarning, InputError, warn
+from bayesqq._errors import ConvergenceWarning, InputError, quiet, warn
 from bayesqq._fit import Fit
 from bayesqq._inference import point, posterior, prior
 from bayesqq._inference.result import Result
@@ -23,8 +23,10 @@ from bayesqq._options.kernels import PowerExponential
 from bayesqq._options.model import Options
 from bayesqq._options.noise import NoiseOption, noise_columns
 from bayesqq._options.priors import Priors
-from bayesqq._parallel import one_thread, progress_bar
+from bayesqq._parallel import cores_to_spare, one_thread, progress_bar
 from bayesqq._program import resolve_fixed
+from bayesqq._report import html
+from bayesqq._storage import records
 from bayesqq._types import Seed
 
 
@@ -159,7 +161,7 @@ class Model:
         """
         self._require_priors("sample")
         method = checks.choice("method", method, ["nuts", "laplace"])
-        cores = joblib.cpu_count() if n_jobs in (None, -1) else checks.whole("n_jobs", n_jobs)
+        cores = cores_to_spare() if n_jobs in (None, -1) else checks.whole("n_jobs", n_jobs)
         plan = Plan(
             chains=checks.whole("chains", chains),
             draws=None if draws is None else checks.whole("draws", draws),
@@ -167,10 +169,14 @@ class Model:
             budget=checks.number("budget", budget, above=0),
             n_jobs=min(cores, chains),
         )
-        held, kind, rng = resolve_fixed(self._design, fixed), choose_engine(self._options.engine), checks.generator(seed)
+        held, kind, rng = (
+            resolve_fixed(self._design, fixed),
+            choose_engine(self._options.engine),
+            checks.generator(seed),
+        )
         with one_thread():
             result = posterior.posterior_fit(method, self._design, held, kind, plan, rng, progress)
-        arguments = {"chains": chains, "draws": draws, "warmup": warmup, "method": method, "budget": budget}
+        arguments = {"chains": chains, "draws": draws, "warmup": warmup, "budget": budget}
         return self._finish(result, arguments | {"fixed": fixed})
 
     def sample_prior(self, new: Any = None, *, draws: int = 500, seed: Seed = None) -> xr.Dataset:
@@ -184,11 +190,17 @@ class Model:
             parameters = prior.prior_draws(self._design, choose_engine(self._options.engine), count, rng, bar)
             return prior_predictive.prior_dataset(self._design, parameters, new, rng)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_model, (records.pack_model(self._options, self._design),)
+
     def __repr__(self) -> str:
-        return description.as_lines("Model", self._description() | {"engine": self._engine_description()})
+        return description.as_lines("Model", self._description())
+
+    def _repr_html_(self) -> str:
+        return html.card("Model", self._description())
 
     def _description(self) -> dict[str, str]:
-        return description.describe(self._design)
+        return description.describe(self._design) | {"engine": self._engine_description()}
 
     def _engine_description(self) -> str:
         try:
@@ -198,14 +210,37 @@ class Model:
 
     def _variant(self, data: Any = None, **changes: Any) -> "Model":
         """This model with other rows of its table, or other options."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # the table's warnings were given once
-            return Model(self._design.runs.table if data is None else data, **(self._options.as_keywords() | changes))
+        kind = self._design.noise.kind
+        resolved = {"noise": kind} if isinstance(self._options.noise, str) else {}
+        with quiet():  # the table's warnings were given once
+            return Model(
+                self._design.runs.table if data is None else data,
+                **(self._options.as_keywords() | resolved | changes),
+            )
+
+    def _fit_by(self, method: str, seed: Seed, **arguments: Any) -> Fit:
+        """An inner fit, by a method's name. It neither warns nor shows progress."""
+        with quiet():
+            if method in ("mle", "map"):
+                return getattr(self, method)(seed, progress=False, **arguments)
+            return self.sample(seed, progress=False, method=method, **arguments)
+
+    def _refit(self, method: str, arguments: Mapping[str, Any], rows: Any, seed: int) -> Fitted:
+        return self._variant(rows)._fit_by(method, seed, **arguments)._fitted
 
     def _point_fit(
-        self, method: str, seed: Seed, fixed: Mapping[str, Any] | None, starts: int | None, progress: bool | None
+        self,
+        method: str,
+        seed: Seed,
+        fixed: Mapping[str, Any] | None,
+        starts: int | None,
+        progress: bool | None,
     ) -> Fit:
-        held, kind, rng = resolve_fixed(self._design, fixed), choose_engine(self._options.engine), checks.generator(seed)
+        held, kind, rng = (
+            resolve_fixed(self._design, fixed),
+            choose_engine(self._options.engine),
+            checks.generator(seed),
+        )
         starts = None if starts is None else checks.whole("starts", starts)
         with one_thread(), progress_bar("Climbing", progress, unit="start") as bar:
             result = point.point_fit(method, self._design, held, kind, rng, bar, starts)
@@ -223,3 +258,18 @@ class Model:
                 f"{method}() needs proper priors: under priors='flat' the roughness has no posterior, since the "
                 "likelihood levels off as it grows. Leave `priors` out, or use mle()."
             )
+
+
+def restore_model(record: records.Record) -> Model:
+    """Pickles name this function, so it keeps its name and its place."""
+    table, keywords, jitter = records.unpack_model(record)
+    with quiet():
+        model = Model(table, **keywords)
+    model._design = replace(model._design, jitter=jitter)  # the rule behind "auto" is not part of the format
+    return model
+
+
+def require_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"This needs a qq.Model, not a {type(model).__name__}. For a fit, pass fit.model.")
+    return model

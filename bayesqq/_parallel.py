@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from bayesqq import _checks as checks
@@ -30,7 +31,9 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
         yield bar
 
 
-def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress) -> list[Result]:
+def run_each(
+    function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress
+) -> list[Result]:
     """`function` of each tuple of arguments, in order, wherever `joblib.parallel_config` sends it."""
     progress.total += len(calls)
     tasks = (delayed(_on_one_thread)(function, arguments) for arguments in calls)
@@ -43,6 +46,12 @@ def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], 
         results.append(result)
         progress.update()
     return results
+
+
+def cores_to_spare() -> int:
+    """One inside a joblib worker, whose siblings have the rest."""
+    is_worker = (get_active_backend()[0].nesting_level or 0) > 0
+    return 1 if is_worker else int(cpu_count())
 
 
 def one_thread() -> Any:

@@ -3,13 +3,16 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from bayesqq._engines import ENGINES, EngineError
+from bayesqq._engines import ENGINES
+from bayesqq._errors import EngineError
 
 # Tests that name no engine use the embedded one, unless BAYESQQ_ENGINE asks for CmdStan.
 os.environ.setdefault("BAYESQQ_ENGINE", "embedded")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-settings.register_profile("quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 

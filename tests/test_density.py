@@ -60,7 +60,9 @@ def check_gradient(stan, raw, step=1e-5):
     steps = step * np.eye(len(raw))
     values, slopes = stan.gradients(np.vstack([raw, raw + steps, raw - steps]))
     assert np.isfinite(values).all()
-    assert slopes[0] == pytest.approx((values[1 : len(raw) + 1] - values[len(raw) + 1 :]) / (2 * step), rel=1e-4, abs=1e-4)
+    assert slopes[0] == pytest.approx(
+        (values[1 : len(raw) + 1] - values[len(raw) + 1 :]) / (2 * step), rel=1e-4, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -86,7 +88,9 @@ def test_the_conjugate_posterior_is_a_student_t_times_the_priors(engine):
         evidence = stats.multivariate_t(dense.F.sum(axis=1), shape * 2 / 3, df=6).logpdf(dense.y)
         roughness = (stats.gamma(2, scale=2).logpdf(np.exp(raw[1:])) + raw[1:]).sum()
         correlation = np.tanh(raw[0])  # LKJ(2) is Beta(2, 2) on (-1, 1)
-        expected.append(evidence + roughness + stats.beta(2, 2).logpdf((1 + correlation) / 2) + np.log(1 - correlation**2))
+        expected.append(
+            evidence + roughness + stats.beta(2, 2).logpdf((1 + correlation) / 2) + np.log(1 - correlation**2)
+        )
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-6)
 
 
@@ -105,9 +109,16 @@ def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out(engine):
         mean, log_tau = raw[layout.noise][0], raw[layout.noise_spread][0]
         total = stats.multivariate_normal(0 * dense.y, dense.K + 4 * variance).logpdf(dense.y)
         total += stats.invgamma(3, scale=2).logpdf(variance) + np.log(variance)
-        total += stats.gamma(dof[dof > 0] / 2, scale=(2 * noise / dof.clip(1))[dof > 0]).logpdf(sample_variance[dof > 0]).sum()
+        total += (
+            stats.gamma(dof[dof > 0] / 2, scale=(2 * noise / dof.clip(1))[dof > 0])
+            .logpdf(sample_variance[dof > 0])
+            .sum()
+        )
         total += stats.norm(mean, np.exp(log_tau)).logpdf(np.log(noise / unit)).sum()
         total += stats.norm(*target.data["noise_prior"]).logpdf(mean) + stats.norm(-0.7, 1).logpdf(log_tau)
-        total += stats.norm(0, 3).logpdf(raw[layout.roughness]).sum() + np.log(expit(raw[:2]) * expit(-raw[:2])).sum()
+        total += (
+            stats.norm(0, 3).logpdf(raw[layout.roughness]).sum()
+            + np.log(expit(raw[:2]) * expit(-raw[:2])).sum()
+        )
         expected.append(total - 0.5 * np.log(np.exp(-2 * log_tau) + dof / 2).sum())  # the scores' Jacobian
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-6)

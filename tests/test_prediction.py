@@ -16,7 +16,9 @@ JITTER = 1e-6
 
 @pytest.fixture(scope="module")
 def posterior():
-    return mixed_model(NOISY, noise="estimate", correlation="EC", jitter=JITTER).sample(seed=1, chains=2, draws=30, warmup=60)
+    return mixed_model(NOISY, noise="estimate", correlation="EC", jitter=JITTER).sample(
+        seed=1, chains=2, draws=30, warmup=60
+    )
 
 
 @pytest.mark.parametrize("method", ["mle", "map"])
@@ -25,7 +27,9 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
     options = CASES[case]
     fit = getattr(mixed_model(**options, jitter=JITTER), method)(seed=1, starts=2)
     dense = Dense(options.get("table", mixed_table()), fit.parameters, options, JITTER)
-    beta_prior = (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
+    beta_prior = (
+        (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
+    )
     mean, covariance = dense.predict(NEW, beta_prior)
     predicted = fit.predict(NEW, level=0.8)
 
@@ -45,14 +49,18 @@ def test_a_posterior_is_the_mixture_of_the_dense_formulas(case, engine):
     for chain, draw in np.ndindex(2, 3):
         parameters = fit.parameters.sel(chain=chain, draw=draw)
         dense = Dense(options.get("table", mixed_table()), parameters, options, JITTER)
-        mean, covariance = dense.predict(NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None)
+        mean, covariance = dense.predict(
+            NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None
+        )
         means.append(mean)
         sds.append(np.sqrt(covariance.diagonal()))
     predicted, mixture = fit.predict(NEW), stats.norm(means, sds)
 
     assert fit.engine == engine
     assert predicted["mean"].to_numpy() == pytest.approx(np.mean(means, axis=0), rel=1e-5, abs=1e-5)
-    assert predicted["sd"].to_numpy() ** 2 == pytest.approx(mixture.var().mean(axis=0) + np.var(means, axis=0), rel=1e-3)
+    assert predicted["sd"].to_numpy() ** 2 == pytest.approx(
+        mixture.var().mean(axis=0) + np.var(means, axis=0), rel=1e-3
+    )
     assert mixture.cdf(predicted["lower"]).mean(axis=0) == pytest.approx(0.025, abs=1e-4)
     assert mixture.cdf(predicted["upper"]).mean(axis=0) == pytest.approx(0.975, abs=1e-4)
 
@@ -81,7 +89,10 @@ def test_sample_paths_have_the_dense_mean_and_covariance():
 
 @pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
 def test_a_posteriors_paths_fall_in_its_intervals(posterior):
-    predicted, paths = posterior.predict(NEW, noise=True), posterior.predict_draws(NEW, draws=12_000, seed=1, noise=True)
+    predicted, paths = (
+        posterior.predict(NEW, noise=True),
+        posterior.predict_draws(NEW, draws=12_000, seed=1, noise=True),
+    )
     inside = (paths > predicted["lower"].to_numpy()) & (paths < predicted["upper"].to_numpy())
     assert inside.mean("draw").to_numpy() == pytest.approx(0.95, abs=0.01)
 
@@ -107,7 +118,9 @@ def test_scores_equal_their_definitions():
         "rmse": np.sqrt(np.mean((y - predicted["mean"]) ** 2)),
         "nse": 1 - np.sum((y - predicted["mean"]) ** 2) / np.sum((y - y.mean()) ** 2),
         "coverage": np.mean(np.abs(z) < 1.959964),
-        "crps": np.mean(predicted["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)),
+        "crps": np.mean(
+            predicted["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+        ),
         "nlpd": -stats.norm(predicted["mean"], predicted["sd"]).logpdf(y).mean(),
     }
     assert fit.score(NEW).to_dict() == pytest.approx(expected)
@@ -115,8 +128,12 @@ def test_scores_equal_their_definitions():
 
 def test_a_mixtures_crps_equals_its_integral():
     means, sds, weights = np.array([0.0, 2, 3]), np.array([1, 0.3, 2]), np.array([0.2, 0.5, 0.3])
-    expected, _ = integrate.quad(lambda t: (weights @ stats.norm(means, sds).cdf(t) - (t > 1)) ** 2, -20, 30, points=[1])
-    assert Mixture(means[None], sds[None] ** 2, weights[None]).crps(np.ones(1))[0] == pytest.approx(expected, rel=1e-4)
+    expected, _ = integrate.quad(
+        lambda t: (weights @ stats.norm(means, sds).cdf(t) - (t > 1)) ** 2, -20, 30, points=[1]
+    )
+    assert Mixture(means[None], sds[None] ** 2, weights[None]).crps(np.ones(1))[0] == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 def test_additive_components_equal_the_sequential_predictor():
@@ -129,7 +146,10 @@ def test_additive_components_equal_the_sequential_predictor():
     components = fit.predict_components(NEW)
     for name in ("grade", "kind"):
         weights = np.linalg.solve(remaining, left)
-        part, own = dense.component(NEW, dense.table, name) @ weights, dense.component(dense.table, dense.table, name)
+        part, own = (
+            dense.component(NEW, dense.table, name) @ weights,
+            dense.component(dense.table, dense.table, name),
+        )
         assert components[name, "mean"].to_numpy() == pytest.approx(part, abs=1e-5)
         left, remaining, total = left - own @ weights, remaining - own, total + part
     assert fit.predict(NEW)["mean"].to_numpy() == pytest.approx(total, abs=1e-5)
@@ -140,4 +160,6 @@ def test_additive_components_equal_the_sequential_predictor():
 def test_a_new_observation_adds_its_own_levels_noise():
     fit = mixed_model(REPLICATED, noise=qq.EstimatedNoise(by="kind")).map(seed=1)
     added = fit.predict(NEW, noise=True)["sd"] ** 2 - fit.predict(NEW)["sd"] ** 2
-    assert added.to_numpy() == pytest.approx(fit.parameters["noise_variance"].sel(noise_group=NEW["kind"].to_numpy()).to_numpy())
+    assert added.to_numpy() == pytest.approx(
+        fit.parameters["noise_variance"].sel(noise_group=NEW["kind"].to_numpy()).to_numpy()
+    )

@@ -31,12 +31,16 @@ def describe(design: Design) -> dict[str, str]:
     if design.sites < n:
         runs += f", a cross-array of {design.sites} sites by {n // design.sites} level combinations (Kronecker solver)"
     inputs = [f"{column.name} ({column.lower:g} to {column.upper:g})" for column in schema.inputs]
-    forms = [f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}" for term in design.terms]
+    forms = [
+        f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}"
+        for term in design.terms
+    ]
     return {
         "response": ", ".join(schema.responses),
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
-        "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
+        "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors)
+        or "none",
         "structure": design.structure,
         "correlation": ", ".join(forms) or "none",
         "kernel": design.kernel.name,
@@ -54,7 +58,9 @@ def as_lines(title: str, description: dict[str, str]) -> str:
 
 def _noise(design: Design) -> str:
     noise = design.noise
-    return noise.kind + (f", by {noise.cells.name}" if noise.cells.columns and noise.kind in ("estimate", "replicates") else "")
+    return noise.kind + (
+        f", by {noise.cells.name}" if noise.cells.columns and noise.kind in ("estimate", "replicates") else ""
+    )
 
 
 def _priors(design: Design) -> str:

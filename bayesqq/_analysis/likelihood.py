@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from bayesqq import _checks as checks
-from bayesqq._design import Design
-from bayesqq._design.noise import variances
-from bayesqq._options.noise import KnownNoise, NoiseOption
 from bayesqq._predict import Emulator
-from bayesqq._program import Draws
-from bayesqq._types import Floats
 
 
-def log_likelihood(emulator: Emulator, option: NoiseOption) -> float:
+def log_likelihood(emulator: Emulator) -> float:
     """Of every run when the noise is known or estimated, and otherwise of the distinct points' means."""
     design, process = emulator.design, emulator.process(0)
     total = process.log_likelihood() - np.log(emulator.data.scale).sum()
@@ -19,18 +13,10 @@ def log_likelihood(emulator: Emulator, option: NoiseOption) -> float:
         return float(total)
     # Given their mean, a point's runs are independent of the process.
     point = design.repeats.point_of_run
-    of_run = run_variances(design, process.draw, option)
+    of_run = design.run_variances(process.draw.noise)
     of_mean = process.noise_of_means * emulator.data.scale**2
     departure = design.runs.y - (emulator.data.centre + emulator.data.scale * design.y)[point]
     noisy, repeated = of_run > 0, design.repeats.sizes > 1
     runs, means = noisy & repeated[point], (of_mean > 0) & repeated
     total -= 0.5 * (np.log(2 * np.pi * of_run[runs]) + departure[runs] ** 2 / of_run[runs]).sum()
     return float(total + 0.5 * np.log(2 * np.pi * of_mean[means]).sum())
-
-
-def run_variances(design: Design, draw: Draws, option: NoiseOption) -> Floats:
-    """The noise variance of each run under one draw, in the response's units."""
-    if isinstance(option, KnownNoise):
-        return variances(design.runs, checks.names(option.column))
-    by_point = design.noise.of_one_run(draw.noise) * design.scaling.at(design.points)[1] ** 2
-    return by_point[design.repeats.point_of_run]

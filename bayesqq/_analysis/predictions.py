@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesqq import _checks as checks
 from bayesqq._design import Design
-from bayesqq._encoding import Points, numeric_column
+from bayesqq._encoding import Points, Runs, numeric_column
 from bayesqq._encoding.columns import matching_columns
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator, Mixture
@@ -30,9 +30,7 @@ class Request:
         given = design.schema.read(new)
         table, index = design.schema.stack(given), given.index
         if len(table) != len(given):
-            responses = np.repeat(design.schema.responses, len(given))
-            levels = [table.index.get_level_values(k) for k in range(index.nlevels)]
-            index = pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names])
+            index = _under(np.repeat(design.schema.responses, len(given)), table.index)
         return cls(table, index, design.schema.encode(table))
 
     def by_response(self, design: Design, columns: list[str], role: str) -> Floats:
@@ -52,7 +50,9 @@ class Request:
             return True
         variances = self.by_response(design, known_columns, "noise variance")
         if (variances < 0).any():
-            raise InputError(f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it.")
+            raise InputError(
+                f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it."
+            )
         return variances
 
 
@@ -65,7 +65,10 @@ def prediction_table(
 
 def labelled_paths(paths: Floats, request: Request, design: Design) -> xr.DataArray:
     """(draw, row), where `row` is the table's index."""
-    coordinates: dict[str, Any] = {"draw": np.arange(len(paths)), "row": request.table.index.to_flat_index().rename("row")}
+    coordinates: dict[str, Any] = {
+        "draw": np.arange(len(paths)),
+        "row": request.table.index.to_flat_index().rename("row"),
+    }
     responses = design.schema.responses
     if len(responses) > 1:
         coordinates["response"] = ("row", np.array(responses)[request.points.z[:, -1]])
@@ -74,12 +77,19 @@ def labelled_paths(paths: Floats, request: Request, design: Design) -> xr.DataAr
 
 
 def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.DataFrame:
-    """`predict`'s columns, with `observed`, `crps` and `nlpd` for each point."""
-    scores = {"observed": observed, "crps": mixture.crps(observed), "nlpd": -mixture.log_density(observed)}
+    """`predict`'s columns, with `observed`, `crps`, `nlpd` and `pit`, the probability below the observed value."""
+    scores = {
+        "observed": observed,
+        "crps": mixture.crps(observed),
+        "nlpd": -mixture.log_density(observed),
+        "pit": mixture.cdf(observed),
+    }
     return pd.DataFrame(mixture.summary(level) | scores)
 
 
-def scored_predictions(emulator: Emulator, request: Request, level: float, noise: bool | Floats) -> pd.DataFrame:
+def scored_predictions(
+    emulator: Emulator, request: Request, level: float, noise: bool | Floats
+) -> pd.DataFrame:
     """`pointwise_scores` of a test table, with `response` too if there are several."""
     if not len(request.table):
         raise InputError("The test table has no rows. Give at least one.")
@@ -96,16 +106,52 @@ def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     """With a column `response`, each score has one entry for each response, since their units differ."""
     if "response" in pointwise:
         groups = pointwise.groupby("response", sort=False)
-        by_response = pd.DataFrame({name: overall_scores(rows.drop(columns="response")) for name, rows in groups})
+        by_response = pd.DataFrame(
+            {name: overall_scores(rows.drop(columns="response")) for name, rows in groups}
+        )
         return by_response.rename_axis(columns="response").stack(future_stack=True)
+    pointwise = pointwise.dropna(subset="mean")
     observed = pointwise["observed"]
     squared_error, spread = ((pointwise["mean"] - observed) ** 2).mean(), observed.var(ddof=0)
-    slack = 4 * np.spacing(observed.abs()) + 1e-9 * np.sqrt(spread)  # an exact run, reproduced to rounding, is covered
     scores = {
         "rmse": np.sqrt(squared_error),
         "nse": 1 - squared_error / spread if spread > 0 else np.nan,
-        "coverage": ((pointwise["lower"] - slack <= observed) & (observed <= pointwise["upper"] + slack)).mean(),
+        "coverage": is_covered(pointwise).mean(),
         "crps": pointwise["crps"].mean(),
         "nlpd": pointwise["nlpd"].mean(),
     }
     return pd.Series(scores, dtype=float)
+
+
+def is_covered(pointwise: pd.DataFrame) -> np.ndarray:
+    """An exact run that is reproduced to rounding counts as covered."""
+    observed = pointwise["observed"].to_numpy()
+    slack = 4 * np.spacing(np.abs(observed)) + 1e-9 * observed.std()
+    return (pointwise["lower"].to_numpy() - slack <= observed) & (
+        observed <= pointwise["upper"].to_numpy() + slack
+    )
+
+
+def run_table(runs: Runs, by_run: pd.DataFrame) -> pd.DataFrame:
+    """A table with a row for each run, labelled as the user's rows are, with `response` if there are several."""
+    table = by_run.set_axis(runs.table.index[runs.row])
+    responses = runs.schema.responses
+    return table.assign(response=np.array(responses)[runs.points.z[:, -1]]) if len(responses) > 1 else table
+
+
+def public_columns(pointwise: pd.DataFrame, details: bool) -> pd.DataFrame:
+    """`predict`'s columns and `observed`, under `predict`'s index. `details` keeps each run's scores."""
+    if "response" in pointwise:
+        pointwise = pointwise.drop(columns="response").set_axis(
+            _under(pointwise["response"], pointwise.index)
+        )
+    return (
+        pointwise
+        if checks.flag("details", details)
+        else pointwise[["mean", "sd", "lower", "upper", "observed"]]
+    )
+
+
+def _under(responses: Any, index: pd.Index) -> pd.MultiIndex:
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    return pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names])

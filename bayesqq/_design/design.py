@@ -60,6 +60,13 @@ class Design:
         z = self.points.z.reshape(n // sites, sites, self.points.z.shape[1])
         return sites if (x == x[0]).all() and (z == z[:, :1]).all() else n
 
+    def run_variances(self, parameters: Floats, runs: slice = slice(None)) -> Floats:
+        """The noise variance of each run in the response's units, from the noise parameters (on the last axis)."""
+        point, by_run = self.repeats.point_of_run[runs], self.noise.by_run[runs]
+        if self.noise.kind == "known":
+            return np.broadcast_to(by_run, (*parameters.shape[:-1], len(by_run)))
+        return (self.noise.of_one_run(parameters) * self.scaling.at(self.points)[1] ** 2)[..., point] * by_run
+
     def subset(self, rows: Ints) -> "Design":
         """Some of the points, for fitting only."""
         parts = {"points": self.points[rows], "y": self.y[rows], "regressors": self.regressors[rows]}
@@ -85,7 +92,9 @@ def build_design(runs: Runs, options: Options) -> Design:
     if structure == "independent" and not schema.factors:
         structure = "product"
     if structure == "independent" and not schema.inputs:
-        raise InputError("structure='independent' needs a quantitative input for its processes. Use 'product'.")
+        raise InputError(
+            "structure='independent' needs a quantitative input for its processes. Use 'product'."
+        )
     priors = _resolve_priors(options.priors, schema)
     separate = list(range(len(schema.factors))) if structure == "independent" else []
 
@@ -93,8 +102,12 @@ def build_design(runs: Runs, options: Options) -> Design:
     points = repeats.points
     means, noise = collapse(runs, repeats, options.noise, separate)
     if priors and priors.noise and noise.kind != "estimate":
-        raise InputError(f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.kind!r}.")
-    trend = fit_trend(options.mean, schema, points, Cells.observed(schema, separate or response_columns(schema), points))
+        raise InputError(
+            f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.kind!r}."
+        )
+    trend = fit_trend(
+        options.mean, schema, points, Cells.observed(schema, separate or response_columns(schema), points)
+    )
     _check_enough_points(trend, points)
     regressors = trend.matrix(points)
     check_rank(regressors, trend.names)
@@ -149,7 +162,9 @@ def _check_enough_points(trend: Trend, points: Points) -> None:
     counts = np.bincount(trend.cells.find(points))
     least = len(trend.terms) + 1
     if counts.min() < max(least, 2):
-        where = trend.cells.describe(trend.cells.codes[counts.argmin()]) if trend.cells.columns else "The table"
+        where = (
+            trend.cells.describe(trend.cells.codes[counts.argmin()]) if trend.cells.columns else "The table"
+        )
         raise InputError(
             f"{where} has too few runs: {counts.min()} distinct, where mean={trend.formula!r} needs at least "
             f"{max(least, 2)}. Add runs, or use a simpler trend or structure."

@@ -20,7 +20,7 @@ AGREEMENT = 1e-6
 
 @dataclass(frozen=True)
 class Noise:
-    """Arrays have one entry for each point."""
+    """Arrays have one entry for each point, except `by_run`."""
 
     kind: Literal["none", "known", "estimate", "replicates"]
     cells: Cells  # the groups that share an estimate, or that are pooled
@@ -28,6 +28,7 @@ class Noise:
     count: Floats  # the runs behind the point's mean
     known: Floats  # the variance of that mean, when it is given
     sample_variance: Floats
+    by_run: Floats  # a run's variance: in the response's units if known, and else as a multiple of one replicate's
 
     def subset(self, rows: Ints) -> "Noise":
         arrays = {name: getattr(self, name)[rows] for name in ("group", "count", "known", "sample_variance")}
@@ -61,7 +62,7 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     weight, within = np.ones(len(runs.y)), np.zeros(len(runs.y))
     if isinstance(option, Replicates) and option.count is not None:
         weight = _counts(runs, option.count)
-        within = (weight - 1) * variances(runs, checks.names(option.variance), needed=weight > 1)
+        within = (weight - 1) * _variances(runs, checks.names(option.variance), needed=weight > 1)
     mean = repeats.mean(runs.y, weight)
     count = repeats.total(weight)
     squares = repeats.total(within + weight * (runs.y - mean[repeats.point_of_run]) ** 2)
@@ -75,14 +76,15 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     columns = sorted({*chosen, *by, *response_columns(runs.schema)})
     cells = Cells.observed(runs.schema, columns, repeats.points)
     ones, zeros = np.ones(len(mean)), np.zeros(len(mean))
-    noise = Noise("none", cells, cells.find(repeats.points), ones, zeros, zeros)
+    noise = Noise("none", cells, cells.find(repeats.points), ones, zeros, zeros, 1 / weight)
 
     if isinstance(option, KnownNoise):
-        precision = 1 / np.maximum(variances(runs, checks.names(option.column)), 1e-250)
+        given = _variances(runs, checks.names(option.column))
+        precision = 1 / np.maximum(given, 1e-250)
         precision_of_mean = repeats.total(precision)
         known = np.where(precision_of_mean < 1e249, 1 / precision_of_mean, 0)
         share = precision / precision_of_mean[repeats.point_of_run]
-        return repeats.mean(runs.y, share), replace(noise, kind="known", known=known)
+        return repeats.mean(runs.y, share), replace(noise, kind="known", known=known, by_run=given)
     if isinstance(option, EstimatedNoise):
         return mean, replace(noise, kind="estimate", count=count, sample_variance=sample_variance)
     if isinstance(option, Replicates):
@@ -102,11 +104,13 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     return mean, noise
 
 
-def variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True) -> Floats:
+def _variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True) -> Floats:
     """Each run's entry in its own response's column of variances."""
     responses = runs.schema.responses
     if len(columns) != len(responses):
-        raise InputError(f"The noise needs one column of variances for each of {list(responses)}, not {columns}.")
+        raise InputError(
+            f"The noise needs one column of variances for each of {list(responses)}, not {columns}."
+        )
     values = np.zeros(len(runs.y))
     for k, name in enumerate(columns):
         chosen = (runs.schema.response_of(runs.points) == k) & needed
@@ -114,7 +118,9 @@ def variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True) 
         values[chosen] = numeric_column(rows, name, "noise variance") if len(rows) else 0
         if (values[chosen] < 0).any():
             row = row_name(rows, values[chosen].argmin())
-            raise InputError(f"Column {name!r}, {row}: a variance cannot be negative. Correct or drop the row.")
+            raise InputError(
+                f"Column {name!r}, {row}: a variance cannot be negative. Correct or drop the row."
+            )
     return values
 
 
@@ -142,4 +148,6 @@ def _resolve(option: NoiseOption, disagree: np.bool_, all_repeated: np.bool_) ->
 def _spread(runs: Runs) -> Floats:
     """The standard deviation of each run's response."""
     response = runs.schema.response_of(runs.points)
-    return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[response]
+    return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[
+        response
+    ]

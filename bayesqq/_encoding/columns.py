@@ -31,7 +31,9 @@ def find_column(table: pd.DataFrame, name: Hashable, role: str) -> Hashable:
         names = [str(label) for label in table.columns]
         nearest = difflib.get_close_matches(str(name), names, n=1)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-        raise InputError(f"The table has no column {name!r} for the {role}.{hint} It has {listed(map(repr, names), 30)}.")
+        raise InputError(
+            f"The table has no column {name!r} for the {role}.{hint} It has {listed(map(repr, names), 30)}."
+        )
     return found[0]
 
 

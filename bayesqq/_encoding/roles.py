@@ -12,7 +12,9 @@ from bayesqq._table.numbers import is_number
 from bayesqq._table.spelling import folded, is_missing
 
 _UNNAMED = re.compile(r"(unnamed: ?\d+|level_0|\.\.\.\d+)?")
-_LABEL = re.compile(r"(run|row|trial|case|sample|exp(eriment)?|obs|std)?[ _.-]*(id|no\.?|nr|num(ber)?|index|idx|order|name|#)?")
+_LABEL = re.compile(
+    r"(run|row|trial|case|sample|exp(eriment)?|obs|std)?[ _.-]*(id|no\.?|nr|num(ber)?|index|idx|order|name|#)?"
+)
 _WITH_UNIT = re.compile(r"([$€£]?) ?[+-]?[\d.,]*\d ?(\D*)")
 _FEW_LEVELS = 12
 _COUNTED_RUNS = 8  # fewer consecutive numbers could well be chance
@@ -27,7 +29,9 @@ def default_role(table: pd.DataFrame, label: Hashable, wanted: list[str], *, is_
     if role not in wanted:
         return None
     if reason := _reason_to_leave_out(column):
-        warn(f"Column {label!r} was left out, since it {reason}. To use it, name it in `quantitative` or `qualitative`.")
+        warn(
+            f"Column {label!r} was left out, since it {reason}. To use it, name it in `quantitative` or `qualitative`."
+        )
         return None
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         _check_text(table, label, role)
@@ -37,7 +41,9 @@ def default_role(table: pd.DataFrame, label: Hashable, wanted: list[str], *, is_
 def warn_if_run_number(name: str, values: np.ndarray) -> None:
     is_labelled = _LABEL.fullmatch(folded(name)) and _counts_up(np.sort(values))
     if len(values) >= _COUNTED_RUNS and (is_labelled or _counts_up(values)):
-        warn(f"Column {name!r} counts up by one, like a run number. If it is one, leave it out of `quantitative`.")
+        warn(
+            f"Column {name!r} counts up by one, like a run number. If it is one, leave it out of `quantitative`."
+        )
 
 
 def _role_by_content(column: pd.Series, is_untyped: bool) -> str:
@@ -51,7 +57,11 @@ def _role_by_content(column: pd.Series, is_untyped: bool) -> str:
         return "qualitative"
     # Whole numbers that were made text on purpose, as by astype(str), are codes for levels.
     are_codes = all(isinstance(cell, str) and re.fullmatch(r"-?\d+(\.0)?", cell) for cell in column.dropna())
-    return "qualitative" if are_codes and not is_untyped and 2 * column.nunique() <= len(column) else "quantitative"
+    return (
+        "qualitative"
+        if are_codes and not is_untyped and 2 * column.nunique() <= len(column)
+        else "quantitative"
+    )
 
 
 def _reason_to_leave_out(column: pd.Series) -> str | None:

@@ -67,14 +67,23 @@ class Schema:
         return [column.name for column in (*self.inputs, *self.own_factors)]
 
     def read(self, data: Any) -> pd.DataFrame:
-        levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str) and not level.isascii()]
-        return as_table(data, [*self.names, *self.responses, *levels], [factor.name for factor in self.factors])
+        levels = [
+            level
+            for factor in self.factors
+            for level in factor.levels
+            if isinstance(level, str) and not level.isascii()
+        ]
+        return as_table(
+            data, [*self.names, *self.responses, *levels], [factor.name for factor in self.factors]
+        )
 
     def stack(self, table: pd.DataFrame) -> pd.DataFrame:
         """With several responses, a table that names none is repeated for each."""
         if len(self.responses) == 1 or matching_columns(table, "response"):
             return table
-        return table.iloc[np.tile(np.arange(len(table)), len(self.responses))].assign(response=np.repeat(self.responses, len(table)))
+        return table.iloc[np.tile(np.arange(len(table)), len(self.responses))].assign(
+            response=np.repeat(self.responses, len(table))
+        )
 
     def encode(self, table: pd.DataFrame) -> Points:
         x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)

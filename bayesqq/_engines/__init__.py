@@ -3,13 +3,13 @@
 import os
 
 from bayesqq import _checks as checks
-from bayesqq._engines.base import Engine, EngineError, Sampling
-from bayesqq._engines.frame import Frame
+from bayesqq._engines.base import Engine, Sampling
 from bayesqq._engines.cmdstan import CmdStan
 from bayesqq._engines.embedded import Embedded
-from bayesqq._errors import InputError
+from bayesqq._engines.frame import Frame
+from bayesqq._errors import EngineError, InputError
 
-__all__ = ["ENGINES", "Engine", "EngineError", "Frame", "Sampling", "choose_engine", "engine_name"]
+__all__ = ["ENGINES", "Engine", "Frame", "Sampling", "choose_engine", "engine_name"]
 
 ENGINES: dict[str, type[Engine]] = {"cmdstan": CmdStan, "embedded": Embedded}
 
@@ -19,7 +19,7 @@ def engine_name(name: str) -> str:
 
 
 def choose_engine(name: str, *, prepare: bool = True) -> type[Engine]:
-    """"auto" defers to BAYESQQ_ENGINE, and then takes CmdStan where a usable one is installed."""
+    """ "auto" defers to BAYESQQ_ENGINE, and then takes CmdStan where a usable one is installed."""
     name = engine_name(name)
     if name == "auto":
         name = checks.choice("BAYESQQ_ENGINE", os.environ.get("BAYESQQ_ENGINE") or "auto", ["auto", *ENGINES])

@@ -16,7 +16,17 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 PROGRAM = STAN_FOLDER / "emulator.stan"
 
-QUANTITIES = ("correlations", "roughness", "share", "power", "variance", "noise", "gram_root", "dof", "squares")
+QUANTITIES = (
+    "correlations",
+    "roughness",
+    "share",
+    "power",
+    "variance",
+    "noise",
+    "gram_root",
+    "dof",
+    "squares",
+)
 STATISTICS = {
     "lp__": "lp",
     "accept_stat__": "acceptance_rate",
@@ -28,10 +38,6 @@ STATISTICS = {
 }
 MAX_TREE_DEPTH = 10
 HISTORY = 40  # the steps that L-BFGS remembers; Stan's 5 are too few for this model
-
-
-class EngineError(RuntimeError):
-    """Stan could not be built or run."""
 
 
 @dataclass(frozen=True)

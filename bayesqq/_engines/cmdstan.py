@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesqq._engines import base
-from bayesqq._engines.base import Engine, EngineError, Sampling
-from bayesqq._engines.frame import Frame
+from bayesqq._engines.base import Engine, Sampling
 from bayesqq._engines.cmdstan_build import compiled_model, in_scratch, installation
+from bayesqq._engines.frame import Frame
+from bayesqq._errors import EngineError
 from bayesqq._types import Floats
 
 _DIGITS = 18  # rounded output would ruin an ill-conditioned fit
@@ -32,7 +33,9 @@ class CmdStan(Engine):
         def work(folder: Path) -> Floats:
             header = ",".join(f"whitened.{k + 1}" for k in range(raw.shape[1]))
             np.savetxt(folder / "points.csv", raw, delimiter=",", header=header, comments="")
-            return model.log_prob(str(folder / "points.csv"), self._data_file(folder), sig_figs=_DIGITS).to_numpy(float)
+            return model.log_prob(
+                str(folder / "points.csv"), self._data_file(folder), sig_figs=_DIGITS
+            ).to_numpy(float)
 
         model = compiled_model()
         try:
@@ -48,8 +51,15 @@ class CmdStan(Engine):
 
     def quantities(self, raw: Floats) -> dict[str, Floats]:
         # Chains that take no steps report the program's output at their starts.
-        still = {"fixed_param": True, "adapt_engaged": False, "iter_sampling": 1, "force_one_process_per_chain": False}
-        blocks = [self._run(None, raw[k : k + _POINTS_A_CALL], still) for k in range(0, len(raw), _POINTS_A_CALL)]
+        still = {
+            "fixed_param": True,
+            "adapt_engaged": False,
+            "iter_sampling": 1,
+            "force_one_process_per_chain": False,
+        }
+        blocks = [
+            self._run(None, raw[k : k + _POINTS_A_CALL], still) for k in range(0, len(raw), _POINTS_A_CALL)
+        ]
         return {name: np.concatenate([block[name][:, 0] for block in blocks]) for name in base.QUANTITIES}
 
     def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
@@ -74,7 +84,9 @@ class CmdStan(Engine):
             found = in_scratch(work)
         except RuntimeError:
             return frame.centre, float(self.gradients(frame.centre[None])[0][0])
-        return base.by_variable(list(found), np.array(list(found.values())), ["raw"])["raw"], float(found["lp__"])
+        return base.by_variable(list(found), np.array(list(found.values())), ["raw"])["raw"], float(
+            found["lp__"]
+        )
 
     def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
         options = {
@@ -102,7 +114,11 @@ class CmdStan(Engine):
                 **options,
             )
             columns, values = list(fit.column_names), fit.draws().swapaxes(0, 1)
-            statistics = {name: values[..., columns.index(key)] for key, name in base.STATISTICS.items() if key in columns}
+            statistics = {
+                name: values[..., columns.index(key)]
+                for key, name in base.STATISTICS.items()
+                if key in columns
+            }
             return base.by_variable(columns, values, ("raw", *base.QUANTITIES)) | statistics
 
         model = compiled_model()
@@ -110,8 +126,12 @@ class CmdStan(Engine):
             return in_scratch(work)
         except (RuntimeError, ValueError) as error:
             reason = str(error).partition("Command and output files")[0].strip()
-            raise EngineError(f"A CmdStan chain died. {reason[-400:]}\nRun it again, or use engine='embedded'.") from error
+            raise EngineError(
+                f"A CmdStan chain died. {reason[-400:]}\nRun it again, or use engine='embedded'."
+            ) from error
 
     def _data_file(self, folder: Path, frame: Frame | None = None) -> str:
-        (folder / "data.json").write_text(json.dumps(self.framed_data(frame), default=lambda array: array.tolist()))
+        (folder / "data.json").write_text(
+            json.dumps(self.framed_data(frame), default=lambda array: array.tolist())
+        )
         return str(folder / "data.json")

@@ -24,5 +24,9 @@ class Result:
     statistics: dict[str, Floats] = field(default_factory=dict)  # the sampler's, by chain and draw
 
     @property
+    def converged(self) -> bool:
+        return all(check.verdict != "failed" for check in self.checks)
+
+    @property
     def is_point(self) -> bool:
         return self.method in ("mle", "map")

@@ -36,10 +36,14 @@ def straightened(engine: Engine, frame: Frame, rng: np.random.Generator) -> Fram
     least = _misfit(engine, frame, trial)
     for radius in _RADII:
         cloud = bent.raw(radius * rng.standard_normal((60 + 4 * len(frame), len(frame))))
-        crest = _to_crest(engine, cloud - _offsets(bent, cloud - bent.bend.shift(cloud), precision, across) @ across, across)
+        crest = _to_crest(
+            engine, cloud - _offsets(bent, cloud - bent.bend.shift(cloud), precision, across) @ across, across
+        )
         if len(crest) < 30 + len(loose):
             break
-        factors, coefficients = _sparse_polynomial(bent.bend.scores(crest), loose, _offsets(frame, crest, precision, across))
+        factors, coefficients = _sparse_polynomial(
+            bent.bend.scores(crest), loose, _offsets(frame, crest, precision, across)
+        )
         bent = replace(bent, bend=replace(bent.bend, factors=factors, coefficients=coefficients @ across))
         if (misfit := _misfit(engine, bent, trial)) < least:
             best, least = bent, misfit
@@ -79,7 +83,9 @@ def _sparse_polynomial(scores: Floats, loose: Ints, targets: Floats) -> tuple[In
         columns = scores[:, chosen].prod(axis=-1)
         basis = np.linalg.qr(columns)[0]
         residual = targets - basis @ (basis.T @ targets)
-        grown = sorted({tuple(sorted((*old[:-1], k))) for old in chosen if old[-1] == one for k in loose} - set(chosen))
+        grown = sorted(
+            {tuple(sorted((*old[:-1], k))) for old in chosen if old[-1] == one for k in loose} - set(chosen)
+        )
         if not grown or len(chosen) - linear >= min(_MOST_MONOMIALS, (len(scores) - linear) // 4):
             break
         candidates = scores[:, grown].prod(axis=-1)
@@ -87,11 +93,15 @@ def _sparse_polynomial(scores: Floats, loose: Ints, targets: Floats) -> tuple[In
         gains = (candidates.T @ residual) ** 2 / ((candidates**2).sum(axis=0)[:, None] + 1e-12)
         # A term must stand out from chance among all the candidates, and matter beside the ridge's width.
         chance = 2 * np.log(gains.size) + 4
-        gains *= gains > np.maximum(chance * (residual**2).sum(axis=0) / (len(scores) - len(chosen)), 0.002 * len(scores))
+        gains *= gains > np.maximum(
+            chance * (residual**2).sum(axis=0) / (len(scores) - len(chosen)), 0.002 * len(scores)
+        )
         if not gains.any():
             break
         chosen.append(grown[gains.sum(axis=1).argmax()])
-    return np.array(chosen[linear:], dtype=int).reshape(-1, DEGREE), np.linalg.lstsq(columns, targets)[0][linear:]
+    return np.array(chosen[linear:], dtype=int).reshape(-1, DEGREE), np.linalg.lstsq(columns, targets)[0][
+        linear:
+    ]
 
 
 def _misfit(engine: Engine, frame: Frame, whitened: Floats) -> float:

@@ -13,6 +13,8 @@ from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._types import Floats
 
+_SPREADS = np.array([1.0, 1.0, 1.7, 3.0])
+
 
 @dataclass(frozen=True)
 class PowerExponential:
@@ -38,6 +40,27 @@ class Kernel:
             return np.exp(np.negative(distance, out=distance), out=distance)
         r = np.sqrt((2 * self.family - 1) * distance)
         return (1 + r if self.family == 2 else 1 + r + r * r / 3) * np.exp(-r)
+
+    def frequencies(
+        self, count: int, roughness: Floats, power: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Frequencies w, and weights, such that the mean of weight * cos(w . difference) is the correlation.
+
+        What exact runs leave uncertain lies far out in a smooth kernel's spectrum, so that part is oversampled.
+        """
+        shape = count, len(roughness)
+        if power < 2:
+            from scipy.stats import levy_stable
+
+            return roughness ** (1 / power) * levy_stable.rvs(
+                power, 0, size=shape, random_state=rng
+            ), np.ones(count)
+        normal = np.resize(_SPREADS, count)[:, None] * rng.standard_normal(shape)
+        squares = (normal**2).sum(axis=1, keepdims=True)
+        log_ratios = 0.5 * squares * (1 - _SPREADS**-2) - len(roughness) * np.log(_SPREADS)
+        dof = 2 * self.family - 1
+        scale = 2.0 if self.family == 1 else dof / rng.chisquare(dof, (count, 1))
+        return np.sqrt(scale * roughness) * normal, 1 / np.exp(log_ratios.clip(max=500)).mean(axis=1)
 
 
 KERNELS = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesqq._options import correlations, kernels, noise, priors
 
@@ -44,9 +45,11 @@ def to_plain(value: Any) -> Any:
     if is_dataclass(value):
         given = {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
         return {"class": type(value).__name__, "fields": given}
-    if isinstance(value, Mapping):
+    if isinstance(value, pd.DataFrame):
+        return {"frame": [to_plain(part) for part in (value.to_numpy(), value.index, value.columns)]}
+    if isinstance(value, Mapping | pd.Series):
         return {"pairs": [[to_plain(key), to_plain(item)] for key, item in value.items()]}
-    if isinstance(value, np.generic):
+    if getattr(value, "shape", None) == ():
         return value.item()
     if np.iterable(value) and not isinstance(value, str):
         return [to_plain(item) for item in value]
@@ -58,6 +61,8 @@ def from_plain(value: Any) -> Any:
         return [from_plain(item) for item in value]
     if not isinstance(value, dict):
         return value
+    if "frame" in value:
+        return pd.DataFrame(*value["frame"])
     if "pairs" in value:
         return {key: from_plain(item) for key, item in value["pairs"]}
     return _CLASSES[value["class"]](**{name: from_plain(item) for name, item in value["fields"].items()})

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -33,9 +32,6 @@ class Emulator:
         self.design, self.draws, self.with_prior = design, draws, with_prior
         self._processes: dict[int, Process] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.design, self.draws, self.with_prior)
-
     @cached_property
     def data(self) -> Located:
         return locate(self.design, self.design.points)
@@ -49,6 +45,15 @@ class Emulator:
         """At most this many draws, evenly spaced over the chains."""
         count = min(most, len(self.draws))
         return np.arange(count) * len(self.draws) // count
+
+    def shuffled(self, count: int, rng: np.random.Generator) -> Ints:
+        """Exactly this many draws, in random order, repeating them if need be."""
+        return rng.permutation(np.resize(self.spread(min(count, len(self.used))), count))
+
+    def thinned(self, most: int) -> "Emulator":
+        """With few enough draws to keep all their factorisations, for a search that asks many times."""
+        count = int(np.clip(_CACHED_VALUES // self.design.sites**2, 1, most))
+        return Emulator(self.design, self.draws[self.spread(count)], with_prior=self.with_prior)
 
     def process(self, draw: int) -> Process:
         if draw in self._processes:
@@ -71,18 +76,34 @@ class Emulator:
         for start in range(0, max(len(points), 1), size):
             rows = slice(start, start + size)
             with one_thread():
-                mixture = self._mixture(points[rows], noise[rows] if isinstance(noise, np.ndarray) else noise, component)
+                mixture = self._mixture(
+                    points[rows], noise[rows] if isinstance(noise, np.ndarray) else noise, component
+                )
             yield rows, mixture
 
-    def paths(self, points: Points, count: int, rng: np.random.Generator, *, noise: bool | Floats = False) -> Floats:
-        """Joint draws of the response, as (draw, point). Each follows one draw of the parameters."""
+    def moments(self, points: Points) -> tuple[Floats, Floats]:
+        """The mean and standard deviation at each point."""
+        means, sds = zip(*((mixture.mean, mixture.sd) for _, mixture in self.mixtures(points)), strict=True)
+        return np.concatenate(means), np.concatenate(sds)
+
+    def covariances(self, points: Points) -> Iterator[tuple[Floats, Floats]]:
+        """For each draw, the covariance matrix of distinct points, and the noise variance of a new run at each."""
+        located = locate(self.design, points)
+        weights = self._new_noise.weights(points, located.design_point)
+        for process in map(self.process, self.used):
+            noise = self._noise(process, located, True, weights) + process.covariance.jitter(located)
+            yield process.joint(located)[1] * np.outer(located.scale, located.scale), noise * located.scale**2
+
+    def paths(
+        self, points: Points, chosen: Ints, rng: np.random.Generator, *, noise: bool | Floats = False
+    ) -> Floats:
+        """Joint draws of the response, as (draw, point). Each follows one `chosen` draw of the parameters."""
         if not len(points):
-            return np.zeros((count, 0))
+            return np.zeros((len(chosen), 0))
         repeats = distinct_points(points)
         located, everywhere = locate(self.design, repeats.points), locate(self.design, points)
-        chosen = rng.permutation(np.resize(self.spread(min(count, len(self.used))), count))
         weights = self._new_noise.weights(points, everywhere.design_point) if noise is True else None
-        paths = np.empty((count, len(points)))
+        paths = np.empty((len(chosen), len(points)))
         with one_thread():
             for draw in np.unique(chosen):
                 process, rows = self.process(int(draw)), chosen == draw
@@ -109,7 +130,9 @@ class Emulator:
         centre, scale = located.centre[:count, None] * (component is None), located.scale[:count, None]
         return Mixture(centre + scale * means, scale**2 * variances)
 
-    def _noise(self, process: Process, points: Located, noise: bool | Floats, weights: Floats | None) -> Floats:
+    def _noise(
+        self, process: Process, points: Located, noise: bool | Floats, weights: Floats | None
+    ) -> Floats:
         if weights is None:
             return noise / points.scale**2
         return np.einsum("ij,j->i", weights, self.design.noise.of_one_run(process.draw.noise))
@@ -139,7 +162,3 @@ def normal_draws(mean: Floats, covariance: Floats, count: int, rng: np.random.Ge
     factor, order, rank, _ = lapack.dpstrf(covariance, lower=True)
     root = np.tril(factor)[np.argsort(order), :rank]
     return mean + rng.standard_normal((count, len(mean)))[:, :rank] @ root.T
-
-
-def _restore(design: Design, draws: Draws, with_prior: bool) -> Emulator:
-    return Emulator(design, draws, with_prior=with_prior)

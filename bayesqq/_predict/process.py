@@ -12,11 +12,15 @@ from bayesqq._program import Draws
 from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats
 
+_ROUNDING = 1e-18  # of the variance
+
 
 class Process:
     """`data` is the design's own points, located. `with_prior` applies a conjugate prior on the coefficients."""
 
-    def __init__(self, design: Design, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool) -> None:
+    def __init__(
+        self, design: Design, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool
+    ) -> None:
         self.design, self.data, self.basis, self.draw = design, data, basis, draw
         self.covariance = Covariance(design, draw)
         self.noise_of_means = design.noise.of_one_run(draw.noise) / design.noise.count
@@ -27,7 +31,9 @@ class Process:
         self._trend, response = whitened[:, :-1], whitened[:, -1]
         if with_prior and len(basis.prior_rows):
             sd = np.sqrt(self.covariance.variance(data)[np.abs(data.regressors).argmax(axis=0)])
-            whitened = np.vstack([whitened, basis.prior_rows * np.append(np.ones(basis.size), basis.scale) / sd[:, None]])
+            whitened = np.vstack(
+                [whitened, basis.prior_rows * np.append(np.ones(basis.size), basis.scale) / sd[:, None]]
+            )
         triangle = np.linalg.qr(whitened, mode="r")
         self._trend_root = np.linalg.inv(triangle[: basis.size, : basis.size])
         self._coefficients = self._trend_root @ triangle[: basis.size, -1]
@@ -42,9 +48,9 @@ class Process:
         else:
             prior = self.draw.variance[component]
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
-        # Rounding cannot take away the jitter's own variance, which only a run at that very point removes.
-        floor = self.covariance.jitter(points) * (points.design_point < 0) * (component is None)
-        return mean, np.maximum(variance, floor)
+        # Only a run at that very point removes the jitter's own variance, and it leaves the error of rounding.
+        jitter = self.covariance.jitter(points) * (points.design_point < 0) * (component is None)
+        return mean, np.maximum(variance, jitter + _ROUNDING * prior)
 
     def joint(self, points: Located) -> tuple[Floats, Floats]:
         """The mean and the covariance matrix of distinct points."""
@@ -57,20 +63,27 @@ class Process:
         if component is None:
             cross, regressors = self.cross(points), points.regressors
         else:
-            cross, regressors = self.covariance.of_component(component, points, self.data), 0 * points.regressors
+            cross, regressors = (
+                self.covariance.of_component(component, points, self.data),
+                0 * points.regressors,
+            )
         explained = self.solver.whiten(cross.T)
         # Sums along one point's row, so that a point's result does not depend on what else is asked.
         mean = (regressors * self.beta).sum(axis=1) + np.einsum("ji,i->j", explained.T, self._residual)
         unexplained = self._trend_root.T @ ((regressors @ self.basis.to_beta).T - self._trend.T @ explained)
         return mean, explained, unexplained
 
-    def mean(self, points: Located) -> Floats:
-        """The mean alone, which is much cheaper than `moments` for many points."""
-        return points.regressors @ self.beta + self.cross(points) @ self.weights()
-
     def weights(self) -> Floats:
         """K^-1 (y - trend): the mean is the trend, plus covariances with the design points times these."""
         return self.solver.whiten_transposed(self._residual[:, None])[:, 0]
+
+    def correction(self, prior_at_data: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Coefficients and weights that turn a path from the prior into a departure from the mean (Matheron's rule)."""
+        sd = np.sqrt(self.covariance.jitter(self.data) + self.noise_of_means)
+        observed = prior_at_data + sd * rng.standard_normal(len(sd))
+        coefficients = self._trend_root @ rng.standard_normal(self.basis.size)
+        whitened = self.solver.whiten(observed[:, None]) + (self._trend @ coefficients)[:, None]
+        return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)[:, 0]
 
     def cross(self, points: Located) -> Floats:
         """The prior covariances of `points` with the design points."""
@@ -93,7 +106,9 @@ class Process:
     def log_likelihood(self) -> float:
         """Of the design points' mean responses, at the fitted coefficients."""
         n = len(self._residual)
-        return -0.5 * float(n * np.log(2 * np.pi) + self.solver.log_determinant + self._residual @ self._residual)
+        return -0.5 * float(
+            n * np.log(2 * np.pi) + self.solver.log_determinant + self._residual @ self._residual
+        )
 
     def _factorise(self) -> Dense | Kronecker:
         data, sites = self.data, self.design.sites

@@ -11,7 +11,9 @@ from bayesqq._table.text import Rows
 _SEARCHED_ROWS = 60
 
 
-def find_table(rows: Rows, source: str, expected: Sequence[str], *, exact_width: bool) -> tuple[list[str], Rows]:
+def find_table(
+    rows: Rows, source: str, expected: Sequence[str], *, exact_width: bool
+) -> tuple[list[str], Rows]:
     """The header and the rows of data. With `exact_width`, a short row is an error, since its gap has no place."""
     if not rows:
         raise InputError(f"{source} is empty. It needs a header, and a row for each run.")
@@ -37,7 +39,9 @@ def find_table(rows: Rows, source: str, expected: Sequence[str], *, exact_width:
         skipped[min(body)] = "units or types, under the header"
         del body[min(body)]
     if skipped:
-        warn(f"Skipped in {source}: {listed(f'row {line} ({why})' for line, why in sorted(skipped.items()))}.")
+        warn(
+            f"Skipped in {source}: {listed(f'row {line} ({why})' for line, why in sorted(skipped.items()))}."
+        )
     return header, body
 
 
@@ -58,7 +62,9 @@ def _header_line(rows: Rows, source: str, expected: Sequence[str]) -> int:
     if any(found.values()):
         return max(found, key=found.__getitem__)
     for line, cells in first.items():
-        if _filled(cells) >= max(width - 1, min(width, 2)) or (cells[0] == "" and _filled(cells) == width - 1):
+        if _filled(cells) >= max(width - 1, min(width, 2)) or (
+            cells[0] == "" and _filled(cells) == width - 1
+        ):
             if line in found and not (len(first) > 1 and _is_like(cells, list(first.values())[-1])):
                 return line
             break
@@ -77,8 +83,14 @@ def _fitted_header(header: list[str], body: Rows) -> list[str]:
         return header[1:]
     header[0] = header[0].removeprefix("# ") if not header[0].startswith("# of ") else header[0]
     labels = [str(cells[0]) for cells in body.values()]
-    is_numbered = all(label.isdigit() for label in labels) and labels == [str(k + 1) for k in range(len(labels))]
-    return ["", *header] if widths == {len(header) + 1} and is_numbered and any(c[-1] for c in body.values()) else header
+    is_numbered = all(label.isdigit() for label in labels) and labels == [
+        str(k + 1) for k in range(len(labels))
+    ]
+    return (
+        ["", *header]
+        if widths == {len(header) + 1} and is_numbered and any(c[-1] for c in body.values())
+        else header
+    )
 
 
 def _starts_with_units(rows: list[list[object]]) -> bool:
@@ -90,4 +102,6 @@ def _starts_with_units(rows: list[list[object]]) -> bool:
         elif top != "" and top in below[1:]:
             return False
     has_words = any(isinstance(cell, str) and not is_missing(cell) for cell in over_numbers)
-    return has_words and not any(is_number(cell) or str(cell)[:1].isdigit() and "/" not in str(cell) for cell in over_numbers)
+    return has_words and not any(
+        is_number(cell) or (str(cell)[:1].isdigit() and "/" not in str(cell)) for cell in over_numbers
+    )

@@ -17,8 +17,13 @@ def to_csv(table: pd.DataFrame) -> str:
     def guard(cell: Any) -> Any:
         return guarded(cell) if isinstance(cell, str) else cell
 
-    columns = [column if column.dtype.kind in "iuf" else column.astype(object).map(guard) for _, column in table.items()]
-    return pd.concat(columns, axis=1).to_csv(index=False, header=list(map(guard, table.columns)), lineterminator="\n")
+    columns = [
+        column if column.dtype.kind in "iuf" else column.astype(object).map(guard)
+        for _, column in table.items()
+    ]
+    return pd.concat(columns, axis=1).to_csv(
+        index=False, header=list(map(guard, table.columns)), lineterminator="\n"
+    )
 
 
 @contextmanager
@@ -39,7 +44,9 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def _scratch(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     target = Path(path).expanduser().resolve()
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise InputError(f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path.")
+        raise InputError(
+            f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path."
+        )
     scratch = target.with_name(f".bayesqq-{secrets.token_hex(6)}.partial")
     try:
         scratch.touch(exist_ok=False)
@@ -48,4 +55,6 @@ def _scratch(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose a writable folder with room.") from None
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose a writable folder with room."
+        ) from None

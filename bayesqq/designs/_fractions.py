@@ -14,8 +14,8 @@ from math import gcd, lcm, prod
 
 import numpy as np
 
-from bayesqq._errors import InputError
 from bayesqq._checks import whole
+from bayesqq._errors import InputError
 from bayesqq._types import Floats, Ints
 
 _BEAM_WIDTH = 8

@@ -42,7 +42,10 @@ def run_sheet(
         optimize: whether to search for a uniform design.
         seed: makes the sheet repeatable.
     """
-    ranges = {name: checks.interval(f"the range of {name!r}", pair) for name, pair in _named("quantitative", quantitative).items()}
+    ranges = {
+        name: checks.interval(f"the range of {name!r}", pair)
+        for name, pair in _named("quantitative", quantitative).items()
+    }
     factors = {} if qualitative is None else _named("qualitative", qualitative)
     levels = {name: _levels(name, values) for name, values in factors.items()}
     integers = [checks.choice("integer", name, ranges) for name in checks.names(integer)]

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from bayesqq._errors import InputError
 from bayesqq._checks import flag, generator, whole
+from bayesqq._errors import InputError
 from bayesqq._types import Floats, Seed
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._tables import curves, factorial_table, one_of, random_points

@@ -1,0 +1,5 @@
+import sys
+
+from bayesqq._cli import main
+
+sys.exit(main())

@@ -1,0 +1,128 @@
+"""A fit as the groups that ArviZ works with.
+
+A Gaussian process does not factorise over its runs. So `log_likelihood` holds each run's density given all the
+others, and `posterior_predictive` holds draws from those same conditionals.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.leave_one_out import log_normal
+from bayesqq._analysis.parameters import pairs_of
+from bayesqq._analysis.predictions import Request
+from bayesqq._design import Design
+from bayesqq._encoding import Points
+from bayesqq._errors import InputError
+from bayesqq._types import Floats
+
+_SAMPLE = ("chain", "draw")
+_PREDICTED_VALUES = 100_000_000
+
+
+def core_groups(fitted: Fitted) -> dict[str, xr.Dataset]:
+    design, result = fitted.design, fitted.result
+    groups = {
+        "posterior": parameter_group(design, fitted.parameters),
+        "observed_data": _response_group(design, design.runs.y),
+        "constant_data": _settings(design, design.runs.points, "run"),
+    }
+    if result.statistics:
+        statistics = {name: (_SAMPLE, values) for name, values in result.statistics.items()}
+        groups["sample_stats"] = _portable(xr.Dataset(statistics))
+    return groups
+
+
+def pointwise_groups(fitted: Fitted, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    design = fitted.design
+    shape = fitted.result.chains, -1, len(design.runs.y)
+    mean, variance = (values.reshape(shape) for values in fitted.leave_one_out.conditionals())
+    return {
+        "log_likelihood": _response_group(design, log_normal(design.runs.y, mean, variance)),
+        "posterior_predictive": _response_group(
+            design, mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
+        ),
+    }
+
+
+def prior_groups(design: Design, prior: xr.Dataset) -> dict[str, xr.Dataset]:
+    """`prior` is from `prior_dataset`, at the table's own rows."""
+    runs = design.runs
+    place = runs.row + len(runs.table) * runs.schema.response_of(runs.points)
+    return {
+        "prior": parameter_group(design, prior.drop_dims("row")),
+        "prior_predictive": _response_group(design, prior["prior_predictive"].to_numpy()[..., place]),
+    }
+
+
+def prediction_groups(fitted: Fitted, request: Request, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """One joint path of the function for each of the posterior's draws."""
+    count, chains = len(fitted.result.draws), fitted.result.chains
+    if count * len(request.points) > _PREDICTED_VALUES:
+        raise InputError(
+            "`predictions` has too many rows to hold a path for every draw. Use fewer, or predict()."
+        )
+    paths = fitted.emulator.paths(request.points, np.arange(count), rng).reshape(chains, count // chains, -1)
+    return {
+        "predictions": _response_group(fitted.design, paths, "row"),
+        "predictions_constant_data": _settings(fitted.design, request.points, "row"),
+    }
+
+
+def parameter_group(design: Design, parameters: xr.Dataset) -> xr.Dataset:
+    """Without what never varies, such as a matrix's diagonal, for which ArviZ's statistics are undefined."""
+    parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(_SAMPLE)
+    shape = [parameters.sizes[dim] for dim in _SAMPLE]
+    terms = {f"correlation_{term.name}": term for term in design.terms}
+    kept = {}
+    for name, array in parameters.items():
+        if name in terms:
+            pairs = pairs_of(terms[str(name)], array.to_numpy().reshape(-1, *array.shape[2:]))
+            array = xr.DataArray(
+                pairs.to_numpy().reshape(*shape, pairs.shape[1]), pairs.coords, (*_SAMPLE, pairs.dims[1])
+            )
+        if array.size and (shape == [1, 1] or (array != array[0, 0]).any()):
+            kept[name] = array
+    return _portable(xr.Dataset(kept))
+
+
+def _response_group(design: Design, values: Floats, dim: str = "run") -> xr.Dataset:
+    """Several responses share one variable, since they are one set of runs to cross-validation."""
+    responses = design.schema.responses
+    dims = (*_SAMPLE, dim)[-values.ndim :]
+    return _portable(
+        xr.Dataset(
+            {_name(responses[0], taken=[dim, *_SAMPLE]) if len(responses) == 1 else "value": (dims, values)}
+        )
+    )
+
+
+def _settings(design: Design, points: Points, dim: str) -> xr.Dataset:
+    columns: dict[str, tuple[str, np.ndarray]] = {}
+    for name, column in design.schema.decode(points).items():
+        columns[_name(name, taken=[dim, *columns])] = dim, _plain(np.asarray(column))
+    return _portable(xr.Dataset(columns))
+
+
+def _portable(dataset: xr.Dataset) -> xr.Dataset:
+    """With a coordinate on every dimension, and names and labels that NetCDF and both ArviZ versions accept."""
+    dataset = dataset.assign_coords({dim: _plain(dataset[dim].to_numpy()) for dim in dataset.dims})
+    renamed: dict[Hashable, str] = {}
+    for name in dataset.variables:
+        if "/" in str(name):
+            renamed[name] = _name(name, taken=[*dataset.variables, *renamed.values()])
+    return dataset.rename(renamed).assign_attrs(inference_library="bayesqq")
+
+
+def _name(name: Hashable, taken: list[Hashable]) -> str:
+    """A slash would separate groups, and a name that is taken gains an underscore."""
+    free = str(name).replace("/", "_")
+    while free in taken or free in ("", "."):
+        free += "_"
+    return free
+
+
+def _plain(labels: np.ndarray) -> np.ndarray:
+    return labels if labels.dtype.kind in "iuf" else labels.astype(str)

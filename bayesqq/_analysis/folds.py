@@ -1,0 +1,71 @@
+"""K-fold validation: the table is split, and each part is predicted by a fit to the rest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.predictions import run_table
+from bayesqq._encoding import Runs
+from bayesqq._errors import ConvergenceWarning, InputError, listed, quiet, warn
+from bayesqq._parallel import Progress, run_each
+from bayesqq._table import row_name
+from bayesqq._types import Ints
+
+Refit = Callable[[pd.DataFrame, int], Fitted]  # from rows and a seed
+
+
+def cross_validate(
+    runs: Runs, refit: Refit, count: int, level: float, rng: np.random.Generator, progress: Progress
+) -> pd.DataFrame:
+    """`pointwise_scores` of each run."""
+    fold = _deal(runs, count, rng)
+    calls = [(runs, fold == k, refit, int(rng.integers(2**31)), level) for k in range(count)]
+    tables, converged = zip(*run_each(_predict_fold, calls, progress), strict=True)
+    if not all(converged):
+        warn(f"The fit did not converge in {converged.count(False)} of {count} folds.", ConvergenceWarning)
+    parts = [part for table in tables for part in table]
+    if not parts:
+        raise InputError("No run could be predicted without its fold: each has levels of its own. Use loo().")
+    table = pd.concat(parts).reindex(range(len(runs.y))).assign(observed=runs.y)
+    if (lost := table["mean"].isna().to_numpy()).any():
+        warn(
+            f"No prediction for {listed(row_name(runs.table, row) for row in runs.row[lost])}: no other fold has those levels."
+        )
+    return run_table(runs, table)
+
+
+def _deal(runs: Runs, count: int, rng: np.random.Generator) -> Ints:
+    """Each row's fold. Rows with the same inputs stay together, and each level combination is spread evenly."""
+    schema = runs.schema
+    codes = [runs.table[factor.name].cat.codes for factor in schema.own_factors]
+    keys = np.column_stack([*codes, *(runs.table[column.name] for column in schema.inputs)])
+    settings, setting = np.unique(keys, axis=0, return_inverse=True)
+    if count > len(settings):
+        raise InputError(
+            f"folds={count} is more than the {len(settings)} distinct points. Use fewer, or loo()."
+        )
+    order = np.lexsort([rng.random(len(settings)), *settings[:, : len(codes)].T[::-1]])
+    return (np.argsort(order) % count)[setting.ravel()]
+
+
+@quiet()
+def _predict_fold(
+    runs: Runs, is_held_out: np.ndarray, refit: Refit, seed: int, level: float
+) -> tuple[list[pd.DataFrame], bool]:
+    fitted = refit(runs.table[~is_held_out], seed)
+    held_out = np.flatnonzero(is_held_out[runs.row])
+    test = runs.table.iloc[runs.row[held_out]].set_axis(held_out)
+    if len(runs.schema.responses) > 1:
+        test = test.assign(response=np.array(runs.schema.responses)[runs.points.z[held_out, -1]])
+    test.attrs = {}
+    try:
+        return [fitted.scored(test, level, True)], fitted.result.converged
+    except InputError:  # some level has all its runs in this fold
+        parts = []
+        for _, rows in test.groupby([factor.name for factor in runs.schema.factors], observed=True):
+            with suppress(InputError):
+                parts.append(fitted.scored(rows, level, True))
+        return parts, fitted.result.converged

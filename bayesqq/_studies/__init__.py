@@ -1,0 +1,1 @@
+"""Procedures that fit or weigh several models."""

@@ -1,0 +1,110 @@
+"""Axes, colours and labels that stay legible with many levels and long names."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesqq._errors import InputError
+
+MOST_OVERLAID = 4  # more levels than this get a panel each
+
+
+def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(
+            f"This plot has one panel, so ax must be one matplotlib Axes, not a {type(ax).__name__}."
+        )
+    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
+    if ax is not None:
+        given = list(np.ravel(ax))
+        if len(given) < count:
+            raise InputError(
+                f"This plot has {count} panels, and ax has {len(given)}. Pass more axes, or plot less."
+            )
+        return given[:count]
+    if count == 1:
+        return [one_panel(None)]
+    rows = math.ceil(count / 4)
+    columns = math.ceil(count / rows)
+    _, grid = plt.subplots(
+        rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), layout="constrained", **sharing
+    )
+    for spare in grid.flat[count:]:
+        spare.remove()
+    for panel in grid.flat[:count]:
+        panel.tick_params(labelbottom=True)
+    return list(grid.flat[:count])
+
+
+def returned(axes: Sequence[Axes]) -> Any:
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+
+
+def text(name: Any, width: int = 28, lines: int = 3) -> str:
+    """Wrapped, and never read as mathematics. A name that is still too long loses its middle, not its end."""
+    wrapped = textwrap.wrap(str(name), width) or [""]
+    if len(wrapped) > lines:
+        whole, half = " ".join(str(name).split()), width * lines // 2 - 1
+        short = f"{whole[:half]}…{whole[-half:]}"
+        wrapped = [short[k : k + width] for k in range(0, len(short), width)]
+    return "\n".join(wrapped).replace("$", r"\$")
+
+
+def colours(count: int) -> list[Any]:
+    if count <= 10:
+        return [f"C{k}" for k in range(count)]
+    return list(plt.get_cmap("turbo")(np.linspace(0.04, 0.96, count)))
+
+
+def level_ticks(axis: Any, labels: Iterable[Any]) -> None:
+    names = [text(label, 26, 1) for label in labels]
+    size = float(np.clip(160 / len(names), 4, 9))
+    is_crowded = axis.axis_name == "x" and sum(len(name) + 1 for name in names) > 26
+    slant = {
+        "rotation": 45 if len(names) <= 6 else 90,
+        "ha": "right",
+        "va": "center",
+        "rotation_mode": "anchor",
+    }
+    axis.set_ticks(range(len(names)), names, fontsize=size, **(slant if is_crowded else {}))
+
+
+def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[Any], title: str | None = None) -> None:
+    """Beside the axes, where it hides nothing."""
+    names = [" " + text(label, 24, 2) for label in labels]  # the space keeps a name that starts with _
+    ax.legend(
+        handles,
+        names,
+        title=title and text(title, 24),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        ncols=1 + len(names) // 17,
+    )
+
+
+def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **style: Any) -> Any:
+    """Dots at a table's `mean`, on lines from `lower` to `upper`."""
+    line_style = {key: value for key, value in style.items() if key in ("color", "alpha")}
+    (ax.hlines if horizontal else ax.vlines)(
+        place, table["lower"], table["upper"], linewidth=1.2, **line_style
+    )
+    return ax.plot(
+        *((table["mean"], place) if horizontal else (place, table["mean"])),
+        "o",
+        **({"markersize": 4} | style),
+    )[0]
+
+
+def band(ax: Axes, x: Any, table: Any, colour: Any) -> Any:
+    ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.2, linewidth=0)
+    return ax.plot(x, table["mean"], color=colour)[0]

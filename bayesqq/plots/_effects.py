@@ -1,0 +1,85 @@
+"""Plots of what each input and factor does to the response."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayesqq import _checks as checks
+from bayesqq._analysis.effects import effect_table, sobol_table
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.space import Space
+from bayesqq._types import Seed
+from bayesqq.plots import _canvas as canvas
+
+
+def effects(
+    fit: Any, *factors: Any, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Any = None
+) -> Any:
+    """What `Fit.effects` gives: one main effect, the interaction of two, or with none a panel for each main effect."""
+    fitted, names = Fitted.of(fit), [name for item in factors for name in checks.names(item)]
+    space = Space.of(fitted.design, response)
+    table = effect_table(
+        fitted.emulator, space, names, checks.probability("level", level), checks.generator(seed)
+    )
+    inputs, subject = space.schema.names[: len(space.ranges)], space.schema.responses[space.response]
+    if len(names) == 2:
+        return _interaction(table, inputs, canvas.text(f"Interaction in {subject}"), canvas.one_panel(ax))
+    tables = (
+        {str(table.index.name): table} if names else {name: table.loc[name] for name in space.schema.names}
+    )
+    axes = canvas.panels(ax, len(tables), sharey=True)
+    for panel, (name, effect) in zip(axes, tables.items(), strict=True):
+        _curve(panel, name, effect, name in inputs, "C0")
+        if ax is not None or panel.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            panel.set_ylabel(canvas.text(f"Effect on {subject}", 24))
+    return canvas.returned(axes)
+
+
+def sensitivity(
+    fit: Any, *, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Axes | None = None
+) -> Axes:
+    """The first-order and total Sobol indices, with their intervals."""
+    fitted, level = Fitted.of(fit), checks.probability("level", level)
+    return draw_sensitivity(
+        sobol_table(fitted.emulator, Space.of(fitted.design, response), level, checks.generator(seed)), ax
+    )
+
+
+def draw_sensitivity(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    table = table.sort_values("total")
+    ax, dots = canvas.one_panel(ax, (6.4, 1.2 + 0.35 * len(table))), []
+    for name, offset, colour in (("first_order", 0.15, "C0"), ("total", -0.15, "C1")):
+        ends = {"mean": table[name], "lower": table[f"{name}_lower"], "upper": table[f"{name}_upper"]}
+        dots.append(canvas.intervals(ax, np.arange(len(table)) + offset, ends, horizontal=True, color=colour))
+    canvas.level_ticks(ax.yaxis, table.index)
+    ax.set(xlabel="Share of the variance", xlim=(-0.02, 1.02), ylim=(-0.6, len(table) - 0.4))
+    ax.grid(axis="x", color="0.9")
+    canvas.legend(ax, dots, ["first order", "total"])
+    return ax
+
+
+def _curve(ax: Axes, name: str, effect: pd.DataFrame, is_input: bool, colour: Any, offset: float = 0) -> Any:
+    ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    ax.set_xlabel(canvas.text(name))
+    if is_input:
+        return canvas.band(ax, effect.index.to_numpy(dtype=float), effect, colour)
+    canvas.level_ticks(ax.xaxis, effect.index)
+    ax.set_xlim(-0.5, len(effect) - 0.5)
+    return canvas.intervals(ax, np.arange(len(effect)) + offset, effect, color=colour)
+
+
+def _interaction(table: pd.DataFrame, inputs: list[str], label: str, ax: Axes) -> Axes:
+    """Along an input, or else along the factor with more levels, with a curve for each value of the other."""
+    values = {str(name): table.index.unique(name) for name in table.index.names}
+    by, along = sorted(values, key=lambda name: (name in inputs, len(values[name])))
+    shown = values[by][:: len(values[by]) // 4] if by in inputs else values[by]
+    offsets = np.linspace(-0.3, 0.3, len(shown) + 2)[1:-1]
+    handles = [
+        _curve(ax, along, table.xs(value, level=by), along in inputs, colour, offset)
+        for value, colour, offset in zip(shown, canvas.colours(len(shown)), offsets, strict=True)
+    ]
+    canvas.legend(ax, handles, [f"{value:.4g}" for value in shown] if by in inputs else shown, by)
+    ax.set_ylabel(label)
+    return ax
