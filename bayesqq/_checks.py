@@ -38,9 +38,7 @@ def number(option: str, value: Any, above: float = -math.inf, below: float = mat
     value = value.item() if getattr(value, "shape", None) == () else value
     if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
         limits = [f"{word} {x:g}" for word, x in (("above", above), ("below", below)) if math.isfinite(x)]
-        raise InputError(
-            f"{option} must be a finite number {' and '.join(limits)}".rstrip() + f", not {value!r}."
-        )
+        raise InputError(f"{option} must be a finite number {' and '.join(limits)}".rstrip() + f", not {value!r}.")
     return float(value)
 
 
@@ -64,9 +62,7 @@ def interval(option: str, value: Any) -> tuple[float, float]:
 
 def names(value: Any) -> list[Any]:
     """One name, several or None, as a list."""
-    return (
-        [] if value is None else list(value) if np.iterable(value) and not isinstance(value, str) else [value]
-    )
+    return [] if value is None else list(value) if np.iterable(value) and not isinstance(value, str) else [value]
 
 
 def mapping(option: str, value: Any, keys: list[str]) -> dict[str, Any]:

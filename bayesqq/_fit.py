@@ -84,19 +84,11 @@ class Fit:
         a column "response" picks one for each row; without it, the index gains a first level "response".
         """
         request = Request.read(self._design, new)
-        return predictions.prediction_table(
-            self._fitted.emulator, request, level, self._fitted.noise(request, noise)
-        )
+        return predictions.prediction_table(self._fitted.emulator, request, level, self._fitted.noise(request, noise))
 
-    def predict_draws(
-        self, new: Any, draws: int = 1000, seed: Seed = None, *, noise: bool = False
-    ) -> xr.DataArray:
+    def predict_draws(self, new: Any, draws: int = 1000, seed: Seed = None, *, noise: bool = False) -> xr.DataArray:
         """Joint sample paths through the rows of `new`, with the dimensions `draw` and `row`."""
-        request, emulator, rng = (
-            Request.read(self._design, new),
-            self._fitted.emulator,
-            checks.generator(seed),
-        )
+        request, emulator, rng = (Request.read(self._design, new), self._fitted.emulator, checks.generator(seed))
         chosen = emulator.shuffled(checks.whole("draws", draws), rng)
         paths = emulator.paths(request.points, chosen, rng, noise=self._fitted.noise(request, noise))
         return predictions.labelled_paths(paths, request, self._design)
@@ -108,8 +100,7 @@ class Fit:
         """
         request, names = Request.read(self._design, new), self._additive_components("predict_components")
         tables = [
-            predictions.prediction_table(self._fitted.emulator, request, level, False, c)
-            for c in range(len(names))
+            predictions.prediction_table(self._fitted.emulator, request, level, False, c) for c in range(len(names))
         ]
         return pd.concat(tables, axis=1, keys=names, names=["component", None])
 
@@ -176,9 +167,7 @@ class Fit:
         space, level = Space.of(self._design, response), checks.probability("level", level)
         return effects.effect_table(self._fitted.emulator, space, names, level, checks.generator(seed))
 
-    def sensitivity(
-        self, *, response: str | None = None, level: float = 0.95, seed: Seed = 0
-    ) -> pd.DataFrame:
+    def sensitivity(self, *, response: str | None = None, level: float = 0.95, seed: Seed = 0) -> pd.DataFrame:
         """The `first_order` and `total` Sobol index of each input and factor, with their intervals."""
         space, level = Space.of(self._design, response), checks.probability("level", level)
         return effects.sobol_table(self._fitted.emulator, space, level, checks.generator(seed))
@@ -232,14 +221,10 @@ class Fit:
         optimum by expected improvement. The other arguments are `optimum`'s.
         """
         if checks.whole("n", n) > suggest.MOST_RUNS:
-            raise InputError(
-                f"n can be at most {suggest.MOST_RUNS}. For more runs than that, use qq.designs."
-            )
+            raise InputError(f"n can be at most {suggest.MOST_RUNS}. For more runs than that, use qq.designs.")
         space, rng = Space.of(self._design, response, within, integer), checks.generator(seed)
         if checks.choice("criterion", criterion, ["variance", "improvement"]) == "improvement":
-            return suggest.improve(
-                self._fitted.emulator, space, n, -1 if checks.flag("maximize", maximize) else 1, rng
-            )
+            return suggest.improve(self._fitted.emulator, space, n, -1 if checks.flag("maximize", maximize) else 1, rng)
         if maximize:
             raise InputError("maximize=True needs criterion='improvement'.")
         return suggest.reduce_variance(self._fitted.emulator, space, n, rng)
@@ -253,9 +238,7 @@ class Fit:
         if self._pointwise_size <= _EXPORTED_POINTWISE:
             groups |= export.pointwise_groups(self._fitted, rng)
         else:
-            warn(
-                "There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo()."
-            )
+            warn("There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo().")
         if checks.flag("prior", prior):
             groups |= export.prior_groups(self._design, self._model.sample_prior(seed=rng))
         if predictions is not None:
@@ -298,9 +281,7 @@ class Fit:
 
     def _additive_components(self, method: str) -> list[str]:
         if self._design.structure != "additive":
-            raise InputError(
-                f"{method}() is for a model with structure='additive', not {self._design.structure!r}."
-            )
+            raise InputError(f"{method}() is for a model with structure='additive', not {self._design.structure!r}.")
         return [component.name for component in self._design.components]
 
 

@@ -140,7 +140,7 @@ class Model:
         draws: int | None = None,
         warmup: int = 150,
         method: str = "nuts",
-        budget: float = 600,
+        budget: float = 300,
         fixed: Mapping[str, Any] | None = None,
         progress: bool | None = None,
         n_jobs: int | None = None,
@@ -214,8 +214,7 @@ class Model:
         resolved = {"noise": kind} if isinstance(self._options.noise, str) else {}
         with quiet():  # the table's warnings were given once
             return Model(
-                self._design.runs.table if data is None else data,
-                **(self._options.as_keywords() | resolved | changes),
+                self._design.runs.table if data is None else data, **(self._options.as_keywords() | resolved | changes)
             )
 
     def _fit_by(self, method: str, seed: Seed, **arguments: Any) -> Fit:
@@ -229,12 +228,7 @@ class Model:
         return self._variant(rows)._fit_by(method, seed, **arguments)._fitted
 
     def _point_fit(
-        self,
-        method: str,
-        seed: Seed,
-        fixed: Mapping[str, Any] | None,
-        starts: int | None,
-        progress: bool | None,
+        self, method: str, seed: Seed, fixed: Mapping[str, Any] | None, starts: int | None, progress: bool | None
     ) -> Fit:
         held, kind, rng = (
             resolve_fixed(self._design, fixed),

@@ -31,9 +31,7 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
         yield bar
 
 
-def run_each(
-    function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress
-) -> list[Result]:
+def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress) -> list[Result]:
     """`function` of each tuple of arguments, in order, wherever `joblib.parallel_config` sends it."""
     progress.total += len(calls)
     tasks = (delayed(_on_one_thread)(function, arguments) for arguments in calls)

@@ -66,18 +66,14 @@ class MixedGPRegressor(RegressorMixin, BaseEstimator):
         if y is None:
             raise InputError("MixedGPRegressor requires y to be passed, but the target y is None.")
         table = self._table(X, reset=True)
-        y = column_or_1d(
-            check_array(y, ensure_2d=False, ensure_min_samples=2, dtype=float, input_name="y"), warn=True
-        )
+        y = column_or_1d(check_array(y, ensure_2d=False, ensure_min_samples=2, dtype=float, input_name="y"), warn=True)
         check_consistent_length(table, y)
         options = self.get_params()
         method = checks.choice("method", options.pop("method"), ["map", "mle", "sample"])
         seed = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         if self.qualitative is not None:
             options["qualitative"] = [self._name(table, column) for column in checks.names(self.qualitative)]
-        response = "y" + "_" * max(
-            (len(name) for name in table if name.strip().lower().rstrip("_") == "y"), default=0
-        )
+        response = "y" + "_" * max((len(name) for name in table if name.strip().lower().rstrip("_") == "y"), default=0)
         model = Model(table.assign(**{response: y}), response, **options)
         self.fit_ = getattr(model, method)(seed=seed, progress=False)
         return self

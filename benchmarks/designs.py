@@ -30,9 +30,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="designs of each size")
     seeds = parser.parse_args().seeds
-    print(
-        "| Rows, inputs, slices | Random, median | Optimised, median | Optimised, worst | Seconds, median |"
-    )
+    print("| Rows, inputs, slices | Random, median | Optimised, median | Optimised, worst | Seconds, median |")
     print("|---|---|---|---|---|")
     for size in SIZES:
         print(measure(*size, seeds), flush=True)

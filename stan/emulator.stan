@@ -59,7 +59,9 @@ data {
   real jitter;
 
   // Priors.
-  matrix[n_inputs, 5] roughness_prior; // log-normal mean and precision, gamma shape and rate, beta-prime a + b
+  // A row of `roughness_prior` is a log-normal, a gamma or a beta prime, by which of these are not zero:
+  // the log of the scale, the precision, the (first) shape, the rate, and the sum of the two shapes.
+  matrix[n_inputs, 5] roughness_prior;
   vector[2] noise_prior; // normal mean and sd of the log
   vector[2] variance_prior; // inverse gamma shape and scale
   matrix[width, width] trend_prior; // pseudo-observations' Y' Y
@@ -126,13 +128,18 @@ transformed parameters {
   real dof = density > 0 ? 2 * variance_prior[1] : 0;
   real squares = density > 0 ? 2 * variance_prior[2] : 0;
 
-  if (n_monomials > 0) raw = bent(centre + axes' * whitened, bend_origin, bend_inverse_sd, bend_factors, bend_coefficients);
-  else if (n_axes > 0) raw = centre + axes' * whitened;
-  else raw = whitened;
+  if (n_monomials > 0) {
+    raw = bent(centre + axes' * whitened, bend_origin, bend_inverse_sd, bend_factors, bend_coefficients);
+  } else if (n_axes > 0) {
+    raw = centre + axes' * whitened;
+  } else {
+    raw = whitened;
+  }
   for (f in 1 : n_factors) {
     int entries = n_levels[f] * n_levels[f];
-    vector[entries + 1] built = level_correlation(form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], n_levels[f], rank[f],
-                                                  settings[settings_start[f] : (settings_start[f + 1] - 1)], density < 2);
+    vector[entries + 1] built = level_correlation(
+      form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], n_levels[f], rank[f],
+      settings[settings_start[f] : (settings_start[f + 1] - 1)], density < 2);
     correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : entries];
     if (density > 0) log_prior += built[entries + 1];
   }
@@ -165,7 +172,8 @@ transformed parameters {
       T = rep_matrix(share[c], n_combinations, n_combinations);
       for (f in 1 : n_factors) {
         if (has_factor[c, f]) {
-          T = T .* to_matrix(correlations[matrix_start[f] : (matrix_start[f + 1] - 1)], n_levels[f], n_levels[f])[level[f], level[f]];
+          T = T .* to_matrix(correlations[matrix_start[f] : (matrix_start[f + 1] - 1)],
+                             n_levels[f], n_levels[f])[level[f], level[f]];
         }
       }
       if (n_inputs == 0) {
@@ -181,7 +189,8 @@ transformed parameters {
     }
 
     if (is_crossed) {
-      terms = kronecker_terms(T, to_matrix(append_row(rep_vector(1, 2 + n_sites), packed)[position], order, order), nugget[1], Y);
+      terms = kronecker_terms(T, to_matrix(append_row(rep_vector(1, 2 + n_sites), packed)[position], order, order),
+                              nugget[1], Y);
     } else {
       terms = dense_terms(to_matrix(append_row(append_row(border, 1 + nugget), packed)[position], order, order), n);
     }
@@ -210,7 +219,8 @@ model {
       for (c in 1 : n_components) {
         vector[n_inputs] log_phi = segment(raw, at_roughness + (c - 1) * n_inputs, n_inputs);
         vector[n_inputs] offset_phi = log_phi - roughness_prior[ : , 1];
-        target += -0.5 * dot_product(roughness_prior[ : , 2], square(offset_phi)) - dot_product(roughness_prior[ : , 5], log1p_exp(offset_phi));
+        target += -0.5 * dot_product(roughness_prior[ : , 2], square(offset_phi));
+        target += -dot_product(roughness_prior[ : , 5], log1p_exp(offset_phi));
         target += dot_product(roughness_prior[ : , 3], log_phi) - dot_product(roughness_prior[ : , 4], exp(log_phi));
       }
     }

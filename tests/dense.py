@@ -83,15 +83,10 @@ class Dense:
                     total = total * self.levels(a, b, name.removeprefix("correlation_"))
             variance = self.parameters["variance"]
             sd = [
-                np.sqrt(variance.sel(response=t["response"].to_numpy()) if self.responses else variance)
-                for t in (a, b)
+                np.sqrt(variance.sel(response=t["response"].to_numpy()) if self.responses else variance) for t in (a, b)
             ]
             total = total * np.outer(*sd)
-        names = [
-            *self.parameters["input"].to_numpy(),
-            *self.factors,
-            *(["response"] if self.responses else []),
-        ]
+        names = [*self.parameters["input"].to_numpy(), *self.factors, *(["response"] if self.responses else [])]
         same = np.all([np.equal.outer(a[name].to_numpy(), b[name].to_numpy()) for name in names], axis=0)
         return total * (1 + self.jitter * same)
 
@@ -102,9 +97,7 @@ class Dense:
         if "point" in variance.dims:
             return variance.to_numpy()[self.table.groupby(["x", "w"], sort=False).ngroup()]
         if "noise_group" in variance.dims:
-            return variance.sel(
-                noise_group=self.table["response" if self.responses else "kind"].to_numpy()
-            ).to_numpy()
+            return variance.sel(noise_group=self.table["response" if self.responses else "kind"].to_numpy()).to_numpy()
         return np.full(len(self.table), float(variance))
 
     def regressors(self, table):
@@ -129,6 +122,4 @@ class Dense:
         left = f - cross @ inverse @ self.F
         covariance = self.covariance(new, new) - cross @ inverse @ cross.T + left @ spread @ left.T
         centre, scale = self.standardisation(new)
-        return centre + scale * (f @ beta + cross @ inverse @ (y - self.F @ beta)), covariance * np.outer(
-            scale, scale
-        )
+        return centre + scale * (f @ beta + cross @ inverse @ (y - self.F @ beta)), covariance * np.outer(scale, scale)

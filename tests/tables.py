@@ -12,11 +12,7 @@ GRADES = ["low", "mid", "high", "top"]
 
 def response(table):
     grade = pd.Categorical(table["grade"], GRADES).codes
-    return (
-        3
-        + np.sin(table["x"] / 2 + 0.4 * grade)
-        + np.cos(4 * table["w"]) * np.where(table["kind"] == "a", 1, 0.6)
-    )
+    return 3 + np.sin(table["x"] / 2 + 0.4 * grade) + np.cos(4 * table["w"]) * np.where(table["kind"] == "a", 1, 0.6)
 
 
 def mixed_table(rows=24, seed=0, noise=0.0, copies=1):
@@ -57,10 +53,7 @@ def _graded(form):
 NOISY = mixed_table(noise=0.1)
 REPLICATED = mixed_table(16, noise=0.1, copies=np.resize([3, 2, 5, 1], 16))
 CONJUGATE = qq.Priors(
-    roughness=qq.Gamma(2, 0.5),
-    variance=qq.InverseGamma(3, 2),
-    beta=qq.ConjugateNormal(1.0, 4),
-    correlation=qq.LKJ(2),
+    roughness=qq.Gamma(2, 0.5), variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(1.0, 4), correlation=qq.LKJ(2)
 )
 CASES = {
     "default": {},

@@ -117,14 +117,10 @@ def test_updates_agree_with_scipy(runs, inputs, slices, seed):
         points = moved
 
 
-@pytest.mark.parametrize(
-    ("inputs", "slices", "runs"), [(2, 3, 7), (6, 4, 13), (1, 4, 5), (4, 4, 10), (3, 1, 1)]
-)
+@pytest.mark.parametrize(("inputs", "slices", "runs"), [(2, 3, 7), (6, 4, 13), (1, 4, 5), (4, 4, 10), (3, 1, 1)])
 def test_clustered_runs_is_the_least_that_meets_the_bound(inputs, slices, runs):
     assert designs.clustered_runs(inputs, slices) == runs
-    assert (
-        widest_cluster(designs.clustered_sliced_lhd(runs, inputs, slices, False, 0), slices) <= 0.15 + 1e-12
-    )
+    assert widest_cluster(designs.clustered_sliced_lhd(runs, inputs, slices, False, 0), slices) <= 0.15 + 1e-12
 
 
 @pytest.mark.parametrize("build", BUILDERS)

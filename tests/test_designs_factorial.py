@@ -63,15 +63,11 @@ def test_known_arrays_are_found(levels, runs, strength):
 def test_two_level_fractions_have_minimum_aberration(factors, runs, words):
     codes = factorial([2] * factors, runs)
     subsets = (subset for size in range(1, factors + 1) for subset in combinations(range(factors), size))
-    assert (
-        Counter(len(subset) for subset in subsets if np.ptp(codes[:, subset].sum(axis=1) % 2) == 0) == words
-    )
+    assert Counter(len(subset) for subset in subsets if np.ptp(codes[:, subset].sum(axis=1) % 2) == 0) == words
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(
-    levels=st.lists(st.sampled_from([2, 2, 3, 3, 4, 5, 6]), min_size=1, max_size=6), runs=st.integers(1, 100)
-)
+@given(levels=st.lists(st.sampled_from([2, 2, 3, 3, 4, 5, 6]), min_size=1, max_size=6), runs=st.integers(1, 100))
 def test_a_size_works_or_the_error_names_one_that_does(levels, runs):
     try:
         codes = factorial(levels, runs)

@@ -24,10 +24,7 @@ DETERMINISTIC = {
     "deng2": (partial(examples.deng, 2), 144, 2160),
     "deng3": (partial(examples.deng, 3), 81, 1215),
 }
-RANDOM = DETERMINISTIC | {
-    "chen": (examples.chen_cosines, 3000, 150),
-    "inventory": (examples.inventory, 100, 25),
-}
+RANDOM = DETERMINISTIC | {"chen": (examples.chen_cosines, 3000, 150), "inventory": (examples.inventory, 100, 25)}
 
 
 @cache
@@ -41,11 +38,7 @@ def test_tables_have_the_papers_sizes_and_follow_the_seed(name):
     first = example(name)
     assert (len(first.train), len(first.test)) == (train_rows, test_rows)
     for table in (first.train, first.test):
-        assert list(table.columns) == [
-            *first.quantitative,
-            *first.qualitative,
-            *np.atleast_1d(first.response),
-        ]
+        assert list(table.columns) == [*first.quantitative, *first.qualitative, *np.atleast_1d(first.response)]
         assert all(table[column].between(*pair).all() for column, pair in first.bounds.items())
     assert first.train.equals(build(seed=1).train)
     assert not first.train.equals(build(seed=2).train)
@@ -64,33 +57,16 @@ def test_factors_are_orthogonal_and_inputs_latin(name):
         for pair in combinations(example(name).qualitative, 2):
             assert table.groupby(list(pair), observed=False).size().nunique() == 1
         for column, (lower, upper) in example(name).bounds.items():
-            assert sorted((table[column] - lower) / (upper - lower) * len(table) // 1) == list(
-                range(len(table))
-            )
+            assert sorted((table[column] - lower) / (upper - lower) * len(table) // 1) == list(range(len(table)))
 
 
 def test_qian_matches_table_1_and_the_likelihood_of_table_3():
     train = examples.qian().train
-    printed = [
-        0.2548,
-        -1.5039,
-        1.4222,
-        2.0718,
-        -1.4378,
-        -0.2213,
-        0.4446,
-        -2.397,
-        -2.2578,
-        5.6589,
-        -6.631,
-        -9.9167,
-    ]
+    printed = [0.2548, -1.5039, 1.4222, 2.0718, -1.4378, -0.2213, 0.4446, -2.397, -2.2578, 5.6589, -6.631, -9.9167]
     np.testing.assert_allclose(train["y"], printed, atol=5e-5)
     x, z = train["x"].to_numpy(), train["z"].to_numpy()
     covariance = 16.76 * np.exp(-27.48 * (x[:, None] - x) ** 2 - 20 * (z[:, None] != z))
-    assert multivariate_normal([-1.07] * 12, covariance).logpdf(train["y"]) == pytest.approx(
-        -30.503, abs=1e-3
-    )
+    assert multivariate_normal([-1.07] * 12, covariance).logpdf(train["y"]) == pytest.approx(-30.503, abs=1e-3)
 
 
 def cosines(x, z):
@@ -98,13 +74,7 @@ def cosines(x, z):
 
 
 def borehole(r_w, T_u, T_l, L, r, delta_H, K_w):
-    return (
-        2
-        * pi
-        * T_u
-        * delta_H
-        / (log(r / r_w) * (1 + 2 * L * T_u / (log(r / r_w) * r_w**2 * K_w) + T_u / T_l))
-    )
+    return 2 * pi * T_u * delta_H / (log(r / r_w) * (1 + 2 * L * T_u / (log(r / r_w) * r_w**2 * K_w) + T_u / T_l))
 
 
 def huang5(x, z1, z2):
@@ -150,11 +120,7 @@ def test_responses_follow_the_formulas(formula):
 
 @pytest.mark.parametrize(
     ("scenario", "means"),
-    [
-        (1, [1, 0, -1, 6, 4, 5, -6, -6, -6]),
-        (2, [1, 0, -1, 0, 6, 5, 2, -6, -6]),
-        (3, [1, 0, -1, 6, 6, 6, -6, -6, -6]),
-    ],
+    [(1, [1, 0, -1, 6, 4, 5, -6, -6, -6]), (2, [1, 0, -1, 0, 6, 5, 2, -6, -6]), (3, [1, 0, -1, 6, 6, 6, -6, -6, -6])],
 )
 def test_quadratics_scatter_about_their_scenario(scenario, means):
     train = examples.zhou_quadratics(scenario=scenario, seed=0).train
@@ -172,9 +138,7 @@ def test_extrapolation_changes_only_the_test_points():
 
 def test_huangs_second_curve_turns_over_at_a_phase_of_two():
     for phase, correlation in [(0.125, 1), (1.125, 0), (2.125, -1)]:
-        first, second = np.split(
-            examples.huang(1, second_curve=(3, 4, phase, 5), seed=0).test["y"].to_numpy(), 2
-        )
+        first, second = np.split(examples.huang(1, second_curve=(3, 4, phase, 5), seed=0).test["y"].to_numpy(), 2)
         assert np.corrcoef(first, second)[0, 1] == pytest.approx(correlation, abs=0.1)
         assert (second.mean(), second.max()) == pytest.approx((5, 8), abs=0.1)
 
@@ -193,9 +157,7 @@ def test_chens_noise_has_the_stated_variance():
     assert errors.var() == pytest.approx(25, rel=0.1)
     assert noisy.train.groupby(["z", "x"], observed=True).size().tolist() == [100] * 30
     assert (noisy.train["x"].isin([0, 1])).sum() == 600
-    np.testing.assert_allclose(
-        noisy.test["y"], 5 * np.vectorize(cosines)(noisy.test["x"], noisy.test["z"]), atol=1e-12
-    )
+    np.testing.assert_allclose(noisy.test["y"], 5 * np.vectorize(cosines)(noisy.test["x"], noisy.test["z"]), atol=1e-12)
 
 
 @pytest.mark.parametrize("name", RANDOM)

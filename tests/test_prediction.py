@@ -27,9 +27,7 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
     options = CASES[case]
     fit = getattr(mixed_model(**options, jitter=JITTER), method)(seed=1, starts=2)
     dense = Dense(options.get("table", mixed_table()), fit.parameters, options, JITTER)
-    beta_prior = (
-        (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
-    )
+    beta_prior = (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
     mean, covariance = dense.predict(NEW, beta_prior)
     predicted = fit.predict(NEW, level=0.8)
 
@@ -49,9 +47,7 @@ def test_a_posterior_is_the_mixture_of_the_dense_formulas(case, engine):
     for chain, draw in np.ndindex(2, 3):
         parameters = fit.parameters.sel(chain=chain, draw=draw)
         dense = Dense(options.get("table", mixed_table()), parameters, options, JITTER)
-        mean, covariance = dense.predict(
-            NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None
-        )
+        mean, covariance = dense.predict(NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None)
         means.append(mean)
         sds.append(np.sqrt(covariance.diagonal()))
     predicted, mixture = fit.predict(NEW), stats.norm(means, sds)
@@ -118,9 +114,7 @@ def test_scores_equal_their_definitions():
         "rmse": np.sqrt(np.mean((y - predicted["mean"]) ** 2)),
         "nse": 1 - np.sum((y - predicted["mean"]) ** 2) / np.sum((y - y.mean()) ** 2),
         "coverage": np.mean(np.abs(z) < 1.959964),
-        "crps": np.mean(
-            predicted["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
-        ),
+        "crps": np.mean(predicted["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)),
         "nlpd": -stats.norm(predicted["mean"], predicted["sd"]).logpdf(y).mean(),
     }
     assert fit.score(NEW).to_dict() == pytest.approx(expected)
@@ -131,9 +125,7 @@ def test_a_mixtures_crps_equals_its_integral():
     expected, _ = integrate.quad(
         lambda t: (weights @ stats.norm(means, sds).cdf(t) - (t > 1)) ** 2, -20, 30, points=[1]
     )
-    assert Mixture(means[None], sds[None] ** 2, weights[None]).crps(np.ones(1))[0] == pytest.approx(
-        expected, rel=1e-4
-    )
+    assert Mixture(means[None], sds[None] ** 2, weights[None]).crps(np.ones(1))[0] == pytest.approx(expected, rel=1e-4)
 
 
 def test_additive_components_equal_the_sequential_predictor():
@@ -146,10 +138,7 @@ def test_additive_components_equal_the_sequential_predictor():
     components = fit.predict_components(NEW)
     for name in ("grade", "kind"):
         weights = np.linalg.solve(remaining, left)
-        part, own = (
-            dense.component(NEW, dense.table, name) @ weights,
-            dense.component(dense.table, dense.table, name),
-        )
+        part, own = (dense.component(NEW, dense.table, name) @ weights, dense.component(dense.table, dense.table, name))
         assert components[name, "mean"].to_numpy() == pytest.approx(part, abs=1e-5)
         left, remaining, total = left - own @ weights, remaining - own, total + part
     assert fit.predict(NEW)["mean"].to_numpy() == pytest.approx(total, abs=1e-5)

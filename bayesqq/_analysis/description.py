@@ -31,16 +31,12 @@ def describe(design: Design) -> dict[str, str]:
     if design.sites < n:
         runs += f", a cross-array of {design.sites} sites by {n // design.sites} level combinations (Kronecker solver)"
     inputs = [f"{column.name} ({column.lower:g} to {column.upper:g})" for column in schema.inputs]
-    forms = [
-        f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}"
-        for term in design.terms
-    ]
+    forms = [f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}" for term in design.terms]
     return {
         "response": ", ".join(schema.responses),
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
-        "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors)
-        or "none",
+        "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
         "structure": design.structure,
         "correlation": ", ".join(forms) or "none",
         "kernel": design.kernel.name,

@@ -32,9 +32,7 @@ def effect_table(
     every = space.schema.names
     axes = [every.index(checks.choice("A factor of effects", str(name), every)) for name in names]
     if len(set(axes)) < len(axes) or len(axes) > 2:
-        raise InputError(
-            "effects takes one factor for its main effect, or two different ones for their interaction."
-        )
+        raise InputError("effects takes one factor for its main effect, or two different ones for their interaction.")
     if not axes:
         tables = [effect_table(emulator, space, [name], level, rng) for name in every]
         tables = [table.set_axis(table.index.astype(object)) for table in tables]
@@ -66,21 +64,13 @@ def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.G
         return np.hstack([found.first_order.reshape(2, -1), found.total_order.reshape(2, -1)])
 
     columns = {}
-    for name, draws in zip(
-        ["first_order", "total"], np.hsplit(_draws(emulator, space, indices, rng), 2), strict=True
-    ):
+    for name, draws in zip(["first_order", "total"], np.hsplit(_draws(emulator, space, indices, rng), 2), strict=True):
         summary = _summary(draws, level)
-        columns |= {
-            name: summary["mean"],
-            f"{name}_lower": summary["lower"],
-            f"{name}_upper": summary["upper"],
-        }
+        columns |= {name: summary["mean"], f"{name}_lower": summary["lower"], f"{name}_upper": summary["upper"]}
     return pd.DataFrame(columns, pd.Index(space.schema.names, name="factor")).clip(0, 1)
 
 
-def _draws(
-    emulator: Emulator, space: Space, quantity: Callable[[Surface], Floats], rng: np.random.Generator
-) -> Floats:
+def _draws(emulator: Emulator, space: Space, quantity: Callable[[Surface], Floats], rng: np.random.Generator) -> Floats:
     if space.combinations is not None:
         raise InputError(
             "Effects average over every level combination, and this model defines only those that were run. "

@@ -41,9 +41,7 @@ def pointwise_groups(fitted: Fitted, rng: np.random.Generator) -> dict[str, xr.D
     mean, variance = (values.reshape(shape) for values in fitted.leave_one_out.conditionals())
     return {
         "log_likelihood": _response_group(design, log_normal(design.runs.y, mean, variance)),
-        "posterior_predictive": _response_group(
-            design, mean + np.sqrt(variance) * rng.standard_normal(mean.shape)
-        ),
+        "posterior_predictive": _response_group(design, mean + np.sqrt(variance) * rng.standard_normal(mean.shape)),
     }
 
 
@@ -61,9 +59,7 @@ def prediction_groups(fitted: Fitted, request: Request, rng: np.random.Generator
     """One joint path of the function for each of the posterior's draws."""
     count, chains = len(fitted.result.draws), fitted.result.chains
     if count * len(request.points) > _PREDICTED_VALUES:
-        raise InputError(
-            "`predictions` has too many rows to hold a path for every draw. Use fewer, or predict()."
-        )
+        raise InputError("`predictions` has too many rows to hold a path for every draw. Use fewer, or predict().")
     paths = fitted.emulator.paths(request.points, np.arange(count), rng).reshape(chains, count // chains, -1)
     return {
         "predictions": _response_group(fitted.design, paths, "row"),
@@ -93,9 +89,7 @@ def _response_group(design: Design, values: Floats, dim: str = "run") -> xr.Data
     responses = design.schema.responses
     dims = (*_SAMPLE, dim)[-values.ndim :]
     return _portable(
-        xr.Dataset(
-            {_name(responses[0], taken=[dim, *_SAMPLE]) if len(responses) == 1 else "value": (dims, values)}
-        )
+        xr.Dataset({_name(responses[0], taken=[dim, *_SAMPLE]) if len(responses) == 1 else "value": (dims, values)})
     )
 
 

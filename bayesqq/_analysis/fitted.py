@@ -32,9 +32,7 @@ class Fitted:
         """The inside of a `Fit`."""
         fitted = getattr(fit, "_fitted", fit)
         if not isinstance(fitted, Fitted):
-            raise InputError(
-                f"This needs a fit, not a {type(fit).__name__}. Call a model's mle(), map() or sample()."
-            )
+            raise InputError(f"This needs a fit, not a {type(fit).__name__}. Call a model's mle(), map() or sample().")
         return fitted
 
     @cached_property
@@ -43,9 +41,7 @@ class Fitted:
 
     @cached_property
     def parameters(self) -> xr.Dataset:
-        return parameter_dataset(
-            self.design, self.result.draws, None if self.result.is_point else self.result.chains
-        )
+        return parameter_dataset(self.design, self.result.draws, None if self.result.is_point else self.result.chains)
 
     @cached_property
     def leave_one_out(self) -> LeaveOneOut:
@@ -53,9 +49,7 @@ class Fitted:
 
     @property
     def title(self) -> str:
-        return description.METHOD_NAMES[self.result.method] + (
-            "" if self.result.converged else " (not converged)"
-        )
+        return description.METHOD_NAMES[self.result.method] + ("" if self.result.converged else " (not converged)")
 
     @property
     def description(self) -> dict[str, str]:
@@ -73,9 +67,7 @@ class Fitted:
 
     def noise(self, request: Request, wanted: bool) -> bool | Floats:
         option = self.options.noise
-        return request.noise(
-            self.design, wanted, list(noise_columns(option)) if isinstance(option, KnownNoise) else []
-        )
+        return request.noise(self.design, wanted, list(noise_columns(option)) if isinstance(option, KnownNoise) else [])
 
     def term(self, factor: str | None) -> tuple[Term, Floats]:
         """A factor's term, and the draws of its correlation matrix. With None, the only one."""
@@ -84,9 +76,5 @@ class Fitted:
             raise InputError(
                 "This model has no level correlations. They need a factor, and a structure that links its levels."
             )
-        k = (
-            0
-            if factor is None and len(names) == 1
-            else names.index(checks.choice("factor", str(factor), names))
-        )
+        k = 0 if factor is None and len(names) == 1 else names.index(checks.choice("factor", str(factor), names))
         return self.design.terms[k], self.result.draws.correlations[k]

@@ -31,9 +31,8 @@ def cross_validate(
         raise InputError("No run could be predicted without its fold: each has levels of its own. Use loo().")
     table = pd.concat(parts).reindex(range(len(runs.y))).assign(observed=runs.y)
     if (lost := table["mean"].isna().to_numpy()).any():
-        warn(
-            f"No prediction for {listed(row_name(runs.table, row) for row in runs.row[lost])}: no other fold has those levels."
-        )
+        rows = listed(row_name(runs.table, row) for row in runs.row[lost])
+        warn(f"No prediction for {rows}: no other fold has those levels.")
     return run_table(runs, table)
 
 
@@ -44,9 +43,7 @@ def _deal(runs: Runs, count: int, rng: np.random.Generator) -> Ints:
     keys = np.column_stack([*codes, *(runs.table[column.name] for column in schema.inputs)])
     settings, setting = np.unique(keys, axis=0, return_inverse=True)
     if count > len(settings):
-        raise InputError(
-            f"folds={count} is more than the {len(settings)} distinct points. Use fewer, or loo()."
-        )
+        raise InputError(f"folds={count} is more than the {len(settings)} distinct points. Use fewer, or loo().")
     order = np.lexsort([rng.random(len(settings)), *settings[:, : len(codes)].T[::-1]])
     return (np.argsort(order) % count)[setting.ravel()]
 

@@ -29,9 +29,7 @@ class LeaveOneOut:
         # Each point's mean response, and its distribution given the other points, in the response's units.
         self.point_means = centre + scale * self.design.y
         self.means, self.variances = centre + scale * moments[:, 0], scale**2 * moments[:, 1]
-        self.noise_of_means = (
-            scale**2 * self.design.noise.of_one_run(self.draws.noise) / self.design.noise.count
-        )
+        self.noise_of_means = scale**2 * self.design.noise.of_one_run(self.draws.noise) / self.design.noise.count
 
     def conditionals(self, runs: slice = slice(None)) -> tuple[Floats, Floats]:
         """The mean and variance of each run given the others, as (draw, run)."""
@@ -42,10 +40,7 @@ class LeaveOneOut:
             others_mean = (self.point_means[point] - share * self.design.runs.y[runs]) / (1 - share)
             others_variance = shared / (1 - share)
             doubt = others_variance / (others_variance + np.maximum(variance - shared, 1e-300))
-            updated = (
-                others_mean + doubt * np.nan_to_num(mean - others_mean),
-                (1 - doubt) * others_variance + own,
-            )
+            updated = (others_mean + doubt * np.nan_to_num(mean - others_mean), (1 - doubt) * others_variance + own)
         has_others = (self.design.repeats.sizes[point] > 1) & (share < 1 - 1e-12)
         return np.where(has_others, updated[0], mean), np.where(has_others, updated[1], variance)
 
@@ -79,9 +74,7 @@ class LeaveOneOut:
                 weights, shapes["pareto_k"] = _arviz.smooth_weights(
                     -log_normal(observed[usable, None], means, variances)
                 )
-            scores = pointwise_scores(Mixture(means, variances, weights), observed[usable], level).assign(
-                **shapes
-            )
+            scores = pointwise_scores(Mixture(means, variances, weights), observed[usable], level).assign(**shapes)
             yield scores.set_axis(usable).reindex(range(len(observed))).assign(observed=observed)
 
 

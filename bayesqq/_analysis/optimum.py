@@ -38,10 +38,10 @@ class Optimum:
     probability_feasible: float
 
     def __repr__(self) -> str:
-        setting = ", ".join(
-            f"{name} = {f'{x:.6g}' if isinstance(x, float) else x}" for name, x in self.setting.items()
+        setting = ", ".join(f"{name} = {f'{x:.6g}' if isinstance(x, float) else x}" for name, x in self.setting.items())
+        return (
+            f"Optimum at {setting}\n{self.prediction}\nProbability that it is feasible: {self.probability_feasible:.3f}"
         )
-        return f"Optimum at {setting}\n{self.prediction}\nProbability that it is feasible: {self.probability_feasible:.3f}"
 
 
 def find_optimum(
@@ -56,9 +56,7 @@ def find_optimum(
     """`sign` times the response is minimised."""
     unit, is_feasible = best_setting(emulator.thinned(_SEARCH_DRAWS), space, sign, limits, probability, rng)
     if not is_feasible:
-        warn(
-            "No setting is predicted to meet the constraints, so this is the one that comes nearest. Loosen them."
-        )
+        warn("No setting is predicted to meet the constraints, so this is the one that comes nearest. Loosen them.")
     responses = space.schema.responses
     points = Points.join(*(space.points(unit[None], k) for k in range(len(responses))))
     _, mixture = next(emulator.mixtures(points))
@@ -73,18 +71,12 @@ def find_optimum(
 
 
 def best_setting(
-    emulator: Emulator,
-    space: Space,
-    sign: float,
-    limits: Limits,
-    probability: float,
-    rng: np.random.Generator,
+    emulator: Emulator, space: Space, sign: float, limits: Limits, probability: float, rng: np.random.Generator
 ) -> tuple[Floats, bool]:
     """A point of the cube, by differential evolution from the best of many candidates, and whether it is feasible."""
     design = emulator.design
     by_response = [
-        design.runs.y[design.schema.response_of(design.runs.points) == k]
-        for k in range(len(design.schema.responses))
+        design.runs.y[design.schema.response_of(design.runs.points) == k] for k in range(len(design.schema.responses))
     ]
     centre, spread = by_response[space.response].mean(), [y.std() for y in by_response]
 
@@ -92,9 +84,7 @@ def best_setting(
         excess = np.zeros(len(unit))
         for k, (lower, upper) in limits.items():
             mean, sd = emulator.moments(space.points(unit, k))
-            excess += (
-                np.maximum(np.maximum(lower - mean, mean - upper) + ndtri(probability) * sd, 0) / spread[k]
-            )
+            excess += np.maximum(np.maximum(lower - mean, mean - upper) + ndtri(probability) * sd, 0) / spread[k]
         objective = sign * (emulator.moments(space.points(unit))[0] - centre) / spread[space.response]
         return np.where(excess > 0, _INFEASIBLE + excess, objective)
 
@@ -124,16 +114,10 @@ def read_limits(schema: Schema, constraints: Mapping[str, Any] | None) -> Limits
     ).items():
         option = f"constraints[{name!r}]"
         if not isinstance(ends, tuple | list) or len(ends) != 2:
-            raise InputError(
-                f"Give {option} as (lower, upper), with None for an open end, such as (None, 25)."
-            )
-        lower = (
-            -np.inf if ends[0] in (None, -np.inf) else checks.number(f"The lower end of {option}", ends[0])
-        )
+            raise InputError(f"Give {option} as (lower, upper), with None for an open end, such as (None, 25).")
+        lower = -np.inf if ends[0] in (None, -np.inf) else checks.number(f"The lower end of {option}", ends[0])
         upper = (
-            np.inf
-            if ends[1] in (None, np.inf)
-            else checks.number(f"The upper end of {option}", ends[1], above=lower)
+            np.inf if ends[1] in (None, np.inf) else checks.number(f"The upper end of {option}", ends[1], above=lower)
         )
         limits[schema.responses.index(name)] = lower, upper
     return limits

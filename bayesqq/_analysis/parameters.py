@@ -22,18 +22,14 @@ def parameter_dataset(design: Design, draws: Draws, chains: int | None) -> xr.Da
     components = [component.name for component in design.components]
     roughness = draws.roughness / units.input_ranges(design) ** draws.power[..., None]
     parameters = {
-        "roughness": _array(
-            roughness, component=components, input=[column.name for column in design.schema.inputs]
-        ),
+        "roughness": _array(roughness, component=components, input=[column.name for column in design.schema.inputs]),
         "variance": _variance(design, draws),
         "beta": _array(shift + scale * draws.beta, term=design.trend.names),
         "noise_variance": _noise_variance(design, draws),
     }
     if design.kernel.power is None:
         is_shared = design.structure != "independent"
-        parameters["power"] = (
-            _array(draws.power[:, 0]) if is_shared else _array(draws.power, component=components)
-        )
+        parameters["power"] = _array(draws.power[:, 0]) if is_shared else _array(draws.power, component=components)
     for term, matrices in zip(design.terms, draws.correlations, strict=True):
         labels = term.cells.labels
         parameters[f"correlation_{term.name}"] = _array(
@@ -49,10 +45,7 @@ def parameter_dataset(design: Design, draws: Draws, chains: int | None) -> xr.Da
         return dataset.squeeze("sample")
     grid = {"chain": np.arange(chains), "draw": np.arange(len(draws) // chains)}
     shape = [len(axis) for axis in grid.values()]
-    by_chain = {
-        name: ((*grid, *x.dims[1:]), x.to_numpy().reshape(*shape, *x.shape[1:]))
-        for name, x in dataset.items()
-    }
+    by_chain = {name: ((*grid, *x.dims[1:]), x.to_numpy().reshape(*shape, *x.shape[1:])) for name, x in dataset.items()}
     return xr.Dataset(by_chain, coords={**grid, **dataset.coords})
 
 
@@ -88,12 +81,7 @@ def summary_table(parameters: xr.Dataset, level: float, *, with_mixing: bool) ->
         return flat.iloc[0].to_frame("estimate").rename_axis("parameter")
     tail = (1 - level) / 2
     table = pd.DataFrame(
-        {
-            "mean": flat.mean(),
-            "sd": flat.std(),
-            "lower": flat.quantile(tail),
-            "upper": flat.quantile(1 - tail),
-        }
+        {"mean": flat.mean(), "sd": flat.std(), "lower": flat.quantile(tail), "upper": flat.quantile(1 - tail)}
     )
     moving = flat.loc[:, flat.nunique() > 1]
     if with_mixing and moving.shape[1]:
@@ -106,15 +94,11 @@ def summary_table(parameters: xr.Dataset, level: float, *, with_mixing: bool) ->
 
 
 def _array(values: Floats, /, **labels: Sequence[object]) -> xr.DataArray:
-    return xr.DataArray(
-        values, dims=("sample", *labels), coords={dim: _labels(x) for dim, x in labels.items()}
-    )
+    return xr.DataArray(values, dims=("sample", *labels), coords={dim: _labels(x) for dim, x in labels.items()})
 
 
 def _labels(labels: Sequence[object]) -> np.ndarray:
-    return np.array(
-        labels, dtype=object if len(set(map(type, labels))) > 1 else str if not len(labels) else None
-    )
+    return np.array(labels, dtype=object if len(set(map(type, labels))) > 1 else str if not len(labels) else None)
 
 
 def _pair_labels(labels: Sequence[object]) -> list[str]:

@@ -87,9 +87,7 @@ def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.Dat
     return pd.DataFrame(mixture.summary(level) | scores)
 
 
-def scored_predictions(
-    emulator: Emulator, request: Request, level: float, noise: bool | Floats
-) -> pd.DataFrame:
+def scored_predictions(emulator: Emulator, request: Request, level: float, noise: bool | Floats) -> pd.DataFrame:
     """`pointwise_scores` of a test table, with `response` too if there are several."""
     if not len(request.table):
         raise InputError("The test table has no rows. Give at least one.")
@@ -106,9 +104,7 @@ def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     """With a column `response`, each score has one entry for each response, since their units differ."""
     if "response" in pointwise:
         groups = pointwise.groupby("response", sort=False)
-        by_response = pd.DataFrame(
-            {name: overall_scores(rows.drop(columns="response")) for name, rows in groups}
-        )
+        by_response = pd.DataFrame({name: overall_scores(rows.drop(columns="response")) for name, rows in groups})
         return by_response.rename_axis(columns="response").stack(future_stack=True)
     pointwise = pointwise.dropna(subset="mean")
     observed = pointwise["observed"]
@@ -127,9 +123,7 @@ def is_covered(pointwise: pd.DataFrame) -> np.ndarray:
     """An exact run that is reproduced to rounding counts as covered."""
     observed = pointwise["observed"].to_numpy()
     slack = 4 * np.spacing(np.abs(observed)) + 1e-9 * observed.std()
-    return (pointwise["lower"].to_numpy() - slack <= observed) & (
-        observed <= pointwise["upper"].to_numpy() + slack
-    )
+    return (pointwise["lower"].to_numpy() - slack <= observed) & (observed <= pointwise["upper"].to_numpy() + slack)
 
 
 def run_table(runs: Runs, by_run: pd.DataFrame) -> pd.DataFrame:
@@ -142,14 +136,8 @@ def run_table(runs: Runs, by_run: pd.DataFrame) -> pd.DataFrame:
 def public_columns(pointwise: pd.DataFrame, details: bool) -> pd.DataFrame:
     """`predict`'s columns and `observed`, under `predict`'s index. `details` keeps each run's scores."""
     if "response" in pointwise:
-        pointwise = pointwise.drop(columns="response").set_axis(
-            _under(pointwise["response"], pointwise.index)
-        )
-    return (
-        pointwise
-        if checks.flag("details", details)
-        else pointwise[["mean", "sd", "lower", "upper", "observed"]]
-    )
+        pointwise = pointwise.drop(columns="response").set_axis(_under(pointwise["response"], pointwise.index))
+    return pointwise if checks.flag("details", details) else pointwise[["mean", "sd", "lower", "upper", "observed"]]
 
 
 def _under(responses: Any, index: pd.Index) -> pd.MultiIndex:

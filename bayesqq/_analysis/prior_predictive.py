@@ -19,10 +19,7 @@ def prior_dataset(design: Design, draws: Draws, new: Any, rng: np.random.Generat
     repeats = distinct_points(request.points)
     points, point = locate(design, repeats.points), repeats.point_of_run
     by_point = design.noise.of_one_run(draws.noise)
-    noise = (
-        by_point
-        @ NewNoise(design, np.median(by_point, axis=0)).weights(repeats.points, points.design_point).T
-    )
+    noise = by_point @ NewNoise(design, np.median(by_point, axis=0)).weights(repeats.points, points.design_point).T
     paths = np.empty((len(draws), len(point)))
     for k in range(len(draws)):
         covariance = Covariance(design, draws[k])
@@ -31,6 +28,4 @@ def prior_dataset(design: Design, draws: Draws, new: Any, rng: np.random.Generat
     paths += np.sqrt(noise[:, point]) * rng.standard_normal(paths.shape)
     response = labelled_paths(points.centre[point] + points.scale[point] * paths, request, design)
     parameters = parameter_dataset(design, draws, chains=1)
-    return parameters.assign(
-        prior_predictive=response.drop_vars("response", errors="ignore").expand_dims(chain=[0])
-    )
+    return parameters.assign(prior_predictive=response.drop_vars("response", errors="ignore").expand_dims(chain=[0]))

@@ -36,32 +36,23 @@ class Space:
         whole = [checks.choice("integer", name, names) for name in checks.names(integer)]
         is_whole = [column.integer if integer is None else column.name in whole for column in schema.inputs]
         ranges = [
-            _range(column, within.get(column.name), flag)
-            for column, flag in zip(schema.inputs, is_whole, strict=True)
+            _range(column, within.get(column.name), flag) for column, flag in zip(schema.inputs, is_whole, strict=True)
         ]
         levels = [
             np.unique(
-                [factor.code(level) for level in checks.names(within[factor.name])]
-                if factor.name in within
-                else z
+                [factor.code(level) for level in checks.names(within[factor.name])] if factor.name in within else z
             )
             for factor, z in zip(schema.own_factors, design.points.z.T, strict=False)
         ]
         run = np.unique(design.points.z[:, : len(levels)], axis=0)
         is_limited = design.structure in ("joint", "independent") or design.scaling.normalized
         allowed = (
-            run[np.all([np.isin(z, codes) for z, codes in zip(run.T, levels, strict=True)], axis=0)]
-            if levels
-            else run
+            run[np.all([np.isin(z, codes) for z, codes in zip(run.T, levels, strict=True)], axis=0)] if levels else run
         )
         if not all(map(len, levels)) or (is_limited and not len(allowed)):
-            raise InputError(
-                "`within` leaves no level combination that this model can predict. Allow more levels."
-            )
+            raise InputError("`within` leaves no level combination that this model can predict. Allow more levels.")
         is_full = not is_limited or len(allowed) == math.prod(map(len, levels))
-        return cls(
-            schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed
-        )
+        return cls(schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed)
 
     @property
     def size(self) -> int:
@@ -100,11 +91,7 @@ class Space:
 
 def response_number(schema: Schema, response: str | None) -> int:
     """By default the first."""
-    return (
-        0
-        if response is None
-        else schema.responses.index(checks.choice("response", response, schema.responses))
-    )
+    return 0 if response is None else schema.responses.index(checks.choice("response", response, schema.responses))
 
 
 def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:
@@ -115,11 +102,7 @@ def _range(column: Input, given: Any, is_whole: bool) -> tuple[float, float]:
     option = f"within[{column.name!r}]"
     lower, upper = column.lower, column.upper
     if given is not None:
-        lower, upper = (
-            checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
-        )
+        lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
     if is_whole and math.ceil(lower) > math.floor(upper):
-        raise InputError(
-            f"{column.name!r} is an integer input, and its range holds no whole number. Use integer=[]."
-        )
+        raise InputError(f"{column.name!r} is an integer input, and its range holds no whole number. Use integer=[].")
     return (math.ceil(lower), math.floor(upper)) if is_whole else (lower, upper)

@@ -25,9 +25,7 @@ def reduce_variance(emulator: Emulator, space: Space, count: int, rng: np.random
     unit = _new_settings(emulator, space, space.sample(_CANDIDATES, rng), count)
     chosen: list[int] = []
     with one_thread():
-        covariances, noise = map(
-            np.array, zip(*emulator.thinned(_DRAWS).covariances(space.points(unit)), strict=True)
-        )
+        covariances, noise = map(np.array, zip(*emulator.thinned(_DRAWS).covariances(space.points(unit)), strict=True))
         for _ in range(count):
             variance = np.diagonal(covariances, axis1=1, axis2=2).clip(0) + noise + 1e-300
             gain = (np.einsum("dij,dij->di", covariances, covariances) / variance).mean(axis=0)
@@ -39,18 +37,14 @@ def reduce_variance(emulator: Emulator, space: Space, count: int, rng: np.random
     return space.table(unit[chosen])
 
 
-def improve(
-    emulator: Emulator, space: Space, count: int, sign: float, rng: np.random.Generator
-) -> pd.DataFrame:
+def improve(emulator: Emulator, space: Space, count: int, sign: float, rng: np.random.Generator) -> pd.DataFrame:
     """Each run adds the most to the batch's expected improvement, which is estimated from joint paths."""
     few = emulator.thinned(2 * _DRAWS)
     centre, _ = best_setting(few, space, sign, {}, 0.5, rng)
     nearby = centre + np.geomspace(1e-3, 0.3, _CANDIDATES // 4)[:, None] * rng.standard_normal(
         (_CANDIDATES // 4, space.size)
     )
-    unit = _new_settings(
-        emulator, space, np.vstack([centre, nearby.clip(0, 1), space.sample(_SCREENED, rng)]), count
-    )
+    unit = _new_settings(emulator, space, np.vstack([centre, nearby.clip(0, 1), space.sample(_SCREENED, rng)]), count)
     mean, sd = few.moments(space.points(unit))
     unit = unit[np.argsort(sign * mean - 2 * sd)[:_CANDIDATES]]
 
@@ -61,9 +55,7 @@ def improve(
     record, paths = paths[:, : len(known)].min(axis=1), paths[:, len(known) :]
     chosen: list[int] = []
     for _ in range(count):
-        gain = np.maximum(record[:, None] - paths, 0).mean(
-            axis=0
-        )  # where all are zero, the most promising is first
+        gain = np.maximum(record[:, None] - paths, 0).mean(axis=0)  # where all are zero, the most promising is first
         if len(unit) >= count:
             gain[chosen] = -1
         chosen.append(int(gain.argmax()))
@@ -82,7 +74,5 @@ def _new_settings(emulator: Emulator, space: Space, unit: Floats, count: int) ->
         return unit
     unit = unit[locate(emulator.design, space.points(unit)).design_point < 0]
     if len(unit) < count:
-        raise InputError(
-            f"Only {len(unit)} settings have not been run, so n={count} is too many. Ask for fewer."
-        )
+        raise InputError(f"Only {len(unit)} settings have not been run, so n={count} is too many. Ask for fewer.")
     return unit

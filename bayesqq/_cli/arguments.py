@@ -30,9 +30,7 @@ def parser() -> argparse.ArgumentParser:
 
     _add_fit_arguments(command("fit", "Fit an emulator to a table of runs, and save it."))
 
-    add = command(
-        "predict", "Predict at the rows of a table. The CSV has its columns, then mean, sd, lower and upper."
-    )
+    add = command("predict", "Predict at the rows of a table. The CSV has its columns, then mean, sd, lower and upper.")
     add("fit", help="a file that `bayesqq fit` wrote")
     add("new", help="a table with the model's inputs and factors")
     add("--level", type=float, default=0.95, help="the probability of the interval (default: %(default)s)")
@@ -79,31 +77,15 @@ def _add_fit_arguments(add: Any) -> None:
     add("--qualitative", **names, help="the factors (default: the text columns)")
     add("--quantitative", **names, help="the inputs (default: the other numeric columns)")
     add("--out", help="the saved fit (default: the table's name, with .nc, in this folder)")
-    add(
-        "--method", default="sample", choices=["sample", "map", "mle", "laplace"], help="default: %(default)s"
-    )
+    add("--method", default="sample", choices=["sample", "map", "mle", "laplace"], help="default: %(default)s")
     add("--search", action="store_true", help="first choose the structure, correlation and kernel")
-    add(
-        "--correlation",
-        default="unrestricted",
-        help="one for all factors, or NAME=FORM,... (default: %(default)s)",
-    )
+    add("--correlation", default="unrestricted", help="one for all factors, or NAME=FORM,... (default: %(default)s)")
     add("--structure", default="product", help="product (default), joint, additive or independent")
-    add(
-        "--kernel",
-        default="gaussian",
-        help="gaussian (default), matern52, matern32, exponential or power_exponential",
-    )
+    add("--kernel", default="gaussian", help="gaussian (default), matern52, matern32, exponential or power_exponential")
     add("--mean", default="1", help="the trend, as a formula (default: %(default)s)")
     add("--noise", default="auto", help="auto (default), none, estimate, replicates, or known:COLUMN")
     add("--normalize", action="store_true", help="standardise the response within each level combination")
-    add(
-        "--bounds",
-        type=_ranges,
-        action="extend",
-        metavar="NAME=LOW:HIGH,...",
-        help="default: the data's ranges",
-    )
+    add("--bounds", type=_ranges, action="extend", metavar="NAME=LOW:HIGH,...", help="default: the data's ranges")
     add("--jitter", type=float, help="default: by the number of points")
     add(
         "--missing",
@@ -116,7 +98,7 @@ def _add_fit_arguments(add: Any) -> None:
     add("--chains", type=int, help="default: 4")
     add("--draws", type=int, help="of each chain (default: until the chains have mixed)")
     add("--warmup", type=int, help="iterations of each chain (default: 150)")
-    add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 600)")
+    add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 300)")
     add("--jobs", type=int, dest="n_jobs", help="chains at once (default: one for each core)")
 
 

@@ -27,7 +27,8 @@ def demo(arguments: Namespace) -> None:
     _print_fit(fitted)
     scores = fitted.score(example.test)
     print(
-        f"\nOn {len(example.test)} new points the RMSE is {scores['rmse']:.3g}, and {scores['coverage']:.0%} lie in their 95% intervals."
+        f"\nOn {len(example.test)} new points the RMSE is {scores['rmse']:.3g}, "
+        f"and {scores['coverage']:.0%} lie in their 95% intervals."
     )
     _save_picture(qq.plots.prediction(fitted), arguments.out)
     print(f"Wrote {arguments.out}")
@@ -38,18 +39,10 @@ def fit(arguments: Namespace) -> None:
     sampling = {name: value for name in _SAMPLER_OPTIONS if (value := getattr(arguments, name)) is not None}
     if sampling and arguments.method in ("map", "mle"):
         raise InputError(
-            f"--{next(iter(sampling)).removeprefix('n_')} is for sampling. Leave it out with --method {arguments.method}."
+            f"--{next(iter(sampling)).removeprefix('n_')} is for sampling. "
+            f"Leave it out with --method {arguments.method}."
         )
-    as_given = (
-        "qualitative",
-        "quantitative",
-        "structure",
-        "kernel",
-        "mean",
-        "normalize",
-        "missing",
-        "engine",
-    )
+    as_given = ("qualitative", "quantitative", "structure", "kernel", "mean", "normalize", "missing", "engine")
     kind, _, column = arguments.noise.partition(":")
     forms = [item.rpartition("=") for item in arguments.correlation.split(",")]
     model = qq.Model(
@@ -69,9 +62,7 @@ def fit(arguments: Namespace) -> None:
     if arguments.method in ("map", "mle"):
         fitted = getattr(model, arguments.method)(arguments.seed)
     else:
-        fitted = model.sample(
-            arguments.seed, method="nuts" if arguments.method == "sample" else "laplace", **sampling
-        )
+        fitted = model.sample(arguments.seed, method="nuts" if arguments.method == "sample" else "laplace", **sampling)
     fitted.save(out)
     _print_fit(fitted)
     print(f"\nWrote {out}")
@@ -112,9 +103,7 @@ def design(arguments: Namespace) -> None:
 
 
 def doctor(_: Namespace) -> None:
-    versions = ", ".join(
-        f"{name} {metadata.version(name)}" for name in ("arviz", "cmdstanpy", "numpy", "pandas")
-    )
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("arviz", "cmdstanpy", "numpy", "pandas"))
     print(f"bayesqq {qq.__version__} on Python {sys.version.split()[0]}, with {versions}")
     example = qq.examples.qian()
     for name, kind in ENGINES.items():
@@ -158,9 +147,7 @@ def _write_csv(table: pd.DataFrame, path: str | None) -> None:
 
 def _check_picture(path: str) -> None:
     if Path(path).suffix[1:].lower() not in _PICTURE_FORMATS:
-        raise InputError(
-            f"Cannot write a plot to {path}. End its name with one of {', '.join(_PICTURE_FORMATS)}."
-        )
+        raise InputError(f"Cannot write a plot to {path}. End its name with one of {', '.join(_PICTURE_FORMATS)}.")
     check_writable(path)
 
 

@@ -53,9 +53,7 @@ class Cells:
         """Each point's cell. `why` finishes the error for a point that has none."""
         cell = self.find(points)
         if (cell < 0).any():
-            raise InputError(
-                f"{self.describe(points.z[cell.argmin(), list(self.columns)])} was never run. {why}"
-            )
+            raise InputError(f"{self.describe(points.z[cell.argmin(), list(self.columns)])} was never run. {why}")
         return cell
 
     def describe(self, codes: Ints) -> str:

@@ -92,9 +92,7 @@ def build_design(runs: Runs, options: Options) -> Design:
     if structure == "independent" and not schema.factors:
         structure = "product"
     if structure == "independent" and not schema.inputs:
-        raise InputError(
-            "structure='independent' needs a quantitative input for its processes. Use 'product'."
-        )
+        raise InputError("structure='independent' needs a quantitative input for its processes. Use 'product'.")
     priors = _resolve_priors(options.priors, schema)
     separate = list(range(len(schema.factors))) if structure == "independent" else []
 
@@ -102,9 +100,7 @@ def build_design(runs: Runs, options: Options) -> Design:
     points = repeats.points
     means, noise = collapse(runs, repeats, options.noise, separate)
     if priors and priors.noise and noise.kind != "estimate":
-        raise InputError(
-            f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.kind!r}."
-        )
+        raise InputError(f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.kind!r}.")
     trend = fit_trend(
         options.mean, schema, points, Cells.observed(schema, separate or response_columns(schema), points)
     )
@@ -162,9 +158,7 @@ def _check_enough_points(trend: Trend, points: Points) -> None:
     counts = np.bincount(trend.cells.find(points))
     least = len(trend.terms) + 1
     if counts.min() < max(least, 2):
-        where = (
-            trend.cells.describe(trend.cells.codes[counts.argmin()]) if trend.cells.columns else "The table"
-        )
+        where = trend.cells.describe(trend.cells.codes[counts.argmin()]) if trend.cells.columns else "The table"
         raise InputError(
             f"{where} has too few runs: {counts.min()} distinct, where mean={trend.formula!r} needs at least "
             f"{max(least, 2)}. Add runs, or use a simpler trend or structure."

@@ -23,9 +23,7 @@ def parse_formula(text: str, columns: list[str]) -> tuple[Any, set[str]]:
         formula = formulaic.Formula(text)
     except Exception as error:
         reason = str(error).partition("\n")[0]
-        raise InputError(
-            f"mean={text!r} is not a formula: {reason} Write it like '1 + x + `long name`'."
-        ) from None
+        raise InputError(f"mean={text!r} is not a formula: {reason} Write it like '1 + x + `long name`'.") from None
     if not isinstance(formula, formulaic.SimpleFormula):
         raise InputError(f"mean={text!r} must be the right-hand side alone, with no '~' or '|'.")
     used: set[str] = set()
@@ -60,11 +58,7 @@ def _check_expression(expression: str, columns: list[str]) -> set[str]:
 
     def is_setting(node: ast.expr) -> bool:
         node = node.operand if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub) else node
-        return (
-            isinstance(node, ast.Constant)
-            and isinstance(node.value, int | float)
-            and node.value <= _LARGEST_SETTING
-        )
+        return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and node.value <= _LARGEST_SETTING
 
     def visit(node: ast.expr) -> set[str]:
         match node:

@@ -28,11 +28,7 @@ def check_limits(design: "Design") -> None:
         largest = max(sizes, key=sizes.__getitem__, default="")
         raise InputError(
             f"This model has {total:,} parameters, and the limit is {PARAMETERS:,}. Use fewer inputs"
-            + (
-                f", or give {largest!r} the correlation 'low_rank', 'latent' or 'exchangeable'."
-                if largest
-                else "."
-            )
+            + (f", or give {largest!r} the correlation 'low_rank', 'latent' or 'exchangeable'." if largest else ".")
         )
     n, sites = len(design.points), design.sites
     if max(sites, n // sites) > DENSE_POINTS or n > CROSSED_POINTS:

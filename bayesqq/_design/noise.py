@@ -108,9 +108,7 @@ def _variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True)
     """Each run's entry in its own response's column of variances."""
     responses = runs.schema.responses
     if len(columns) != len(responses):
-        raise InputError(
-            f"The noise needs one column of variances for each of {list(responses)}, not {columns}."
-        )
+        raise InputError(f"The noise needs one column of variances for each of {list(responses)}, not {columns}.")
     values = np.zeros(len(runs.y))
     for k, name in enumerate(columns):
         chosen = (runs.schema.response_of(runs.points) == k) & needed
@@ -118,9 +116,7 @@ def _variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True)
         values[chosen] = numeric_column(rows, name, "noise variance") if len(rows) else 0
         if (values[chosen] < 0).any():
             row = row_name(rows, values[chosen].argmin())
-            raise InputError(
-                f"Column {name!r}, {row}: a variance cannot be negative. Correct or drop the row."
-            )
+            raise InputError(f"Column {name!r}, {row}: a variance cannot be negative. Correct or drop the row.")
     return values
 
 
@@ -148,6 +144,4 @@ def _resolve(option: NoiseOption, disagree: np.bool_, all_repeated: np.bool_) ->
 def _spread(runs: Runs) -> Floats:
     """The standard deviation of each run's response."""
     response = runs.schema.response_of(runs.points)
-    return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[
-        response
-    ]
+    return np.array([runs.y[response == k].std() if k in response else 0 for k in range(response.max() + 1)])[response]

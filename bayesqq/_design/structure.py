@@ -46,16 +46,12 @@ class Component:
     terms: tuple[int, ...]
 
 
-def build_terms(
-    options: Options, structure: str, schema: Schema, points: Points, priors: Priors
-) -> list[Term]:
+def build_terms(options: Options, structure: str, schema: Schema, points: Points, priors: Priors) -> list[Term]:
     names = [factor.name for factor in schema.factors]
     correlation = options.correlation
     if structure == "independent":
         if isinstance(correlation, Mapping) or resolve_form(correlation) != Shrunk() or priors.correlation:
-            raise InputError(
-                "structure='independent' has no correlation between levels. Leave `correlation` out."
-            )
+            raise InputError("structure='independent' has no correlation between levels. Leave `correlation` out.")
         return []
     if structure == "joint" and len(names) > 1:
         return [_joint_term(options, schema, points, priors)]
@@ -68,9 +64,7 @@ def build_terms(
         if prior and isinstance(form, Shrunk):
             form = Unrestricted(prior.eta)
         elif prior and (isinstance(priors.correlation, Mapping) or Shrunk() not in forms):
-            raise InputError(
-                f"An LKJ prior is for unrestricted correlations, and that of {names[j]!r} is {form.name}."
-            )
+            raise InputError(f"An LKJ prior is for unrestricted correlations, and that of {names[j]!r} is {form.name}.")
         terms.append(_term(Cells.observed(schema, [j], points), form))
     return terms
 

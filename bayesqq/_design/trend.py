@@ -37,9 +37,7 @@ class Trend:
         if not np.isfinite(columns).all():
             row, column = np.argwhere(~np.isfinite(columns))[0]
             point = self.schema.decode(points[[row]]).iloc[0].to_dict()
-            raise InputError(
-                f"The term {self.terms[column]!r} of mean is not finite at {point}. Change the formula."
-            )
+            raise InputError(f"The term {self.terms[column]!r} of mean is not finite at {point}. Change the formula.")
         cell = self.cells.require(points, "With structure='independent' it has no process. Use 'product'.")
         chosen = cell[:, None] == np.arange(len(self.cells))
         return (chosen[:, :, None] * columns[:, None, :]).reshape(len(points), len(self.names))
@@ -47,21 +45,15 @@ class Trend:
     def _evaluate(self, specification: Any, points: Points) -> Any:
         table = self.schema.decode(points)
         for cells in self.factors:
-            level = cells.require(
-                points, "The trend has no coefficient for it. Take that factor out of mean."
-            )
-            table[cells.name] = pd.Categorical.from_codes(
-                level, categories=pd.Index(cells.labels, dtype=object)
-            )
+            level = cells.require(points, "The trend has no coefficient for it. Take that factor out of mean.")
+            table[cells.name] = pd.Categorical.from_codes(level, categories=pd.Index(cells.labels, dtype=object))
         options = {} if specification is self.specification else {"na_action": "ignore"}
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", UserWarning)
                 return specification.get_model_matrix(table, context=formula_context(), **options)
         except Exception as error:
-            raise InputError(
-                f"mean={self.formula!r} cannot be evaluated here: {error} Change the formula."
-            ) from None
+            raise InputError(f"mean={self.formula!r} cannot be evaluated here: {error} Change the formula.") from None
 
 
 def fit_trend(formula: str, schema: Schema, points: Points, cells: Cells) -> Trend:

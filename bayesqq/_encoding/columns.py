@@ -47,7 +47,8 @@ def numeric_column(table: pd.DataFrame, name: Hashable, role: str, remedy: str =
         shown = f" ({cell!r})" if isinstance(cell, str) and cell else ""
         others = f", as are {len(gaps) - 1:,} more" if len(gaps) > 1 else ""
         raise InputError(
-            f"Column {name!r}, {row_name(table, gaps[0])}: the {role} is {fault}{shown}{others}. Fill it in, or {remedy}."
+            f"Column {name!r}, {row_name(table, gaps[0])}: the {role} is {fault}{shown}{others}. "
+            f"Fill it in, or {remedy}."
         )
     return values
 
@@ -65,7 +66,8 @@ def numbers_or_gaps(table: pd.DataFrame, name: Hashable, role: str) -> Floats:
             wrong = numbers.index(None)
             raise InputError(
                 f"Column {name!r}, {row_name(table, np.argmax(codes == wrong))}: {cells[wrong]!r} is not a number, "
-                f"which the {role} must be. Correct it, leaving out any unit. A column of levels belongs in `qualitative`."
+                f"which the {role} must be. Correct it, leaving out any unit. "
+                "A column of levels belongs in `qualitative`."
             )
         values = np.array([*numbers, np.nan], dtype=float)[codes]
     too_large = np.isfinite(values) & (np.abs(values) > _LARGEST)

@@ -49,9 +49,7 @@ class Factor:
         if (type(level), level) in self._codes:
             return self._codes[type(level), level]
         if level is None:
-            raise InputError(
-                f"Column {self.name!r}{where}: the level is missing. Fill it in, or drop the row."
-            )
+            raise InputError(f"Column {self.name!r}{where}: the level is missing. Fill it in, or drop the row.")
         matches = [k for k, known in enumerate(self.levels) if _key(known) == _key(level) or known == level]
         if len(matches) == 1:
             return matches[0]
@@ -70,9 +68,7 @@ class Factor:
 
     def decode(self, codes: Ints) -> pd.Categorical:
         is_mixed = len(set(map(type, self.levels))) > 1
-        return pd.Categorical.from_codes(
-            codes, pd.Index(self.levels, dtype=object if is_mixed else None), self.ordered
-        )
+        return pd.Categorical.from_codes(codes, pd.Index(self.levels, dtype=object if is_mixed else None), self.ordered)
 
     @cached_property
     def _codes(self) -> dict[tuple[type, Level | None], int]:
@@ -95,9 +91,7 @@ def distinct_cells(column: pd.Series) -> tuple[Ints, list[Level | None]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, values = column.cat.codes.to_numpy(dtype=int), column.cat.categories
     else:
-        codes, values = pd.factorize(
-            column.map(str) if column.dtype == object and _is_unhashable(column) else column
-        )
+        codes, values = pd.factorize(column.map(str) if column.dtype == object and _is_unhashable(column) else column)
     cells = [*map(_as_level, values.to_numpy() if values.dtype.kind == "f" else values), None]
     if all(isinstance(cell, float) and cell.is_integer() for cell in cells[:-1]):
         cells = [cell if cell is None else int(cell) for cell in cells]

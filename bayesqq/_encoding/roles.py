@@ -41,9 +41,7 @@ def default_role(table: pd.DataFrame, label: Hashable, wanted: list[str], *, is_
 def warn_if_run_number(name: str, values: np.ndarray) -> None:
     is_labelled = _LABEL.fullmatch(folded(name)) and _counts_up(np.sort(values))
     if len(values) >= _COUNTED_RUNS and (is_labelled or _counts_up(values)):
-        warn(
-            f"Column {name!r} counts up by one, like a run number. If it is one, leave it out of `quantitative`."
-        )
+        warn(f"Column {name!r} counts up by one, like a run number. If it is one, leave it out of `quantitative`.")
 
 
 def _role_by_content(column: pd.Series, is_untyped: bool) -> str:
@@ -57,11 +55,7 @@ def _role_by_content(column: pd.Series, is_untyped: bool) -> str:
         return "qualitative"
     # Whole numbers that were made text on purpose, as by astype(str), are codes for levels.
     are_codes = all(isinstance(cell, str) and re.fullmatch(r"-?\d+(\.0)?", cell) for cell in column.dropna())
-    return (
-        "qualitative"
-        if are_codes and not is_untyped and 2 * column.nunique() <= len(column)
-        else "quantitative"
-    )
+    return "qualitative" if are_codes and not is_untyped and 2 * column.nunique() <= len(column) else "quantitative"
 
 
 def _reason_to_leave_out(column: pd.Series) -> str | None:

@@ -44,17 +44,8 @@ def prepare(
 ) -> Runs:
     """`reserved` has the columns that describe the noise, each with whether every row needs a value."""
     drops = checks.choice("missing", missing, ["error", "drop"]) == "drop"
-    given = {
-        "response": response,
-        "noise": list(reserved),
-        "quantitative": quantitative,
-        "qualitative": qualitative,
-    }
-    named = {
-        role: [str(name) for name in checks.names(names)]
-        for role, names in given.items()
-        if names is not None
-    }
+    given = {"response": response, "noise": list(reserved), "quantitative": quantitative, "qualitative": qualitative}
+    named = {role: [str(name) for name in checks.names(names)] for role, names in given.items() if names is not None}
     if not named.get("response"):
         raise InputError("response must name a column of the table, or a list of them.")
     table = as_table(data, [name for names in named.values() for name in names], named.get("qualitative", []))
@@ -78,9 +69,7 @@ def prepare(
     columns |= {factor.name: factor.decode(factor.encode(table, factor.name)) for factor in factors}
     for name in responses:
         columns[name] = (
-            numbers_or_gaps(table, name, "response")
-            if drops
-            else numeric_column(table, name, "response", _DROP)
+            numbers_or_gaps(table, name, "response") if drops else numeric_column(table, name, "response", _DROP)
         )
     columns |= {name: numbers_or_gaps(table, name, "noise") for name in roles["noise"]}
     clean = pd.DataFrame(columns, index=table.index)
@@ -95,23 +84,17 @@ def prepare(
     schema = Schema(tuple(inputs), tuple(factors), tuple(responses))
     y = clean[responses].to_numpy().ravel(order="F")
     observed = np.flatnonzero(np.isfinite(y))
-    return Runs(
-        schema, clean, schema.encode(schema.stack(clean))[observed], y[observed], observed % len(clean)
-    )
+    return Runs(schema, clean, schema.encode(schema.stack(clean))[observed], y[observed], observed % len(clean))
 
 
-def _columns_in_use(
-    table: pd.DataFrame, named: dict[str, list[str]]
-) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+def _columns_in_use(table: pd.DataFrame, named: dict[str, list[str]]) -> tuple[pd.DataFrame, dict[str, list[str]]]:
     """The columns under the names that the user gave them, and the names in each role."""
     used: dict[Hashable, tuple[str, str]] = {}
     for role, names in named.items():
         for name in names:
             label = find_column(table, name, role if role in ("response", "noise") else f"{role} factor")
             if label in used:
-                raise InputError(
-                    f"Column {name!r} is named twice: in {used[label][0]} and in {role}. Name it once."
-                )
+                raise InputError(f"Column {name!r} is named twice: in {used[label][0]} and in {role}. Name it once.")
             used[label] = role, name
     if wanted := [role for role in ("quantitative", "qualitative") if role not in named]:
         is_untyped = all(pd.api.types.infer_dtype(column) == "string" for _, column in table.items())
@@ -125,32 +108,23 @@ def _columns_in_use(
     return chosen, {role: [name for its_role, name in used.values() if its_role == role] for role in roles}
 
 
-def _complete_rows(
-    table: pd.DataFrame, numeric: list[str], factors: list[str], responses: list[str]
-) -> pd.DataFrame:
+def _complete_rows(table: pd.DataFrame, numeric: list[str], factors: list[str], responses: list[str]) -> pd.DataFrame:
     """A row that has some of its responses keeps those."""
     gaps = {name: ~np.isfinite(numbers_or_gaps(table, name, "value")) for name in numeric + responses}
     gaps |= {name: missing_levels(table[name]) for name in factors}
     dropped = np.any(
-        [np.all([gaps[name] for name in responses], axis=0), *(gaps[name] for name in numeric + factors)],
-        axis=0,
+        [np.all([gaps[name] for name in responses], axis=0), *(gaps[name] for name in numeric + factors)], axis=0
     )
     if dropped.all():
         worst = max(gaps, key=lambda name: gaps[name].sum())
-        raise InputError(
-            f"Every row has a missing value, most often in column {worst!r}. Fill it in, or leave it out."
-        )
+        raise InputError(f"Every row has a missing value, most often in column {worst!r}. Fill it in, or leave it out.")
     if dropped.any():
         columns = listed(repr(name) for name in gaps if gaps[name][dropped].any())
         rows = listed(row_name(table, k) for k in np.flatnonzero(dropped))
-        warn(
-            f"Dropped {dropped.sum():,} of {len(table):,} rows, for missing or infinite values in {columns}: {rows}."
-        )
+        warn(f"Dropped {dropped.sum():,} of {len(table):,} rows, for missing or infinite values in {columns}: {rows}.")
     for name in responses:
         if (lone := np.flatnonzero(gaps[name] & ~dropped)).size:
-            warn(
-                f"Dropped {name!r} alone, which is missing, from {listed(row_name(table, k) for k in lone)}."
-            )
+            warn(f"Dropped {name!r} alone, which is missing, from {listed(row_name(table, k) for k in lone)}.")
     return table[~dropped]
 
 
@@ -169,14 +143,13 @@ def _input(name: str, values: Floats, bounds: Any, is_integer: bool) -> Input | 
     warn_if_run_number(name, values)
     if bounds is None:
         if high - low <= 1e-14 * abs(high):
-            warn(
-                f"Column {name!r} is constant, {low:g} in every row, so it was left out. Predictions ignore it."
-            )
+            warn(f"Column {name!r} is constant, {low:g} in every row, so it was left out. Predictions ignore it.")
             return None
         return Input(name, low, high, (low, high), is_integer)
     lower, upper = checks.interval(f"bounds[{name!r}]", bounds)
     if max(lower - low, high - upper) > 0.1 * (upper - lower):
         warn(
-            f"Column {name!r} runs from {low:g} to {high:g}, outside its bounds, {lower:g} to {upper:g}. Check the units."
+            f"Column {name!r} runs from {low:g} to {high:g}, outside its bounds, {lower:g} to {upper:g}. "
+            "Check the units."
         )
     return Input(name, lower, upper, (low, high), is_integer)

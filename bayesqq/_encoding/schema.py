@@ -73,9 +73,7 @@ class Schema:
             for level in factor.levels
             if isinstance(level, str) and not level.isascii()
         ]
-        return as_table(
-            data, [*self.names, *self.responses, *levels], [factor.name for factor in self.factors]
-        )
+        return as_table(data, [*self.names, *self.responses, *levels], [factor.name for factor in self.factors])
 
     def stack(self, table: pd.DataFrame) -> pd.DataFrame:
         """With several responses, a table that names none is repeated for each."""

@@ -16,17 +16,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 PROGRAM = STAN_FOLDER / "emulator.stan"
 
-QUANTITIES = (
-    "correlations",
-    "roughness",
-    "share",
-    "power",
-    "variance",
-    "noise",
-    "gram_root",
-    "dof",
-    "squares",
-)
+QUANTITIES = ("correlations", "roughness", "share", "power", "variance", "noise", "gram_root", "dof", "squares")
 STATISTICS = {
     "lp__": "lp",
     "accept_stat__": "acceptance_rate",

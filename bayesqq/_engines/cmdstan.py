@@ -33,9 +33,7 @@ class CmdStan(Engine):
         def work(folder: Path) -> Floats:
             header = ",".join(f"whitened.{k + 1}" for k in range(raw.shape[1]))
             np.savetxt(folder / "points.csv", raw, delimiter=",", header=header, comments="")
-            return model.log_prob(
-                str(folder / "points.csv"), self._data_file(folder), sig_figs=_DIGITS
-            ).to_numpy(float)
+            return model.log_prob(str(folder / "points.csv"), self._data_file(folder), sig_figs=_DIGITS).to_numpy(float)
 
         model = compiled_model()
         try:
@@ -51,15 +49,8 @@ class CmdStan(Engine):
 
     def quantities(self, raw: Floats) -> dict[str, Floats]:
         # Chains that take no steps report the program's output at their starts.
-        still = {
-            "fixed_param": True,
-            "adapt_engaged": False,
-            "iter_sampling": 1,
-            "force_one_process_per_chain": False,
-        }
-        blocks = [
-            self._run(None, raw[k : k + _POINTS_A_CALL], still) for k in range(0, len(raw), _POINTS_A_CALL)
-        ]
+        still = {"fixed_param": True, "adapt_engaged": False, "iter_sampling": 1, "force_one_process_per_chain": False}
+        blocks = [self._run(None, raw[k : k + _POINTS_A_CALL], still) for k in range(0, len(raw), _POINTS_A_CALL)]
         return {name: np.concatenate([block[name][:, 0] for block in blocks]) for name in base.QUANTITIES}
 
     def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
@@ -84,9 +75,7 @@ class CmdStan(Engine):
             found = in_scratch(work)
         except RuntimeError:
             return frame.centre, float(self.gradients(frame.centre[None])[0][0])
-        return base.by_variable(list(found), np.array(list(found.values())), ["raw"])["raw"], float(
-            found["lp__"]
-        )
+        return base.by_variable(list(found), np.array(list(found.values())), ["raw"])["raw"], float(found["lp__"])
 
     def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
         options = {
@@ -115,9 +104,7 @@ class CmdStan(Engine):
             )
             columns, values = list(fit.column_names), fit.draws().swapaxes(0, 1)
             statistics = {
-                name: values[..., columns.index(key)]
-                for key, name in base.STATISTICS.items()
-                if key in columns
+                name: values[..., columns.index(key)] for key, name in base.STATISTICS.items() if key in columns
             }
             return base.by_variable(columns, values, ("raw", *base.QUANTITIES)) | statistics
 
@@ -131,7 +118,5 @@ class CmdStan(Engine):
             ) from error
 
     def _data_file(self, folder: Path, frame: Frame | None = None) -> str:
-        (folder / "data.json").write_text(
-            json.dumps(self.framed_data(frame), default=lambda array: array.tolist())
-        )
+        (folder / "data.json").write_text(json.dumps(self.framed_data(frame), default=lambda array: array.tolist()))
         return str(folder / "data.json")

@@ -45,9 +45,7 @@ def installation() -> tuple[Path, str]:
 
 
 def compiled_model() -> Any:
-    return _load(
-        *installation(), Path(os.environ.get("BAYESQQ_CACHE") or platformdirs.user_cache_dir("bayesqq"))
-    )
+    return _load(*installation(), Path(os.environ.get("BAYESQQ_CACHE") or platformdirs.user_cache_dir("bayesqq")))
 
 
 def in_scratch(work: Callable[[Path], Result]) -> Result:
@@ -71,9 +69,7 @@ def in_scratch(work: Callable[[Path], Result]) -> Result:
 @cache
 def _stan_version(folder: Path) -> str:
     try:
-        output = subprocess.run(
-            [folder / "bin" / f"stanc{_SUFFIX}", "--version"], capture_output=True, text=True
-        )
+        output = subprocess.run([folder / "bin" / f"stanc{_SUFFIX}", "--version"], capture_output=True, text=True)
     except OSError as error:
         raise EngineError(f"The CmdStan in {folder} does not run ({error}). {_REMEDY}") from None
     found = re.search(r"(\d+)\.(\d+)\.\d+", output.stdout)
@@ -112,9 +108,7 @@ def _load(folder: Path, version: str, cache_folder: Path) -> Any:
             f"Cannot build in {cache_folder} ({error}). Set BAYESQQ_CACHE to a writable folder."
         ) from None
     except (ValueError, RuntimeError) as error:
-        raise EngineError(
-            f"CmdStan could not compile the program: {str(error)[-400:].strip()}\n{_REMEDY}"
-        ) from error
+        raise EngineError(f"CmdStan could not compile the program: {str(error)[-400:].strip()}\n{_REMEDY}") from error
 
 
 def _end_processes(marker: str) -> None:

@@ -30,19 +30,12 @@ class Embedded(Engine):
 
     def quantities(self, raw: Floats) -> dict[str, Floats]:
         # Chains whose one step is too short to move them report the program's output at their starts.
-        still = {
-            "warmup": 0,
-            "samples": 1,
-            "adapt_engaged": False,
-            "step_size": 1e-200,
-            "max_depth": 1,
-            "refresh": 0,
-        }
+        still = {"warmup": 0, "samples": 1, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1, "refresh": 0}
         fits = [self._model.sample(chains=1, inits=point[None], **still) for point in raw]
         return base.by_variable(fits[0].names, np.array([fit.draws()[0, 0] for fit in fits]), base.QUANTITIES)
 
     def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
-        start, slope = self._gradient(frame.centre)
+        start, _ = self._gradient(frame.centre)
         if not np.isfinite(start):
             return frame.centre, start
         best = [start, frame.centre]
@@ -77,9 +70,7 @@ class Embedded(Engine):
         except RuntimeError as error:
             raise EngineError(f"The sampler failed: {error}") from error
         output = base.by_variable(fit.names, fit.draws(), ("raw", *base.QUANTITIES))
-        return output | {
-            name: fit[column].reshape(fit.n_chains, -1) for column, name in base.STATISTICS.items()
-        }
+        return output | {name: fit[column].reshape(fit.n_chains, -1) for column, name in base.STATISTICS.items()}
 
     @cached_property
     def _model(self) -> Any:

@@ -37,8 +37,7 @@ class Bend:
         scores, weights = self.scores(raw), slopes @ self.coefficients.T
         places = np.eye(scores.shape[-1])[:, :-1] * self.inverse_sd
         by_score = sum(
-            (weights * scores[..., np.delete(self.factors, k, axis=1)].prod(axis=-1))
-            @ places[self.factors[:, k]]
+            (weights * scores[..., np.delete(self.factors, k, axis=1)].prod(axis=-1)) @ places[self.factors[:, k]]
             for k in range(DEGREE)
         )
         return slopes + by_score * (np.abs(scores[..., :-1]) < _REACH)

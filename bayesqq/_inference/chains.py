@@ -20,9 +20,7 @@ _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between ba
 
 
 class Chains:
-    def __init__(
-        self, found: Search, count: int, rng: np.random.Generator, n_jobs: int, progress: Progress
-    ) -> None:
+    def __init__(self, found: Search, count: int, rng: np.random.Generator, n_jobs: int, progress: Progress) -> None:
         self.target, self.engine, self.modes = found.target, found.engine, found.modes
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
         self.frame = self.modes[0].frame
@@ -46,10 +44,7 @@ class Chains:
             self._tune(batches[-1])
             if stage < -1 and length >= 8:
                 self._refit(
-                    {
-                        name: np.concatenate([batch[name] for batch in batches[-2:]], axis=1)
-                        for name in ("raw", "lp")
-                    }
+                    {name: np.concatenate([batch[name] for batch in batches[-2:]], axis=1) for name in ("raw", "lp")}
                 )
 
     def extend(self, draws: int) -> None:
@@ -88,11 +83,7 @@ class Chains:
         """For a normal density the acceptance rate is 2 Phi(-c step^2). The worst chain counts extra."""
         by_chain = batch["acceptance_rate"].mean(axis=1)
         rate = np.clip(0.75 * by_chain.mean() + 0.25 * by_chain.min(), 0.01, 0.999)
-        if (
-            batch["diverging"].mean() > 0.005
-            and batch["diverging"].sum() > 1
-            and rate > self.acceptance - 0.1
-        ):
+        if batch["diverging"].mean() > 0.005 and batch["diverging"].sum() > 1 and rate > self.acceptance - 0.1:
             self.acceptance = min(self.acceptance + 0.3 * (1 - self.acceptance), 0.97)
         self.step_size *= float(np.clip(np.sqrt(ndtri(self.acceptance / 2) / ndtri(rate / 2)), 0.3, 1.6))
 
@@ -105,9 +96,7 @@ class Chains:
             is_live[:, None], self.position, raw[0, self.rng.integers(raw.shape[1], size=len(level))]
         )
         raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.frame)))]
-        slopes = self.frame.pull(
-            raw, self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape)
-        )
+        slopes = self.frame.pull(raw, self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape))
         root = _matching_root(_covariance(self.frame.whitened(raw)), _covariance(slopes))
         self.frame = replace(self.frame, axes=root @ self.frame.axes)
 

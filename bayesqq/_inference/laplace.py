@@ -30,11 +30,8 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
     text = f"This is a Laplace approximation, not the posterior. Its Pareto k is {max(shapes):.2f}"
     if max(shapes) <= _RELIABLE_K:
         check = Check(
-            "ok",
-            f"{text}, within the limit of {_RELIABLE_K}, and its draws are worth about {min(sizes):.0f}.",
+            "ok", f"{text}, within the limit of {_RELIABLE_K}, and its draws are worth about {min(sizes):.0f}."
         )
     else:
-        check = Check(
-            "failed", f"{text}, above the limit of {_RELIABLE_K}, so it is unreliable. Use method='nuts'."
-        )
+        check = Check("failed", f"{text}, above the limit of {_RELIABLE_K}, so it is unreliable. Use method='nuts'.")
     return Result("laplace", searches[0].engine.name, Draws.side_by_side(parts), [check])

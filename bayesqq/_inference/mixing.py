@@ -57,9 +57,7 @@ def _moving_parameters(design: Design, draws: Draws) -> tuple[list[str], Floats]
         # Repeats add nothing, and a few hundred pairs are enough to judge a large matrix by.
         pairs = np.sort(np.unique(matrices[-1, rows, columns].round(13), return_index=True)[1])
         pairs = pairs[:: 1 + len(pairs) // 300]
-        blocks.append(
-            ([f"the correlation of {term.name!r}"] * len(pairs), matrices[:, rows[pairs], columns[pairs]])
-        )
+        blocks.append(([f"the correlation of {term.name!r}"] * len(pairs), matrices[:, rows[pairs], columns[pairs]]))
     names = [name for block_names, _ in blocks for name in block_names]
     values = np.hstack([block for _, block in blocks])
     moves = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0)

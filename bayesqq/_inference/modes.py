@@ -24,15 +24,9 @@ _LEVEL = 0.1  # the length of a gradient at which a climb may stop
 _LEGS = 4
 _ROUNDS = 12
 _SCOUTED_POINTS = 320  # a larger design is searched on this many of its points first
-_SEARCH_SECONDS = 2.0  # nominal
-_SIMPLE_STARTS = [
-    (1.0, 0.5),
-    (12.0, 0.1),
-    (0.1, 0.95),
-    (60.0, 0.5),
-    (3.0, 0.9),
-    (300.0, 0.1),
-]  # roughness, correlation
+# Nominal seconds, and the least and most starts. Priors leave fewer local maxima than the likelihood has.
+_LIKELIHOOD_EFFORT, _MODE_EFFORT = (2.0, 4, 40), (1.2, 3, 16)
+_SIMPLE_STARTS = [(1.0, 0.5), (12.0, 0.1), (0.1, 0.95), (60.0, 0.5), (3.0, 0.9), (300.0, 0.1)]  # roughness, correlation
 
 
 @dataclass(frozen=True)
@@ -52,17 +46,13 @@ class Search:
 
 
 def search(
-    target: Target,
-    kind: type[Engine],
-    rng: np.random.Generator,
-    progress: Progress,
-    starts: int | None = None,
+    target: Target, kind: type[Engine], rng: np.random.Generator, progress: Progress, starts: int | None = None
 ) -> Search:
     scout = scouting_target(target, rng)
     engine = kind(scout.data)
     climb_seconds = (scout.cost + 1e-4) * (60 + 12 * scout.free.sum())
-    most = 40 if target.density == Density.LIKELIHOOD else 16
-    count = starts or int(np.clip(_SEARCH_SECONDS / climb_seconds, 4, most))
+    seconds, least, most = _LIKELIHOOD_EFFORT if target.density == Density.LIKELIHOOD else _MODE_EFFORT
+    count = starts or int(np.clip(seconds / climb_seconds, least, most))
     climbs = climb_all(scout, engine, list(_starts(scout, kind, count, rng, progress)), progress)
     if not np.isfinite(climbs[0].value):
         raise InputError(
@@ -72,9 +62,7 @@ def search(
     leaders = [mode for mode in distinct(climbs)[:3] if mode.value > climbs[0].value - 8]
     modes = run_each(polish, [(engine, mode) for mode in leaders], progress)
     best = max(mode.value for mode in modes)
-    reached = [
-        leader.value for leader, mode in zip(leaders, modes, strict=True) if mode.value > best - AGREEMENT
-    ]
+    reached = [leader.value for leader, mode in zip(leaders, modes, strict=True) if mode.value > best - AGREEMENT]
     agreed = sum(any(abs(climb.value - value) < AGREEMENT for value in reached) for climb in climbs)
     modes = distinct(modes)
     if scout is not target:
@@ -107,9 +95,7 @@ def polish(engine: Engine, mode: Mode) -> Mode:
     for round_ in range(_ROUNDS):
         centre, reached = engine.maximize(frame, 30 + 2 * len(frame))
         if not np.isfinite(reached):
-            raise EngineError(
-                "The density is not finite near its mode. Use a larger jitter, or noise='estimate'."
-            )
+            raise EngineError("The density is not finite near its mode. Use a larger jitter, or noise='estimate'.")
         frame, gain, value = replace(frame, centre=centre), reached - value, reached
         if gain < _SETTLED and round_ > 0:
             return Mode(frame, value, settled=True)
@@ -148,27 +134,19 @@ def _starts(
     sizes = [form.size(len(term.cells)) for term, form in zip(target.design.terms, target.forms, strict=True)]
     seeds = [target.start(*levels) for levels in _SIMPLE_STARTS[: max(2, count // 2)]]
     if max(sizes, default=0) > 1:
-        forms = [
-            form if size <= 1 else Exchangeable() for form, size in zip(target.forms, sizes, strict=True)
-        ]
+        forms = [form if size <= 1 else Exchangeable() for form, size in zip(target.forms, sizes, strict=True)]
         simple = Target(target.design, target.density, target.fixed, forms=forms)
         engine = kind(simple.data)
-        climbs = climb_all(
-            simple, engine, [simple.start(*levels) for levels in _SIMPLE_STARTS[: len(seeds)]], progress
-        )
+        climbs = climb_all(simple, engine, [simple.start(*levels) for levels in _SIMPLE_STARTS[: len(seeds)]], progress)
         # A simple fit may have run far along a flat direction, where the next climb would find no slope.
         found = [mode.frame.centre for mode in distinct(climbs)[:2] if np.isfinite(mode.value)]
         tamed = [simple.hold(np.clip(raw, -10, 8)) for raw in found]
-        seeds = [target.start_from(simple, raw, matrices_at(simple, engine, raw)) for raw in tamed] + seeds[
-            :1
-        ]
+        seeds = [target.start_from(simple, raw, matrices_at(simple, engine, raw)) for raw in tamed] + seeds[:1]
     yield from seeds[:count]
 
     layout = target.layout
     for k in range(count - len(seeds)):
-        start = (
-            seeds[0].copy() if k % 2 == 0 else target.start(np.exp(rng.uniform(-1, 4)), rng.uniform(0.1, 0.9))
-        )
+        start = seeds[0].copy() if k % 2 == 0 else target.start(np.exp(rng.uniform(-1, 4)), rng.uniform(0.1, 0.9))
         for block in layout.terms:
             start[block] = (k % 4 == 0) * start[block] + 1.5 * rng.standard_normal(block.stop - block.start)
         for block in (layout.roughness, layout.shares, layout.noise):

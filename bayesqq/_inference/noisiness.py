@@ -46,9 +46,7 @@ def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progres
     best = climb_all(noisy, engine, [near, noisy.start(2.0, 0.7, 0.1)], progress)[0].frame.centre
     near[noisy.layout.noise] = -36
     likelihood = Target(noisy_design, Density.LIKELIHOOD, found.target.fixed)
-    (with_noise, without), _ = kind(likelihood.data).gradients(
-        np.array([best, near])[:, : likelihood.layout.size]
-    )
+    (with_noise, without), _ = kind(likelihood.data).gradients(np.array([best, near])[:, : likelihood.layout.size])
     noise = noisy.draws(engine.quantities(best[None])).noise[0, 0]
     return float(with_noise - without), float(np.sqrt(noise) / design.y.std())
 

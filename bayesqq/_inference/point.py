@@ -25,9 +25,7 @@ def point_fit(
 ) -> Result:
     density = Density.MODE if method == "map" and design.priors else Density.LIKELIHOOD
     searches = [search(Target(part, density, fixed), kind, rng, progress, starts) for part in design.parts()]
-    draws = [
-        found.target.draws(found.engine.quantities(found.modes[0].frame.centre[None])) for found in searches
-    ]
+    draws = [found.target.draws(found.engine.quantities(found.modes[0].frame.centre[None])) for found in searches]
     checks = [_search_check(searches), _boundary_check(searches), *noise_checks(searches, rng, progress)]
     return Result(method, kind.name, Draws.side_by_side(draws), checks)
 
@@ -64,7 +62,5 @@ def _on_boundary(found: Search) -> list[str]:
     if not movable.any():
         return []
     limit = np.sign(mode.frame.centre) * np.maximum(np.abs(mode.frame.centre), _FAR)
-    values, _ = found.engine.gradients(
-        np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.frame.centre)
-    )
+    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.frame.centre))
     return [target.layout.names[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

@@ -49,12 +49,8 @@ def posterior_modes(found: Search, rng: np.random.Generator, progress: Progress)
     forms = [_sampling_form(form, matrix) for form, matrix in zip(source.forms, matrices[0], strict=True)]
     target = Target(source.design, Density.POSTERIOR, source.fixed, forms=forms)
     engine = type(found.engine)(target.data)
-    starts = [
-        target.start_from(source, centre, matrix) for centre, matrix in zip(centres, matrices, strict=True)
-    ]
-    modes = run_each(
-        polish, [(engine, Mode(Frame.at(start, target.free), -np.inf)) for start in starts], progress
-    )
+    starts = [target.start_from(source, centre, matrix) for centre, matrix in zip(centres, matrices, strict=True)]
+    modes = run_each(polish, [(engine, Mode(Frame.at(start, target.free), -np.inf)) for start in starts], progress)
     modes = sorted(distinct(modes), key=_log_mass, reverse=True)
     modes = [mode for mode in modes if _log_mass(mode) > _log_mass(modes[0]) - _NEGLIGIBLE]
     modes[0] = replace(modes[0], frame=straightened(engine, modes[0].frame, rng))

@@ -13,9 +13,7 @@ from bayesqq._program import Density, Draws, Fixed, Target
 _THINNING = 3
 
 
-def prior_draws(
-    design: Design, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress
-) -> Draws:
+def prior_draws(design: Design, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress) -> Draws:
     forms = [LooselyShrunk() if isinstance(term.form, Shrunk) else term.form for term in design.terms]
     parts = []
     for part in design.parts():

@@ -83,9 +83,7 @@ def _sparse_polynomial(scores: Floats, loose: Ints, targets: Floats) -> tuple[In
         columns = scores[:, chosen].prod(axis=-1)
         basis = np.linalg.qr(columns)[0]
         residual = targets - basis @ (basis.T @ targets)
-        grown = sorted(
-            {tuple(sorted((*old[:-1], k))) for old in chosen if old[-1] == one for k in loose} - set(chosen)
-        )
+        grown = sorted({tuple(sorted((*old[:-1], k))) for old in chosen if old[-1] == one for k in loose} - set(chosen))
         if not grown or len(chosen) - linear >= min(_MOST_MONOMIALS, (len(scores) - linear) // 4):
             break
         candidates = scores[:, grown].prod(axis=-1)
@@ -99,9 +97,7 @@ def _sparse_polynomial(scores: Floats, loose: Ints, targets: Floats) -> tuple[In
         if not gains.any():
             break
         chosen.append(grown[gains.sum(axis=1).argmax()])
-    return np.array(chosen[linear:], dtype=int).reshape(-1, DEGREE), np.linalg.lstsq(columns, targets)[0][
-        linear:
-    ]
+    return np.array(chosen[linear:], dtype=int).reshape(-1, DEGREE), np.linalg.lstsq(columns, targets)[0][linear:]
 
 
 def _misfit(engine: Engine, frame: Frame, whitened: Floats) -> float:

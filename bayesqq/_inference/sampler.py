@@ -28,9 +28,7 @@ class Plan:
     n_jobs: int
 
 
-def sample(
-    design: Design, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress
-) -> Result:
+def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress) -> Result:
     """`searches` has one entry for each of the design's parts, whose chains advance together."""
     parts = [Chains(found, plan.chains, rng, plan.n_jobs, progress) for found in searches]
     more = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
@@ -52,9 +50,7 @@ def sample(
             for part in parts:
                 part.start_again()
             kept, may_restart = 0, is_divergent and parts[0].restarts < 3
-        elif (
-            plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS)
-        ):
+        elif plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS):
             more = 0
         else:
             per_draw = sum(part.steps_per_draw * part.target.cost for part in parts) * plan.chains
@@ -66,9 +62,7 @@ def sample(
     checks = [_mixing_check(mixing, plan, kept), *_trajectory_checks(statistics)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
-        checks.append(
-            Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes.")
-        )
+        checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
     return Result("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics)
 
 
@@ -101,9 +95,7 @@ def _mixing_check(mixing: Mixing, plan: Plan, kept: int) -> Check:
             "true proportions, and more draws will not help. Try a simpler correlation, firmer priors or more runs.",
         )
     if plan.draws:
-        return Check(
-            "failed", f"The sampler has not converged after {figures}. {aim} Leave out `draws` to go on."
-        )
+        return Check("failed", f"The sampler has not converged after {figures}. {aim} Leave out `draws` to go on.")
     limit = f"{MOST_DRAWS:,} draws" if kept > MOST_DRAWS - 20 else f"{plan.budget:g} nominal seconds"
     return Check(
         "failed",
@@ -116,16 +108,10 @@ def _trajectory_checks(statistics: dict[str, Floats]) -> list[Check]:
     count, share = statistics["diverging"].sum(), statistics["diverging"].mean()
     text = f"{count:,} of {statistics['diverging'].size:,} transitions diverged"
     if share > _TOLERATED_DIVERGENCE:
-        checks = [
-            Check("failed", f"{text}, so the draws may be biased. Try a larger jitter or firmer priors.")
-        ]
+        checks = [Check("failed", f"{text}, so the draws may be biased. Try a larger jitter or firmer priors.")]
     else:
-        checks = [
-            Check("note", f"{text}, which is under 1%.") if count else Check("ok", "No transition diverged.")
-        ]
+        checks = [Check("note", f"{text}, which is under 1%.") if count else Check("ok", "No transition diverged.")]
     saturated = (statistics["tree_depth"] >= MAX_TREE_DEPTH).mean()
     if saturated > 0.05:
-        checks.append(
-            Check("note", f"{saturated:.0%} of trajectories were cut short. That is slow, but not biased.")
-        )
+        checks.append(Check("note", f"{saturated:.0%} of trajectories were cut short. That is slow, but not biased."))
     return checks

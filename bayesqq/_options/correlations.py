@@ -85,7 +85,7 @@ class Shrunk(Unrestricted):
         return np.append(super().start(matrix), [1.0, 0.0])
 
     def settings(self, m: int) -> Floats:
-        return np.array([0.5, 1.0, np.log(m), 1.5])
+        return np.array([0.5, 1.0, 2 * np.log((m - 1) / 2), 1.5, 0.25])
 
 
 @dataclass(frozen=True)
@@ -127,26 +127,18 @@ class Groups(Form):
     def bind(self, factor: Factor) -> Form:
         groups: Any = list(self.groups.values()) if isinstance(self.groups, Mapping) else self.groups
         if not np.iterable(groups) or any(isinstance(g, str) or not np.iterable(g) for g in groups):
-            raise InputError(
-                f"Groups for {factor.name!r} takes lists of levels, such as [['a', 'b'], ['c']]."
-            )
+            raise InputError(f"Groups for {factor.name!r} takes lists of levels, such as [['a', 'b'], ['c']].")
         codes = [[factor.code(level) for level in group] for group in groups if len(group)]
         listed = np.bincount([code for group in codes for code in group], minlength=len(factor.levels))
         for level, times in zip(factor.levels, listed, strict=True):
             if times != 1:
-                raise InputError(
-                    f"Level {level!r} of {factor.name!r} is in {times} groups. Put it in exactly one."
-                )
+                raise InputError(f"Level {level!r} of {factor.name!r} is in {times} groups. Put it in exactly one.")
         if len(codes) < 2:
-            raise InputError(
-                f"Groups for {factor.name!r} needs two groups or more. For one, use 'exchangeable'."
-            )
+            raise InputError(f"Groups for {factor.name!r} needs two groups or more. For one, use 'exchangeable'.")
         return replace(self, groups=codes)
 
     def start(self, matrix: Floats) -> Floats:
-        return np.append(
-            np.repeat(_typical(matrix), len(self.groups)) + np.linspace(0, 0.1, len(self.groups)), 1.0
-        )
+        return np.append(np.repeat(_typical(matrix), len(self.groups)) + np.linspace(0, 0.1, len(self.groups)), 1.0)
 
     def settings(self, m: int) -> Floats:
         return np.concatenate([np.isin(np.arange(m), group) for group in self.groups]).astype(float)
@@ -247,9 +239,7 @@ class LowRank(Form):
 
     def start(self, matrix: Floats) -> Floats:
         centred = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
-        return np.concatenate(
-            [_typical(matrix), [-0.5], _unrotated(_spread(centred, self.dimension(len(matrix))))]
-        )
+        return np.concatenate([_typical(matrix), [-0.5], _unrotated(_spread(centred, self.dimension(len(matrix))))])
 
 
 @dataclass(frozen=True)

@@ -52,9 +52,7 @@ class Kernel:
         if power < 2:
             from scipy.stats import levy_stable
 
-            return roughness ** (1 / power) * levy_stable.rvs(
-                power, 0, size=shape, random_state=rng
-            ), np.ones(count)
+            return roughness ** (1 / power) * levy_stable.rvs(power, 0, size=shape, random_state=rng), np.ones(count)
         normal = np.resize(_SPREADS, count)[:, None] * rng.standard_normal(shape)
         squares = (normal**2).sum(axis=1, keepdims=True)
         log_ratios = 0.5 * squares * (1 - _SPREADS**-2) - len(roughness) * np.log(_SPREADS)

@@ -52,7 +52,5 @@ def noise_columns(noise: NoiseOption) -> dict[str, bool]:
     if isinstance(noise, KnownNoise):
         return dict.fromkeys(checks.names(noise.column), True)
     if isinstance(noise, Replicates):  # a lone run has no sample variance
-        return dict.fromkeys(checks.names(noise.variance), False) | dict.fromkeys(
-            checks.names(noise.count), True
-        )
+        return dict.fromkeys(checks.names(noise.variance), False) | dict.fromkeys(checks.names(noise.count), True)
     return {}

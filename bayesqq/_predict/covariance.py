@@ -35,9 +35,7 @@ class Located:
 def locate(design: Design, points: Points) -> Located:
     """Raises InputError for a level that the model does not define."""
     tree = KDTree(np.column_stack([design.points.x, design.points.z]))
-    distance, nearest = tree.query(
-        np.column_stack([points.x, points.z]), p=np.inf, distance_upper_bound=RESOLUTION
-    )
+    distance, nearest = tree.query(np.column_stack([points.x, points.z]), p=np.inf, distance_upper_bound=RESOLUTION)
     rows = tuple(term.rows(points) for term in design.terms)
     regressors = design.trend.matrix(points)
     centre, scale = design.scaling.at(points)

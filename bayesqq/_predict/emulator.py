@@ -94,9 +94,7 @@ class Emulator:
             noise = self._noise(process, located, True, weights) + process.covariance.jitter(located)
             yield process.joint(located)[1] * np.outer(located.scale, located.scale), noise * located.scale**2
 
-    def paths(
-        self, points: Points, chosen: Ints, rng: np.random.Generator, *, noise: bool | Floats = False
-    ) -> Floats:
+    def paths(self, points: Points, chosen: Ints, rng: np.random.Generator, *, noise: bool | Floats = False) -> Floats:
         """Joint draws of the response, as (draw, point). Each follows one `chosen` draw of the parameters."""
         if not len(points):
             return np.zeros((len(chosen), 0))
@@ -130,9 +128,7 @@ class Emulator:
         centre, scale = located.centre[:count, None] * (component is None), located.scale[:count, None]
         return Mixture(centre + scale * means, scale**2 * variances)
 
-    def _noise(
-        self, process: Process, points: Located, noise: bool | Floats, weights: Floats | None
-    ) -> Floats:
+    def _noise(self, process: Process, points: Located, noise: bool | Floats, weights: Floats | None) -> Floats:
         if weights is None:
             return noise / points.scale**2
         return np.einsum("ij,j->i", weights, self.design.noise.of_one_run(process.draw.noise))

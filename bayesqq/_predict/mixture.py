@@ -31,21 +31,13 @@ class Mixture:
 
     def summary(self, level: float) -> dict[str, Floats]:
         tail = (1 - checks.probability("level", level)) / 2
-        return {
-            "mean": self.mean,
-            "sd": self.sd,
-            "lower": self.quantile(tail),
-            "upper": self.quantile(1 - tail),
-        }
+        return {"mean": self.mean, "sd": self.sd, "lower": self.quantile(tail), "upper": self.quantile(1 - tail)}
 
     def quantile(self, probability: float) -> Floats:
         if self.means.shape[1] == 1 or not len(self.means):
             return self.mean + self.sd * ndtri(probability)
         # Cantelli's inequality brackets a quantile of any distribution.
-        bracket = (
-            -1.01 * np.sqrt((1 - probability) / probability),
-            1.01 * np.sqrt(probability / (1 - probability)),
-        )
+        bracket = (-1.01 * np.sqrt((1 - probability) / probability), 1.01 * np.sqrt(probability / (1 - probability)))
         root = find_root(
             lambda z, rows: self._standard_cdf(z, rows) - probability,
             bracket,
@@ -59,9 +51,7 @@ class Mixture:
 
     def log_density(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            terms = -0.5 * ((y[:, None] - self.means) / self._sds) ** 2 - np.log(
-                self._sds * np.sqrt(2 * np.pi)
-            )
+            terms = -0.5 * ((y[:, None] - self.means) / self._sds) ** 2 - np.log(self._sds * np.sqrt(2 * np.pi))
         return logsumexp(terms, axis=1, b=1 / self.means.shape[1] if self.weights is None else self.weights)
 
     def crps(self, y: Floats) -> Floats:

@@ -28,11 +28,7 @@ class NewNoise:
         noise = self.design.noise
         if noise.kind in ("none", "estimate"):
             why = "Its noise is unknown. Estimate one variance for all levels, or use noise=False."
-            cell = (
-                noise.cells.require(points, why)
-                if noise.kind == "estimate"
-                else np.zeros(len(points), dtype=int)
-            )
+            cell = noise.cells.require(points, why) if noise.kind == "estimate" else np.zeros(len(points), dtype=int)
             weights = (cell[:, None] == noise.group).astype(float)
             return weights / weights.sum(axis=1, keepdims=True)
         weights = softmax(-self._distance(points, *self._smoothing), axis=1)
@@ -54,9 +50,7 @@ class NewNoise:
 
     def _distance(self, points: Points, bandwidth: float, level_gap: float) -> Floats:
         known = self.design.points
-        distance = (
-            cdist(points.x, known.x, "sqeuclidean") if known.x.size else np.zeros((len(points), len(known)))
-        )
+        distance = cdist(points.x, known.x, "sqeuclidean") if known.x.size else np.zeros((len(points), len(known)))
         for j in range(known.z.shape[1]):
             gap = max(_LEVEL_GAPS) if j in self.design.noise.cells.columns else level_gap
             distance += gap**2 * (points.z[:, j, None] != known.z[:, j])

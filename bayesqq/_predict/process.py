@@ -18,9 +18,7 @@ _ROUNDING = 1e-18  # of the variance
 class Process:
     """`data` is the design's own points, located. `with_prior` applies a conjugate prior on the coefficients."""
 
-    def __init__(
-        self, design: Design, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool
-    ) -> None:
+    def __init__(self, design: Design, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool) -> None:
         self.design, self.data, self.basis, self.draw = design, data, basis, draw
         self.covariance = Covariance(design, draw)
         self.noise_of_means = design.noise.of_one_run(draw.noise) / design.noise.count
@@ -63,10 +61,7 @@ class Process:
         if component is None:
             cross, regressors = self.cross(points), points.regressors
         else:
-            cross, regressors = (
-                self.covariance.of_component(component, points, self.data),
-                0 * points.regressors,
-            )
+            cross, regressors = (self.covariance.of_component(component, points, self.data), 0 * points.regressors)
         explained = self.solver.whiten(cross.T)
         # Sums along one point's row, so that a point's result does not depend on what else is asked.
         mean = (regressors * self.beta).sum(axis=1) + np.einsum("ji,i->j", explained.T, self._residual)
@@ -106,9 +101,7 @@ class Process:
     def log_likelihood(self) -> float:
         """Of the design points' mean responses, at the fitted coefficients."""
         n = len(self._residual)
-        return -0.5 * float(
-            n * np.log(2 * np.pi) + self.solver.log_determinant + self._residual @ self._residual
-        )
+        return -0.5 * float(n * np.log(2 * np.pi) + self.solver.log_determinant + self._residual @ self._residual)
 
     def _factorise(self) -> Dense | Kronecker:
         data, sites = self.data, self.design.sites

@@ -48,11 +48,7 @@ def _cholesky(covariance: Floats) -> Floats:
     """A matrix that Stan only just factorised can fail here by rounding, so a rounding error's worth is added."""
     for allowance in (0, 1e-15, 1e-14, 1e-13, 1e-12):
         try:
-            return cholesky(
-                covariance + np.diag(allowance * covariance.diagonal()), lower=True, check_finite=False
-            )
+            return cholesky(covariance + np.diag(allowance * covariance.diagonal()), lower=True, check_finite=False)
         except LinAlgError:
             continue
-    raise InputError(
-        "The covariance matrix is singular at the fitted parameters. Refit with a larger jitter."
-    )
+    raise InputError("The covariance matrix is singular at the fitted parameters. Refit with a larger jitter.")

@@ -20,14 +20,10 @@ class PriorPath:
 
     def __init__(self, covariance: Covariance, rng: np.random.Generator) -> None:
         self.design, draw = covariance.design, covariance.draw
-        roots = [
-            vectors * np.sqrt(values.clip(0)) for values, vectors in map(np.linalg.eigh, draw.correlations)
-        ]
+        roots = [vectors * np.sqrt(values.clip(0)) for values, vectors in map(np.linalg.eigh, draw.correlations)]
         self.waves = []
         for c, component in enumerate(self.design.components):
-            frequencies, weights = self.design.kernel.frequencies(
-                _WAVES, draw.roughness[c], float(draw.power[c]), rng
-            )
+            frequencies, weights = self.design.kernel.frequencies(_WAVES, draw.roughness[c], float(draw.power[c]), rng)
             by_level = {k: roots[k] @ rng.standard_normal((len(roots[k]), _WAVES)) for k in component.terms}
             heights = np.sqrt(2 * draw.variance[c] * weights / _WAVES)
             self.waves.append((frequencies.T, rng.uniform(0, 2 * np.pi, _WAVES), heights, by_level))

@@ -44,8 +44,7 @@ class Draws:
         joined = {}
         for name, first in batches[0].to_arrays().items():
             pieces = [
-                batch.to_arrays()[name].reshape(chains, len(batch) // chains, *first.shape[1:])
-                for batch in batches
+                batch.to_arrays()[name].reshape(chains, len(batch) // chains, *first.shape[1:]) for batch in batches
             ]
             joined[name] = np.concatenate(pieces, axis=1).reshape(sum(map(len, batches)), *first.shape[1:])
         return Draws.from_arrays(joined)

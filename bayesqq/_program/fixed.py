@@ -37,9 +37,7 @@ def resolve_fixed(design: Design, fixed: Mapping[str, Any] | None) -> Fixed:
         noise = _variance(design, "fixed['noise_variance']", noise)
     return Fixed(
         roughness=_roughness(design, given.get("roughness", {})),
-        correlation={
-            k: _matrix(design.terms[k], matrices[name]) for k, name in enumerate(names) if name in matrices
-        },
+        correlation={k: _matrix(design.terms[k], matrices[name]) for k, name in enumerate(names) if name in matrices},
         variance=_variances(design, given["variance"]) if "variance" in given else {},
         noise_variance=noise,
     )
@@ -51,9 +49,7 @@ def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
     inputs = [column.name for column in design.schema.inputs]
     components = [component.name for component in design.components]
     is_nested = isinstance(given, Mapping) and any(isinstance(value, Mapping) for value in given.values())
-    by_component = (
-        checks.mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
-    )
+    by_component = checks.mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
     held = {}
     for component, values in by_component.items():
         for name, value in checks.mapping(option, values, inputs).items():
@@ -68,9 +64,7 @@ def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
 def _variances(design: Design, given: Any) -> dict[str, float]:
     option = "fixed['variance']"
     names = [component.name for component in design.components]
-    values = (
-        {names[0]: given} if len(names) == 1 and np.isscalar(given) else checks.mapping(option, given, names)
-    )
+    values = {names[0]: given} if len(names) == 1 and np.isscalar(given) else checks.mapping(option, given, names)
     if len(values) < len(names):
         raise InputError(f"{option} must hold the variance of each of {names}, or be left out.")
     return {name: _variance(design, option, values[name]) for name in names}

@@ -11,9 +11,7 @@ from bayesqq._options.correlations import Form
 class Layout:
     """The blocks of `raw` as slices, in the order that stan/emulator.stan reads them, with a name for each entry."""
 
-    def __init__(
-        self, design: Design, forms: Sequence[Form], noise_form: int, explicit_variance: bool
-    ) -> None:
+    def __init__(self, design: Design, forms: Sequence[Form], noise_form: int, explicit_variance: bool) -> None:
         self.names: list[str] = []
         self.terms = [
             self._take([f"the correlation of {term.name!r}"] * form.size(len(term.cells)))
@@ -22,18 +20,14 @@ class Layout:
         several = len(design.components) > 1 or design.structure == "independent"
         places = [f" in {component.name!r}" if several else "" for component in design.components]
         inputs = [column.name for column in design.schema.inputs]
-        self.roughness = self._take(
-            [f"the roughness of {name!r}{place}" for place in places for name in inputs]
-        )
+        self.roughness = self._take([f"the roughness of {name!r}{place}" for place in places for name in inputs])
         self.shares = self._take([f"the share of variance{place}" for place in places[:-1]])
         self.power = self._take(["the power"] * (design.kernel.power is None))
         self.variance = self._take(["the variance"] * explicit_variance)
         groups = len(np.unique(design.noise.group))
         self.noise = self._take(["the noise variance"] * (groups if noise_form else 0))
         self.noise_spread = self._take(["the spread of the noise variances"] * (noise_form == 2))
-        self.noise_scores = self._take(
-            ["a point's noise variance"] * (len(design.y) if noise_form == 2 else 0)
-        )
+        self.noise_scores = self._take(["a point's noise variance"] * (len(design.y) if noise_form == 2 else 0))
 
     @property
     def size(self) -> int:

@@ -34,9 +34,7 @@ def covariance_data(design: Design, forms: Sequence[Form]) -> dict[str, Any]:
         "settings_start": np.cumsum([1, *map(len, settings)]),
         "settings": np.concatenate([np.zeros(0), *settings]),
         "n_components": len(design.components),
-        "has_factor": [
-            [int(k in component.terms) for k in range(len(forms))] for component in design.components
-        ],
+        "has_factor": [[int(k in component.terms) for k in range(len(forms))] for component in design.components],
         "family": design.kernel.family,
         "given_power": design.kernel.power or 0.0,
         "jitter": design.jitter,

@@ -38,9 +38,7 @@ class Target:
     ) -> None:
         self.design, self.density, self.fixed, self.use_data = design, density, fixed, use_data
         forms = [term.form for term in design.terms] if forms is None else forms
-        self.forms = [
-            Given(fixed.correlation[k]) if k in fixed.correlation else f for k, f in enumerate(forms)
-        ]
+        self.forms = [Given(fixed.correlation[k]) if k in fixed.correlation else f for k, f in enumerate(forms)]
         self.basis = TrendBasis(design)
 
         # Stan's noise is known (0), a ratio to the variance (1), or pooled from replicates (2).
@@ -131,9 +129,7 @@ class Target:
             variance = squares / (dof if rng is None else rng.chisquare(dof))
         noise = quantities["noise"] * (variance[:, None] if self.noise_form == 1 else 1)
         if self.noise_form == 0 and self.design.noise.kind in ("estimate", "replicates"):
-            size = len(
-                self.noise.known if self.design.noise.kind == "replicates" else np.unique(self.noise.group)
-            )
+            size = len(self.noise.known if self.design.noise.kind == "replicates" else np.unique(self.noise.group))
             noise = np.tile(self.noise.known[:size], (count, 1))
         return Draws(
             variance=self.basis.scale**2 * variance[:, None] * quantities["share"],
@@ -154,9 +150,7 @@ class Target:
         names = [component.name for component in self.design.components]
         for (name, k), value in fixed.roughness.items():
             if name in names:
-                held[layout.roughness.start + names.index(name) * len(self.design.schema.inputs) + k] = (
-                    np.log(value)
-                )
+                held[layout.roughness.start + names.index(name) * len(self.design.schema.inputs) + k] = np.log(value)
         if fixed.variance:
             variances = np.array([fixed.variance[name] for name in names]) / self.basis.scale**2
             held[layout.variance] = np.log(variances.sum())

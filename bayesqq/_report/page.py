@@ -38,17 +38,10 @@ class Section:
 
 def write_report(fitted: Fitted, path: str | os.PathLike[str]) -> None:
     check_writable(path)
-    with (
-        plt.ioff(),
-        plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}),
-    ):
+    with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
         sections = [_with_notes(section, fill) for section, fill in _plan(fitted)]
     page = html.render(
-        "page.html",
-        title=fitted.title,
-        description=fitted.description,
-        checks=fitted.result.checks,
-        sections=sections,
+        "page.html", title=fitted.title, description=fitted.description, checks=fitted.result.checks, sections=sections
     )
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
@@ -66,9 +59,7 @@ def _plan(fitted: Fitted) -> Iterator[tuple[Section, Callable[[], dict[str, Any]
     yield Section("Accuracy", text), partial(_accuracy, fitted)
     for response in responses:
         of = f" of {response}" if len(responses) > 1 else ""
-        text = (
-            "The mean and its 95% interval. Inputs that are not shown are held at the middle of their ranges."
-        )
+        text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of their ranges."
         yield Section(f"Predictions{of}", text), partial(_picture, prediction, fitted, response=response)
         text = (
             "The share of the response's variance that each input or factor explains alone (first order), and with "
@@ -76,7 +67,7 @@ def _plan(fitted: Fitted) -> Iterator[tuple[Section, Callable[[], dict[str, Any]
         )
         yield Section(f"Sensitivity and main effects{of}", text), partial(_influence, fitted, response)
     if terms := [term.name for term in fitted.design.terms if len(term.cells) > 1]:
-        text = "Levels with a correlation near 1 respond alike, and near -1 oppositely. Near 0 they tell nothing of each other."
+        text = "Levels with a correlation near 1 respond alike, near -1 oppositely, and near 0 independently."
         yield (
             Section("Level correlations", text),
             lambda: {"pictures": [_svg(correlation(fitted, name)) for name in terms]},
@@ -95,9 +86,7 @@ def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section
         except InputError as error:
             notes.append(str(error))
     notes += [
-        str(warning.message)
-        for warning in caught
-        if issubclass(warning.category, ConvergenceWarning | DataWarning)
+        str(warning.message) for warning in caught if issubclass(warning.category, ConvergenceWarning | DataWarning)
     ]
     return replace(section, notes=[Check("note", text) for text in dict.fromkeys(notes)])
 
@@ -111,10 +100,7 @@ def _accuracy(fitted: Fitted) -> dict[str, Any]:
 
 def _influence(fitted: Fitted, response: str) -> dict[str, Any]:
     table = sobol_table(fitted.emulator, Space.of(fitted.design, response), _LEVEL, np.random.default_rng(0))
-    return {
-        "table": table,
-        "pictures": [_svg(draw_sensitivity(table, None)), _svg(effects(fitted, response=response))],
-    }
+    return {"table": table, "pictures": [_svg(draw_sensitivity(table, None)), _svg(effects(fitted, response=response))]}
 
 
 def _picture(plot: Callable[..., Any], fitted: Fitted, **options: Any) -> dict[str, Any]:

@@ -24,8 +24,7 @@ def write(path: str | os.PathLike[str], record: Record, groups: Mapping[str, xr.
     # Arrays are stored flat, since NetCDF takes a dimension of length zero for an unlimited one.
     layout = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
     flat = {
-        name: array.ravel().astype(np.int8 if array.dtype == bool else array.dtype)
-        for name, array in arrays.items()
+        name: array.ravel().astype(np.int8 if array.dtype == bool else array.dtype) for name, array in arrays.items()
     }
     flat["header"] = np.frombuffer(json.dumps(header | {"arrays": layout}).encode(), dtype=np.uint8)
     flat = {name: values for name, values in flat.items() if values.size}
@@ -38,9 +37,7 @@ def write(path: str | os.PathLike[str], record: Record, groups: Mapping[str, xr.
 
 
 def read(path: str | os.PathLike[str]) -> Record:
-    foreign = InputError(
-        f"{path} is not a saved bayesqq fit. Give a file that fit.save or `bayesqq fit` wrote."
-    )
+    foreign = InputError(f"{path} is not a saved bayesqq fit. Give a file that fit.save or `bayesqq fit` wrote.")
     try:
         stream = Path(path).expanduser().open("rb")
     except OSError as error:
@@ -68,9 +65,7 @@ def read(path: str | os.PathLike[str]) -> Record:
 
 
 def damaged(path: str | os.PathLike[str], error: Exception) -> InputError:
-    return InputError(
-        f"{path} is truncated or damaged ({error}). Restore it from a copy, or fit and save it again."
-    )
+    return InputError(f"{path} is truncated or damaged ({error}). Restore it from a copy, or fit and save it again.")
 
 
 def _digest(flat: Mapping[str, np.ndarray]) -> str:

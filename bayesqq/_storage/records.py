@@ -20,7 +20,8 @@ Record = tuple[dict[str, Any], dict[str, np.ndarray]]
 def check_format(version: Any, source: str) -> None:
     if version > FORMAT:
         raise InputError(
-            f"{source} was saved by a newer bayesqq, in format {version}, and this one reads up to {FORMAT}. Upgrade bayesqq."
+            f"{source} was saved by a newer bayesqq, in format {version}, and this one reads up to {FORMAT}. "
+            "Upgrade bayesqq."
         )
 
 
@@ -30,19 +31,11 @@ def pack_model(options: Options, design: Design) -> Record:
     columns, arrays = [], {}
     for k, (name, column) in enumerate(table.items()):
         factor = factors.get(str(name))
-        columns.append(
-            {"name": name} | ({"levels": list(factor.levels), "ordered": factor.ordered} if factor else {})
-        )
+        columns.append({"name": name} | ({"levels": list(factor.levels), "ordered": factor.ordered} if factor else {}))
         arrays[f"column_{k}"] = (column.cat.codes if factor else column).to_numpy()
     index = [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
     keywords = to_plain(options.as_keywords())
-    return {
-        "format": FORMAT,
-        "options": keywords,
-        "jitter": design.jitter,
-        "columns": columns,
-        "index": index,
-    }, arrays
+    return {"format": FORMAT, "options": keywords, "jitter": design.jitter, "columns": columns, "index": index}, arrays
 
 
 def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
@@ -53,13 +46,9 @@ def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
     for k, column in enumerate(header["columns"]):
         name, values = column["name"], arrays[f"column_{k}"]
         columns[name] = (
-            Factor(name, tuple(column["levels"]), column["ordered"]).decode(values)
-            if "levels" in column
-            else values
+            Factor(name, tuple(column["levels"]), column["ordered"]).decode(values) if "levels" in column else values
         )
-    levels = [
-        pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]
-    ]
+    levels = [pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]]
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
     return pd.DataFrame(columns, index), from_plain(header["options"]), float(header["jitter"])
 
@@ -80,9 +69,7 @@ def unpack_result(record: Record) -> tuple[Result, dict[str, Any]]:
     header, arrays = record
 
     def named(prefix: str) -> dict[str, np.ndarray]:
-        return {
-            name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)
-        }
+        return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
     checks = [Check(*check) for check in header["checks"]]
     draws = Draws.from_arrays(named("draws_"))

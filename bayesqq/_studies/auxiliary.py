@@ -55,12 +55,8 @@ class Selection:
 
     def __repr__(self) -> str:
         order = pd.Index([self.target, *self.order], name="slice", tupleize_cols=False)
-        table = self.steps.reindex(order).assign(similarity=[1, *self.similarities])[
-            ["similarity", "score", "kept"]
-        ]
-        heading = (
-            f"For the target {self.target!r}, keep {listed(map(repr, self.kept[1:])) or 'no other slice'}."
-        )
+        table = self.steps.reindex(order).assign(similarity=[1, *self.similarities])[["similarity", "score", "kept"]]
+        heading = f"For the target {self.target!r}, keep {listed(map(repr, self.kept[1:])) or 'no other slice'}."
         return "\n".join([heading, table.to_string(na_rep="", float_format="{:.3g}".format), *self.notes])
 
 
@@ -92,9 +88,7 @@ class _Slices:
         design, schema = model._design, model._design.schema
         self.cells = Cells.observed(schema, range(len(schema.factors)), design.points)
         if len(self.cells) < 2 or not schema.inputs:
-            raise InputError(
-                "select_auxiliary needs a quantitative input, and runs at two level combinations or more."
-            )
+            raise InputError("select_auxiliary needs a quantitative input, and runs at two level combinations or more.")
         levels = [
             tuple(factor.levels[code] for factor, code in zip(schema.factors, codes, strict=True))
             for codes in self.cells.codes
@@ -111,11 +105,7 @@ class _Slices:
         if len(checks.names(target)) != len(factors):
             raise InputError(f"target needs a level of each of {names}, such as {self.names[0]!r}.")
         codes = [factor.code(level) for factor, level in zip(factors, checks.names(target), strict=True)]
-        return int(
-            self.cells.require(Points(np.zeros((1, 0)), np.array([codes])), "Choose a target that has runs.")[
-                0
-            ]
-        )
+        return int(self.cells.require(Points(np.zeros((1, 0)), np.array([codes])), "Choose a target that has runs.")[0])
 
     def select(self, target: int, seed: int) -> Selection:
         sizes = np.bincount(self.of_point)
@@ -126,9 +116,7 @@ class _Slices:
         fit = self._fit([target], seed)
         others = [k for k in range(len(sizes)) if k != target and sizes[k] >= _LEAST_POINTS]
         paired = {k: self._paired_values(target, k) for k in others}
-        similarity = {
-            k: _correlation(*(paired[k] or self._emulated_values(fit, target, k, seed))) for k in others
-        }
+        similarity = {k: _correlation(*(paired[k] or self._emulated_values(fit, target, k, seed))) for k in others}
         order = sorted(others, key=lambda k: -abs(similarity[k]))
 
         kept, scores = [target], {target: _score(fit)}
@@ -182,8 +170,7 @@ class _Slices:
         design = self.model._design
         centre, scale = design.scaling.at(design.points)
         (x, y), (other_x, other_y) = (
-            (design.points.x[self.of_point == k], (centre + scale * design.y)[self.of_point == k])
-            for k in (a, b)
+            (design.points.x[self.of_point == k], (centre + scale * design.y)[self.of_point == k]) for k in (a, b)
         )
         if len(x) != len(other_x):
             return None

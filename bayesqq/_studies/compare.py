@@ -53,9 +53,7 @@ class Comparison:
         return {title: table for title, table in tables.items() if not table.empty}
 
 
-def compare(
-    fits: Mapping[str, Fit], test: Any = None, *, level: float = 0.95, noise: bool = True
-) -> Comparison:
+def compare(fits: Mapping[str, Fit], test: Any = None, *, level: float = 0.95, noise: bool = True) -> Comparison:
     """Named fits, of one model or of several, ranked by their log predictive density.
 
     They are scored on `test`, or with none by leave-one-out. `level` and `noise` are as in `Fit.score`.
@@ -63,9 +61,7 @@ def compare(
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of named fits, such as {'mle': mle, 'posterior': posterior}.")
     inner = {name: Fitted.of(fit) for name, fit in fits.items()}
-    pointwise = {
-        name: fitted.scored(test, checks.probability("level", level), noise) for name, fitted in inner.items()
-    }
+    pointwise = {name: fitted.scored(test, checks.probability("level", level), noise) for name, fitted in inner.items()}
     losses = _aligned_losses(pointwise)
     behind = losses.sub(losses[losses.sum().idxmin()], axis=0)
     rows = {
@@ -83,9 +79,7 @@ def compare(
     scores.insert(0, "rank", range(1, len(scores) + 1))
 
     draws = {name: flat_parameters(fitted.parameters) for name, fitted in inner.items()}
-    parameters = pd.concat({name: values.median() for name, values in draws.items()}, axis=1).rename_axis(
-        "parameter"
-    )
+    parameters = pd.concat({name: values.median() for name, values in draws.items()}, axis=1).rename_axis("parameter")
     points = [name for name, fitted in inner.items() if fitted.result.is_point]
     posterior = next((values for name, values in draws.items() if name not in points), pd.DataFrame())
     below = {
@@ -104,8 +98,7 @@ def compare(
 def _aligned_losses(pointwise: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Each run's `nlpd` under each fit. Runs are matched by their responses, since rows may be in any order."""
     ordered = {
-        name: table.sort_values("observed", kind="stable").reset_index(drop=True)
-        for name, table in pointwise.items()
+        name: table.sort_values("observed", kind="stable").reset_index(drop=True) for name, table in pointwise.items()
     }
     first, *others = ordered
     for name in others:
@@ -121,9 +114,6 @@ def _flat_scores(pointwise: pd.DataFrame) -> dict[str, float]:
     if "response" not in pointwise:
         return {**overall_scores(pointwise), "width": (pointwise["upper"] - pointwise["lower"]).mean()}
     by_response = {
-        name: _flat_scores(rows.drop(columns="response"))
-        for name, rows in pointwise.groupby("response", sort=False)
+        name: _flat_scores(rows.drop(columns="response")) for name, rows in pointwise.groupby("response", sort=False)
     }
-    return {
-        f"{score}[{name}]": value for name, scores in by_response.items() for score, value in scores.items()
-    }
+    return {f"{score}[{name}]": value for name, scores in by_response.items() for score, value in scores.items()}

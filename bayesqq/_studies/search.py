@@ -43,17 +43,12 @@ def search(model: Model, *, seed: Seed = None, progress: bool | None = None) -> 
         models = _distinct([require_model(model), *_candidates(model)])
         rows = trials(models)
         leader = models[int(np.argmin([row["bic"] for row in rows]))]
-        others = [
-            name for name in _KERNELS if name != leader._design.kernel.name and leader._design.schema.inputs
-        ]
+        others = [name for name in _KERNELS if name != leader._design.kernel.name and leader._design.schema.inputs]
         models += [leader._variant(kernel=name) for name in others]
         rows += trials(models[len(rows) :])
     table = pd.DataFrame(rows).sort_values("bic", kind="stable")
     if not table["converged"].iloc[0]:
-        warn(
-            "The quick fit of the best candidate did not converge, so the ranking may be wrong.",
-            ConvergenceWarning,
-        )
+        warn("The quick fit of the best candidate did not converge, so the ranking may be wrong.", ConvergenceWarning)
     return SearchResult(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), models[table.index[0]])
 
 
@@ -72,17 +67,11 @@ def _options(design: Design) -> Iterator[dict[str, Any]]:
         return
     sizes = {factor.name: len(np.unique(z)) for factor, z in zip(factors, design.points.z.T, strict=True)}
     correlations: list[Any] = ["exchangeable"]
-    correlations.append(
-        {name: "unrestricted" if m <= _FEW_LEVELS else "low_rank" for name, m in sizes.items()}
-    )
+    correlations.append({name: "unrestricted" if m <= _FEW_LEVELS else "low_rank" for name, m in sizes.items()})
     if max(sizes.values()) > 2:
-        correlations.append(
-            {name: "multiplicative" if m > 2 else "exchangeable" for name, m in sizes.items()}
-        )
+        correlations.append({name: "multiplicative" if m > 2 else "exchangeable" for name, m in sizes.items()})
     if any(factor.ordered for factor in factors):
-        correlations.append(
-            {factor.name: "ordinal" if factor.ordered else "exchangeable" for factor in factors}
-        )
+        correlations.append({factor.name: "ordinal" if factor.ordered else "exchangeable" for factor in factors})
     for structure in ["product", "additive"][: 1 + (len(design.schema.own_factors) > 1)]:
         yield from ({"structure": structure, "correlation": correlation} for correlation in correlations)
     _, counts = np.unique(design.points.z, axis=0, return_counts=True)
@@ -110,9 +99,7 @@ def _label(design: Design) -> dict[str, str]:
 def _trial(model: Model, seed: int) -> dict[str, Any]:
     fit, design = model._fit_by("map", seed, starts=_STARTS), model._design
     targets = [Target(part, Density.LIKELIHOOD, Fixed()) for part in design.parts()]
-    count = int(
-        sum(target.free.sum() + target.basis.size + (not target.explicit_variance) for target in targets)
-    )
+    count = int(sum(target.free.sum() + target.basis.size + (not target.explicit_variance) for target in targets))
     likelihood = float(fit.log_likelihood or 0)
     scores = {"log_likelihood": likelihood, "bic": count * np.log(len(design.y)) - 2 * likelihood}
     return _label(design) | {"parameters": count, **scores, "converged": fit.converged}

@@ -11,9 +11,7 @@ from bayesqq._table.text import Rows
 _SEARCHED_ROWS = 60
 
 
-def find_table(
-    rows: Rows, source: str, expected: Sequence[str], *, exact_width: bool
-) -> tuple[list[str], Rows]:
+def find_table(rows: Rows, source: str, expected: Sequence[str], *, exact_width: bool) -> tuple[list[str], Rows]:
     """The header and the rows of data. With `exact_width`, a short row is an error, since its gap has no place."""
     if not rows:
         raise InputError(f"{source} is empty. It needs a header, and a row for each run.")
@@ -39,9 +37,7 @@ def find_table(
         skipped[min(body)] = "units or types, under the header"
         del body[min(body)]
     if skipped:
-        warn(
-            f"Skipped in {source}: {listed(f'row {line} ({why})' for line, why in sorted(skipped.items()))}."
-        )
+        warn(f"Skipped in {source}: {listed(f'row {line} ({why})' for line, why in sorted(skipped.items()))}.")
     return header, body
 
 
@@ -62,9 +58,7 @@ def _header_line(rows: Rows, source: str, expected: Sequence[str]) -> int:
     if any(found.values()):
         return max(found, key=found.__getitem__)
     for line, cells in first.items():
-        if _filled(cells) >= max(width - 1, min(width, 2)) or (
-            cells[0] == "" and _filled(cells) == width - 1
-        ):
+        if _filled(cells) >= max(width - 1, min(width, 2)) or (cells[0] == "" and _filled(cells) == width - 1):
             if line in found and not (len(first) > 1 and _is_like(cells, list(first.values())[-1])):
                 return line
             break
@@ -83,13 +77,9 @@ def _fitted_header(header: list[str], body: Rows) -> list[str]:
         return header[1:]
     header[0] = header[0].removeprefix("# ") if not header[0].startswith("# of ") else header[0]
     labels = [str(cells[0]) for cells in body.values()]
-    is_numbered = all(label.isdigit() for label in labels) and labels == [
-        str(k + 1) for k in range(len(labels))
-    ]
+    is_numbered = all(label.isdigit() for label in labels) and labels == [str(k + 1) for k in range(len(labels))]
     return (
-        ["", *header]
-        if widths == {len(header) + 1} and is_numbered and any(c[-1] for c in body.values())
-        else header
+        ["", *header] if widths == {len(header) + 1} and is_numbered and any(c[-1] for c in body.values()) else header
     )
 
 

@@ -44,17 +44,11 @@ def as_table(data: Any, expected: Sequence[str] = (), factors: Sequence[str] = (
         return as_table(data.to_pandas())
     is_records = isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data)
     if not (isinstance(data, Mapping) or is_records or (isinstance(data, np.ndarray) and data.dtype.names)):
-        raise InputError(
-            f"A table must be a DataFrame, a path or a dict of columns, not a {type(data).__name__}."
-        )
+        raise InputError(f"A table must be a DataFrame, a path or a dict of columns, not a {type(data).__name__}.")
     try:
-        return pd.DataFrame(
-            [data] if isinstance(data, Mapping) and all(map(np.isscalar, data.values())) else data
-        )
+        return pd.DataFrame([data] if isinstance(data, Mapping) and all(map(np.isscalar, data.values())) else data)
     except ValueError as error:
-        raise InputError(
-            f"The columns do not make a table ({error}). Give each one the same length."
-        ) from None
+        raise InputError(f"The columns do not make a table ({error}). Give each one the same length.") from None
 
 
 def row_name(table: pd.DataFrame, position: int | np.integer) -> str:
@@ -70,9 +64,7 @@ def _read_file(path: Path, expected: Sequence[str], factors: Sequence[str]) -> p
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except (OSError, EOFError) as error:
-        raise InputError(
-            f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the path."
-        ) from None
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the path.") from None
     source, delimiter = path.name, ""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source} is an old or password-protected Excel file. Save it as xlsx or CSV.")
@@ -82,9 +74,7 @@ def _read_file(path: Path, expected: Sequence[str], factors: Sequence[str]) -> p
                 return pd.read_parquet(io.BytesIO(content))
             sheets = _sheets(content)
         except Exception as error:
-            raise InputError(
-                f"{source} is damaged, or is not xlsx or Parquet ({error}). Save it again."
-            ) from None
+            raise InputError(f"{source} is damaged, or is not xlsx or Parquet ({error}). Save it again.") from None
         rows = _choose_sheet(sheets, source, expected)
     else:
         rows, delimiter = split_rows(decode(content, source, expected), source)
@@ -106,9 +96,7 @@ def _sheets(content: bytes) -> dict[str, Rows]:
             ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in row]
             for row in sheet.values
         )
-        sheets[sheet.title] = {
-            line: cells for line, cells in enumerate(rows, 1) if any(cell != "" for cell in cells)
-        }
+        sheets[sheet.title] = {line: cells for line, cells in enumerate(rows, 1) if any(cell != "" for cell in cells)}
     return {name: rows for name, rows in sheets.items() if rows}
 
 
@@ -119,15 +107,11 @@ def _choose_sheet(sheets: dict[str, Rows], source: str, expected: Sequence[str])
 
     chosen = max(sheets, key=names_in, default="")
     if len(sheets) > 1:
-        warn(
-            f"{source} has {len(sheets)} sheets, and {chosen!r} was read. For another, pass pd.read_excel(...)."
-        )
+        warn(f"{source} has {len(sheets)} sheets, and {chosen!r} was read. For another, pass pd.read_excel(...).")
     return sheets.get(chosen, {})
 
 
-def _typed(
-    header: list[str], body: list[list[object]], delimiter: str, factors: Sequence[str]
-) -> pd.DataFrame:
+def _typed(header: list[str], body: list[list[object]], delimiter: str, factors: Sequence[str]) -> pd.DataFrame:
     columns = [[cells[k] for cells in body] for k in range(len(header))]
     marks = [evident_marks(set(cells)) for cells in columns]
     # Between commas, a comma is a thousands separator unless a cell shows otherwise. Semicolons allow either.
@@ -146,9 +130,7 @@ def _column(cells: list[object], decimal: str, is_factor: bool) -> pd.Series:
     texts = {cell for cell in cells if isinstance(cell, str) and cell}
     numbers = {text: number for text in texts if (number := parse_number(text, decimal)) is not None}
     # Codes such as 007, or 1.1 beside 1.10, would not survive as numbers.
-    loses_spelling = len(set(numbers.values())) < len(numbers) or any(
-        re.match(r"0\d", text) for text in numbers
-    )
+    loses_spelling = len(set(numbers.values())) < len(numbers) or any(re.match(r"0\d", text) for text in numbers)
     if is_factor and (loses_spelling or len(numbers) < len(texts)):
         numbers = {}
     is_whole = all(number.is_integer() and abs(number) < 2**53 for number in numbers.values())

@@ -7,7 +7,8 @@ import unicodedata
 _MISSING = {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing"}
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _GUESSED_AT = re.compile(
-    rf"\s*([=+\-@＝＋－＠].*|[$€£(]?\.?\d[\d\s.,:/e+\-%)]*([ap]m)?|true|false|({_MONTH})[a-z]*[-/ ]?\d+|\d+[-/ ]({_MONTH}).*)",
+    rf"\s*([=+\-@＝＋－＠].*|[$€£(]?\.?\d[\d\s.,:/e+\-%)]*([ap]m)?"
+    rf"|true|false|({_MONTH})[a-z]*[-/ ]?\d+|\d+[-/ ]({_MONTH}).*)",
     re.IGNORECASE | re.DOTALL,
 )
 

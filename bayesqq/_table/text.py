@@ -20,18 +20,7 @@ _MARKED = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gbk",
-    "cp949",
-    "cp850",
-    "mac_roman",
-)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp850", "mac_roman")
 _DELIMITERS = "\t;,| "
 _SNIFFED_ROWS = 300
 
@@ -69,16 +58,11 @@ def split_rows(text: str, source: str) -> tuple[Rows, str]:
     try:
         return _split(text, delimiter), delimiter
     except csv.Error as error:
-        raise InputError(
-            f"{source} cannot be read ({error}). Look for a quotation mark that is not closed."
-        ) from None
+        raise InputError(f"{source} cannot be read ({error}). Look for a quotation mark that is not closed.") from None
 
 
 def _split(text: str, delimiter: str, most: int | None = None) -> Rows:
-    lines = (
-        line.replace("\t", " ").strip() if delimiter == " " else line
-        for line in io.StringIO(text, newline=None)
-    )
+    lines = (line.replace("\t", " ").strip() if delimiter == " " else line for line in io.StringIO(text, newline=None))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows: Rows = {}
     start = 1
@@ -108,8 +92,4 @@ def _fit(text: str, delimiter: str) -> tuple[bool, bool, float]:
     follows_lone_name = (
         not is_header and all(len(cells) == 1 for cells in rows[: rows.index(first)]) and first != rows[0]
     )
-    return (
-        not follows_lone_name,
-        is_header or delimiter != " " or len(rows[0]) > 1,
-        count - 1.5 * (delimiter == " "),
-    )
+    return (not follows_lone_name, is_header or delimiter != " " or len(rows[0]) > 1, count - 1.5 * (delimiter == " "))

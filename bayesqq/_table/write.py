@@ -18,12 +18,9 @@ def to_csv(table: pd.DataFrame) -> str:
         return guarded(cell) if isinstance(cell, str) else cell
 
     columns = [
-        column if column.dtype.kind in "iuf" else column.astype(object).map(guard)
-        for _, column in table.items()
+        column if column.dtype.kind in "iuf" else column.astype(object).map(guard) for _, column in table.items()
     ]
-    return pd.concat(columns, axis=1).to_csv(
-        index=False, header=list(map(guard, table.columns)), lineterminator="\n"
-    )
+    return pd.concat(columns, axis=1).to_csv(index=False, header=list(map(guard, table.columns)), lineterminator="\n")
 
 
 @contextmanager
@@ -44,9 +41,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 def _scratch(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
     target = Path(path).expanduser().resolve()
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise InputError(
-            f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path."
-        )
+        raise InputError(f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path.")
     scratch = target.with_name(f".bayesqq-{secrets.token_hex(6)}.partial")
     try:
         scratch.touch(exist_ok=False)

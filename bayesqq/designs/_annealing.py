@@ -51,9 +51,7 @@ def _two_of(size: int, trials: int, rng: np.random.Generator) -> Ints:
     return np.column_stack([first, other + (other >= first)])
 
 
-def anneal(
-    points: Floats, slices: int, moves: Sequence[Move], slice_weight: float, rng: np.random.Generator
-) -> Floats:
+def anneal(points: Floats, slices: int, moves: Sequence[Move], slice_weight: float, rng: np.random.Generator) -> Floats:
     """The design of least discrepancy met on a walk from `points`, taking the moves in turn."""
     size, inputs = points.shape
     discrepancy = Discrepancy(points, slices, slice_weight)

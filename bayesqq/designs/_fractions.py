@@ -32,9 +32,7 @@ def factorial(levels: Iterable[int], runs: int | None = None) -> Ints:
         runs: the number of rows. The default is one for each level combination.
     """
     if not isinstance(levels, Iterable):
-        raise InputError(
-            f"levels must list the number of levels of each factor, such as [2, 3], not {levels!r}."
-        )
+        raise InputError(f"levels must list the number of levels of each factor, such as [2, 3], not {levels!r}.")
     counts = [whole("Each of levels", count) for count in levels]
     runs = prod(counts) if runs is None else whole("runs", runs)
     codes = _orthogonal_array(counts, runs)

@@ -59,9 +59,7 @@ def run_sheet(
     points, codes = _unit_design(design, checks.whole("runs", runs), len(ranges), counts, optimize, seed)
     sheet = pd.DataFrame(index=range(runs))
     for (name, (lower, upper)), x in zip(ranges.items(), points.T, strict=True):
-        sheet[name] = (
-            _whole_values(name, x, lower, upper) if name in integers else _real_values(x, lower, upper)
-        )
+        sheet[name] = _whole_values(name, x, lower, upper) if name in integers else _real_values(x, lower, upper)
     for (name, values), column in zip(levels.items(), codes.T, strict=True):
         sheet[name] = pd.Categorical.from_codes(column, values)
     if repeats := sheet.duplicated().sum():
@@ -103,9 +101,7 @@ def _whole_values(name: str, x: Floats, lower: float, upper: float) -> Ints:
     """Each whole number of the range, the ends included, takes an equal share of the unit interval."""
     first, last = math.ceil(lower), math.floor(upper)
     if last <= first:
-        raise InputError(
-            f"The range of the integer input {name!r} holds fewer than two whole numbers. Widen it."
-        )
+        raise InputError(f"The range of the integer input {name!r} holds fewer than two whole numbers. Widen it.")
     return first + (x * (last - first + 1)).astype(np.int64)
 
 
@@ -120,9 +116,7 @@ def _check_names(names: list[str]) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"Column names must be text that is not blank, not {name!r}.")
         if names.count(name) > 1:
-            raise InputError(
-                f"The name {name!r} is used twice. Give each input, factor and response its own."
-            )
+            raise InputError(f"The name {name!r} is used twice. Give each input, factor and response its own.")
 
 
 def _in_order(values: Any) -> list[Any]:
@@ -137,14 +131,10 @@ def _levels(name: str, values: Any) -> list[Any]:
         raise InputError(f"The levels of {name!r} must be a list of at least two, not {values!r}.")
     for level in levels:
         if not pd.api.types.is_scalar(level) or pd.isna(level) or not str(level).strip():
-            raise InputError(
-                f"{level!r} cannot be a level of {name!r}. Use a number, or text that is not blank."
-            )
+            raise InputError(f"{level!r} cannot be a level of {name!r}. Use a number, or text that is not blank.")
     # Levels such as 1 and "1" differ here, but not once the sheet is saved.
     for spellings in (levels, [str(level).strip() for level in levels]):
         level, times = Counter(spellings).most_common(1)[0]
         if times > 1:
-            raise InputError(
-                f"The level {level!r} of {name!r} is listed {times} times. List each level once."
-            )
+            raise InputError(f"The level {level!r} of {name!r} is listed {times} times. List each level once.")
     return levels

@@ -43,9 +43,7 @@ def _expected_costs(s: Floats, S: Floats) -> Floats:
     costs = np.empty((len(policies), 3))
     for start in range(0, len(policies), _POLICIES_AT_ONCE):
         batch = slice(start, start + _POLICIES_AT_ONCE)
-        replicates = daily_costs(
-            policies[batch, :1], policies[batch, 1:], _TRUTH_REPLICATES, np.random.default_rng(0)
-        )
+        replicates = daily_costs(policies[batch, :1], policies[batch, 1:], _TRUTH_REPLICATES, np.random.default_rng(0))
         costs[batch] = replicates.mean(axis=1)
     return costs[places.ravel()]
 

@@ -21,10 +21,7 @@ def _first(**w: Floats) -> Floats:
 
 
 def _second(**w: Floats) -> Floats:
-    terms = [(f"x{i}", f"z{7 - i}", f"x{i + 2}") for i in range(1, 6)] + [
-        ("x6", "z1", "z1"),
-        ("x7", "x7", "z2"),
-    ]
+    terms = [(f"x{i}", f"z{7 - i}", f"x{i + 2}") for i in range(1, 6)] + [("x6", "z1", "z1"), ("x7", "x7", "z2")]
     return np.sum([np.exp(-w[a]) * np.cos(4 * w[b]) * np.sin(4 * w[c]) for a, b, c in terms], axis=0)
 
 

@@ -31,9 +31,7 @@ class Problem:
         """The table's input columns, checked."""
         names = [*self.bounds, *self.levels]
         if not isinstance(table, pd.DataFrame):
-            raise InputError(
-                f"table must be a DataFrame with the columns {names}, not a {type(table).__name__}."
-            )
+            raise InputError(f"table must be a DataFrame with the columns {names}, not a {type(table).__name__}.")
         return {name: self._column(table, name) for name in names}
 
     def _column(self, table: pd.DataFrame, name: str) -> Floats:
@@ -45,9 +43,7 @@ class Problem:
         if not valid.all():
             row = int(np.argmin(valid))
             wanted = "a finite number" if levels is None else f"one of the levels {list(levels)}"
-            raise InputError(
-                f"Column {name!r} holds {table[name].iloc[row]} in row {table.index[row]}. Use {wanted}."
-            )
+            raise InputError(f"Column {name!r} holds {table[name].iloc[row]} in row {table.index[row]}. Use {wanted}.")
         return values
 
     def truth(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:

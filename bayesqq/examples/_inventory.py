@@ -28,10 +28,7 @@ def daily_costs(s: Floats, S: Floats, replicates: int, rng: np.random.Generator)
         delivery = rng.uniform(0.5, 1, (replicates, 1))
         order = np.where(stock < np.minimum(s, S), S - stock, 0)
         ordering += _ORDER_COST * (order > 0) + _UNIT_COST * order
-        for supply, period in [
-            (stock, np.minimum(times, delivery)),
-            (stock + order, np.maximum(times, delivery)),
-        ]:
+        for supply, period in [(stock, np.minimum(times, delivery)), (stock + order, np.maximum(times, delivery))]:
             surplus, deficit = _unit_days(supply, demand, np.diff(period))
             on_hand += surplus
             owed += deficit

@@ -16,12 +16,7 @@ _MEAN_COEFFICIENTS = {
     2: [[1, 0, -1], [0, 6, 5], [2, -6, -6]],
     3: [[1, 0, -1], [6, 6, 6], [-6, -6, -6]],
 }
-_BOREHOLE_BOUNDS = {
-    "r_w": (0.05, 0.15),
-    "T_u": (63070.0, 115600.0),
-    "T_l": (63.1, 116.0),
-    "L": (1120.0, 1680.0),
-}
+_BOREHOLE_BOUNDS = {"r_w": (0.05, 0.15), "T_u": (63070.0, 115600.0), "T_l": (63.1, 116.0), "L": (1120.0, 1680.0)}
 _BOREHOLE_LEVELS = {"r": [10000, 20000, 30000], "delta_H": [200, 300, 400], "K_w": [10000, 11000, 12000]}
 
 
@@ -67,9 +62,7 @@ def zhou_quadratics(*, scenario: int = 1, extrapolate: bool = False, seed: Seed 
     )
 
 
-def _flow(
-    r_w: Floats, T_u: Floats, T_l: Floats, L: Floats, r: Floats, delta_H: Floats, K_w: Floats
-) -> Floats:
+def _flow(r_w: Floats, T_u: Floats, T_l: Floats, L: Floats, r: Floats, delta_H: Floats, K_w: Floats) -> Floats:
     log_ratio = np.log(r / r_w)
     return 2 * np.pi * T_u * delta_H / (log_ratio * (1 + T_u / T_l) + 2 * L * T_u / (r_w**2 * K_w))
 

@@ -16,9 +16,7 @@ MOST_OVERLAID = 4  # more levels than this get a panel each
 
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
-        raise InputError(
-            f"This plot has one panel, so ax must be one matplotlib Axes, not a {type(ax).__name__}."
-        )
+        raise InputError(f"This plot has one panel, so ax must be one matplotlib Axes, not a {type(ax).__name__}.")
     return ax or plt.subplots(figsize=size, layout="constrained")[1]
 
 
@@ -26,9 +24,7 @@ def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
-            raise InputError(
-                f"This plot has {count} panels, and ax has {len(given)}. Pass more axes, or plot less."
-            )
+            raise InputError(f"This plot has {count} panels, and ax has {len(given)}. Pass more axes, or plot less.")
         return given[:count]
     if count == 1:
         return [one_panel(None)]
@@ -68,12 +64,7 @@ def level_ticks(axis: Any, labels: Iterable[Any]) -> None:
     names = [text(label, 26, 1) for label in labels]
     size = float(np.clip(160 / len(names), 4, 9))
     is_crowded = axis.axis_name == "x" and sum(len(name) + 1 for name in names) > 26
-    slant = {
-        "rotation": 45 if len(names) <= 6 else 90,
-        "ha": "right",
-        "va": "center",
-        "rotation_mode": "anchor",
-    }
+    slant = {"rotation": 45 if len(names) <= 6 else 90, "ha": "right", "va": "center", "rotation_mode": "anchor"}
     axis.set_ticks(range(len(names)), names, fontsize=size, **(slant if is_crowded else {}))
 
 
@@ -95,13 +86,9 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[Any], title: str |
 def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **style: Any) -> Any:
     """Dots at a table's `mean`, on lines from `lower` to `upper`."""
     line_style = {key: value for key, value in style.items() if key in ("color", "alpha")}
-    (ax.hlines if horizontal else ax.vlines)(
-        place, table["lower"], table["upper"], linewidth=1.2, **line_style
-    )
+    (ax.hlines if horizontal else ax.vlines)(place, table["lower"], table["upper"], linewidth=1.2, **line_style)
     return ax.plot(
-        *((table["mean"], place) if horizontal else (place, table["mean"])),
-        "o",
-        **({"markersize": 4} | style),
+        *((table["mean"], place) if horizontal else (place, table["mean"])), "o", **({"markersize": 4} | style)
     )[0]
 
 

@@ -30,9 +30,7 @@ def loo(
     ax.axline((table["observed"].mean(),) * 2, slope=1, color="0.4", linewidth=1, linestyle="--")
     kind = "Leave-one-out prediction" if test is None else "Prediction"
     ax.set(xlabel=canvas.text(f"Observed {name}", 45), ylabel=kind)
-    ax.set_title(
-        f"{covered.sum():,} of {len(table):,} runs lie in their {100 * level:g}% intervals", fontsize="medium"
-    )
+    ax.set_title(f"{covered.sum():,} of {len(table):,} runs lie in their {100 * level:g}% intervals", fontsize="medium")
     return ax
 
 
@@ -48,9 +46,7 @@ def calibration(fits: Any, test: Any = None, *, noise: bool = True, ax: Axes | N
     lower, upper = np.array(binom.interval(0.95, len(ranks[0]), levels)) / len(ranks[0])
     ax.fill_between(levels, lower, upper, color="0.88", linewidth=0)
     ax.plot([0, 1], [0, 1], color="0.4", linewidth=1, linestyle="--")
-    lines = [
-        ax.plot(levels, np.searchsorted(np.sort(np.abs(2 * pit - 1)), levels) / len(pit))[0] for pit in ranks
-    ]
+    lines = [ax.plot(levels, np.searchsorted(np.sort(np.abs(2 * pit - 1)), levels) / len(pit))[0] for pit in ranks]
     ax.set(xlabel="Level of the interval", ylabel="Share of runs inside", xlim=(0, 1), ylim=(0, 1.02))
     ax.set_title("Calibration", fontsize="medium")
     if named is fits:

@@ -32,17 +32,13 @@ def design(runs: Any, *, inputs: str | Sequence[str] | None = None, slices: int 
         )
     values = {name: numeric_column(table, name, "input") for name in names}
     factors = [name for name in table if name not in numeric and name not in names]
-    cell, labels = pd.factorize(
-        table[factors].astype(str).agg(", ".join, axis=1) if factors else np.zeros(len(table))
-    )
+    cell, labels = pd.factorize(table[factors].astype(str).agg(", ".join, axis=1) if factors else np.zeros(len(table)))
     pairs: list[tuple[Any, Any]] = list(combinations(names, 2)) or [(names[0], None)]
     axes, title = canvas.panels(ax, len(pairs)), ", ".join(map(str, factors))
     for panel, (first, second) in zip(axes, pairs, strict=True):
         height, dots = cell if second is None else values[second], []
         for k, (colour, marker) in enumerate(zip(canvas.colours(len(labels)), cycle("os^Dv"))):
-            dots.append(
-                panel.scatter(values[first][cell == k], height[cell == k], s=20, color=colour, marker=marker)
-            )
+            dots.append(panel.scatter(values[first][cell == k], height[cell == k], s=20, color=colour, marker=marker))
         panel.set(xlabel=canvas.text(first), ylabel=canvas.text(title if second is None else second))
         if second is None:
             canvas.level_ticks(panel.yaxis, labels if factors else [""])
@@ -53,9 +49,7 @@ def design(runs: Any, *, inputs: str | Sequence[str] | None = None, slices: int 
 
 def _sliced_table(points: np.ndarray, slices: int) -> pd.DataFrame:
     if len(points) % checks.whole("slices", slices):
-        raise InputError(
-            f"{len(points)} rows do not make {slices} equal slices. Pass the design's own number."
-        )
+        raise InputError(f"{len(points)} rows do not make {slices} equal slices. Pass the design's own number.")
     table = pd.DataFrame(points, columns=[f"x{k + 1}" for k in range(points.shape[1])])
     return (
         table.assign(slice=np.repeat(np.arange(1, slices + 1).astype(str), len(points) // slices))

@@ -54,15 +54,12 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
 
 
 def posterior(
-    fit: Any,
-    marks: Mapping[str, Any] | None = None,
-    *,
-    parameters: str | Sequence[str] | None = None,
-    ax: Any = None,
+    fit: Any, marks: Mapping[str, Any] | None = None, *, parameters: str | Sequence[str] | None = None, ax: Any = None
 ) -> Any:
     """A histogram of each parameter, with a line at each of the point fits in `marks`, such as {"MLE": mle}.
 
-    `parameters` are rows of `summary()`, or names such as "roughness" for all its rows. The default is the first twelve.
+    `parameters` are rows of `summary()`, or names such as "roughness" for all its rows.
+    The default is the first twelve.
     """
     fitted = Fitted.of(fit)
     if fitted.result.is_point:
@@ -70,9 +67,7 @@ def posterior(
     if marks is not None and not isinstance(marks, Mapping):
         raise InputError("marks must be a dict of named fits, such as {'MLE': mle, 'MAP': mode}.")
     draws = flat_parameters(fitted.parameters)
-    estimates = {
-        name: flat_parameters(Fitted.of(mark).parameters).median() for name, mark in (marks or {}).items()
-    }
+    estimates = {name: flat_parameters(Fitted.of(mark).parameters).median() for name, mark in (marks or {}).items()}
     families = {str(name): str(name).partition("[")[0] for name in draws}
     wanted = [
         checks.choice("parameters", name, dict.fromkeys([*families.values(), *families]))
@@ -92,9 +87,7 @@ def posterior(
             panel.locator_params(axis="x", nbins=4)
         for k, ((label, estimate), style) in enumerate(zip(estimates.items(), cycle(["--", "-", ":"]))):
             if name in estimate:
-                lines[label] = panel.axvline(
-                    estimate[name], color=f"C{(3 + 7 * k) % 10}", linestyle=style, linewidth=2
-                )
+                lines[label] = panel.axvline(estimate[name], color=f"C{(3 + 7 * k) % 10}", linestyle=style, linewidth=2)
         panel.set(yticks=[], xlabel=canvas.text(name))
     if lines:
         canvas.legend(axes[-1], list(lines.values()), lines)

@@ -55,9 +55,7 @@ def prediction(
     rows = runs.table.dropna(subset=name)
     for factor in factors.values():
         if factor.name in given:
-            given[factor.name] = [
-                factor.levels[factor.code(value)] for value in checks.names(given[factor.name])
-            ]
+            given[factor.name] = [factor.levels[factor.code(value)] for value in checks.names(given[factor.name])]
     levels = (
         [None]
         if by is None
@@ -75,13 +73,7 @@ def prediction(
         canvas.intervals(ax, range(len(levels)), predicted({by: levels}), color="C0")
         for k, value in enumerate(levels):
             _scatter(
-                ax,
-                fitted,
-                rows[rows[by] == value],
-                np.full((rows[by] == value).sum(), k + 0.12),
-                name,
-                held,
-                "0.3",
+                ax, fitted, rows[rows[by] == value], np.full((rows[by] == value).sum(), k + 0.12), name, held, "0.3"
             )
         canvas.level_ticks(ax.xaxis, levels)
         ax.set(xlabel=canvas.text(by, 60), ylabel=canvas.text(name))
@@ -122,15 +114,11 @@ def _held(fitted: Fitted, rows: pd.DataFrame, given: dict[str, Any], shown: list
     schema = fitted.design.schema
     held: dict[str, Any] = {}
     for column in schema.inputs:
-        held[column.name] = checks.number(
-            f"at[{column.name!r}]", given.get(column.name, column.from_unit(0.5))
-        )
+        held[column.name] = checks.number(f"at[{column.name!r}]", given.get(column.name, column.from_unit(0.5)))
     for factor in schema.own_factors:
         values = given.get(factor.name, [rows[factor.name].mode()[0]])
         if len(values) != 1:
-            raise InputError(
-                f"at[{factor.name!r}] must be one level. To draw several, pass by={factor.name!r}."
-            )
+            raise InputError(f"at[{factor.name!r}] must be one level. To draw several, pass by={factor.name!r}.")
         held[factor.name] = values[0]
     return {name: value for name, value in held.items() if name not in shown}
 
@@ -140,11 +128,7 @@ def _scatter(
 ) -> None:
     inputs, distance = {column.name: column for column in fitted.design.schema.inputs}, np.zeros(len(rows))
     for key, value in held.items():
-        gap = (
-            3 * (inputs[key].to_unit(rows[key]) - inputs[key].to_unit(value))
-            if key in inputs
-            else rows[key] != value
-        )
+        gap = 3 * (inputs[key].to_unit(rows[key]) - inputs[key].to_unit(value)) if key in inputs else rows[key] != value
         distance += gap.to_numpy(dtype=float) ** 2
     if len(rows):
         is_crowded = len(rows) > 300

@@ -30,7 +30,7 @@ vector lkj_levels(vector raw, int m, real eta, int for_mode) {
 }
 
 // The shrinkage prior on an unrestricted matrix is T = c + (1 - c) Omega, with c ~ Beta(settings[1:2]),
-// Omega ~ LKJ(eta) and log(eta - 1) ~ normal(settings[3:4]). A large eta makes T exchangeable.
+// Omega ~ LKJ(eta) and log(eta - settings[5]) ~ normal(settings[3:4]). A large eta makes T exchangeable.
 // The next two forms are that one prior in two sets of coordinates. Both end with c and eta.
 
 // The angles of T itself, which suit data that pin T down. c is a share of the most that T allows.
@@ -39,7 +39,7 @@ vector shrunk_levels(vector raw, int m, vector settings, int for_mode) {
   matrix[m, m] y = strict_lower(raw, m);
   matrix[m, m] L = hypersphere_cholesky(y);
   real share = raw[pairs + 1];
-  real eta = 1 + exp(settings[3] + settings[4] * raw[pairs + 2]);
+  real eta = settings[5] + exp(settings[3] + settings[4] * raw[pairs + 2]);
   // c < 1 / (1 + excess), where 1 + excess = 1' T^-1 1.
   real excess = dot_self(mdivide_left_tri_low(L[2 : m, 2 : m], 2 * inv_logit(-2 * y[2 : m, 1])));
   real log_c = log_inv_logit(share) - log1p(excess);
@@ -60,7 +60,7 @@ vector shrunk_levels(vector raw, int m, vector settings, int for_mode) {
 vector loosely_shrunk_levels(vector raw, int m, vector settings) {
   int pairs = pairs_in(m);
   real c = inv_logit(raw[pairs + 1]);
-  real eta = 1 + exp(settings[3] + settings[4] * raw[pairs + 2]);
+  real eta = settings[5] + exp(settings[3] + settings[4] * raw[pairs + 2]);
   vector[m - 1] shape = lkj_shapes(eta, m);
   matrix[m, m] y = diag_post_multiply(strict_lower(raw, m), append_row(inv_sqrt(2 * shape), 1));
   real log_prior = settings[1] * log(c) + settings[2] * log1m_inv_logit(raw[pairs + 1]) - 0.5 * square(raw[pairs + 2]);
