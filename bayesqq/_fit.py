@@ -149,11 +149,7 @@ class Fit:
         progress: bool | None = None,
     ) -> pd.DataFrame:
         """As `loo`, but each fold of the runs is predicted by a new fit, of the same kind, to the others."""
-        count, level = checks.whole("folds", folds, least=2), checks.probability("level", level)
-        refit = partial(self._model._refit, self.method, self._arguments)
-        with progress_bar("Refitting", progress, unit="fold") as bar:
-            table = cross_validate(self._design.runs, refit, count, level, checks.generator(seed), bar)
-        return predictions.public_columns(table, details)
+        return predictions.public_columns(self._cross_validated(folds, level, seed, progress), details)
 
     def effects(
         self, *factors: str | Sequence[str], response: str | None = None, level: float = 0.95, seed: Seed = 0
@@ -278,6 +274,12 @@ class Fit:
     @property
     def _pointwise_size(self) -> int:
         return len(self._design.runs.y) * len(self._result.draws)
+
+    def _cross_validated(self, folds: int, level: float, seed: Seed, progress: bool | None) -> pd.DataFrame:
+        count, level = checks.whole("folds", folds, least=2), checks.probability("level", level)
+        refit = partial(self._model._refit, self.method, self._arguments)
+        with progress_bar("Refitting", progress, unit="fold") as bar:
+            return cross_validate(self._design.runs, refit, count, level, checks.generator(seed), bar)
 
     def _additive_components(self, method: str) -> list[str]:
         if self._design.structure != "additive":

@@ -9,6 +9,7 @@ from bayesqq._errors import EngineError
 # Tests that name no engine use the embedded one, unless BAYESQQ_ENGINE asks for CmdStan.
 os.environ.setdefault("BAYESQQ_ENGINE", "embedded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

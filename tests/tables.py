@@ -93,3 +93,19 @@ CASES = {
     "normalize": {"normalize": True},
     "two responses": {"response": ["y", "y2"], "qualitative": ["kind"], "table": NOISY, "noise": "estimate"},
 }
+
+
+def quick_posterior(model, seed=1, draws=40):
+    return model.sample(seed=seed, chains=2, draws=draws, warmup=40)
+
+
+def at_parameters(fit):
+    """What `fixed` needs to hold a product model of x, w, grade and kind at a point fit's parameters."""
+    parameters = fit.parameters
+    held = {
+        "roughness": parameters["roughness"].to_series(),
+        "variance": float(parameters["variance"]),
+        "correlation": {name: fit.correlation(name) for name in ("grade", "kind")},
+    }
+    noise = parameters["noise_variance"]
+    return held | ({"noise_variance": noise} if noise.ndim == 0 and noise > 0 else {})

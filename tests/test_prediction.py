@@ -38,7 +38,6 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_a_posterior_is_the_mixture_of_the_dense_formulas(case, engine):
     options = CASES[case]
@@ -83,7 +82,6 @@ def test_sample_paths_have_the_dense_mean_and_covariance():
     assert (paths[:, 0] == paths[:, -1]).all()
 
 
-@pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
 def test_a_posteriors_paths_fall_in_its_intervals(posterior):
     predicted, paths = (
         posterior.predict(NEW, noise=True),
@@ -93,7 +91,6 @@ def test_a_posteriors_paths_fall_in_its_intervals(posterior):
     assert inside.mean("draw").to_numpy() == pytest.approx(0.95, abs=0.01)
 
 
-@pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
 def test_a_rows_prediction_is_the_same_alone_as_in_a_batch(posterior):
     many = mixed_table(5000, seed=3).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
     for fit in (mixed_model(mixed_table(120)).map(seed=1, starts=1), posterior):

@@ -1,7 +1,6 @@
 """Main effects, two-factor interactions (Qian 2008, section 5.5) and Sobol indices.
 
-Inputs are uniform within their bounds, and levels equally likely. Each quantity is computed for many functions
-drawn from the posterior, each averaged over points of its own. So an interval holds that averaging's error too.
+Inputs are uniform within their bounds, and levels equally likely.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,15 +13,15 @@ from bayesqq import _checks as checks
 from bayesqq._analysis.space import Space
 from bayesqq._errors import InputError
 from bayesqq._parallel import one_thread
-from bayesqq._predict import Emulator
-from bayesqq._predict.surfaces import mirrored_surfaces
+from bayesqq._predict import Emulator, Located
+from bayesqq._predict.surfaces import locate_blocks, mean_surface, mirrored_surfaces
 from bayesqq._types import Floats
 
 _PAIRS = 100  # of functions
+_SCRAMBLES = 32  # sets of points
 _GRID = 21
-_AVERAGED_POINTS = {1: 128, 2: 32}  # for a main effect, and for an interaction
-_SOBOL_POINTS = 1024
-Surface = Callable[[Floats], Floats]  # from points of the unit cube to two functions' values
+_AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
+_SOBOL_POINTS = 512
 
 
 def effect_table(
@@ -41,47 +40,77 @@ def effect_table(
     settings = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     count = _AVERAGED_POINTS[len(axes)] if space.size > len(axes) else 1
 
-    def effect(surface: Surface) -> Floats:
+    def points() -> Floats:
         unit = np.tile(space.sample(count, rng), (len(settings), 1))
         unit[:, axes] = np.repeat(settings, count, axis=0)
-        values = surface(unit).reshape(2, *map(len, nodes), count).mean(axis=-1)
+        return unit
+
+    def effect(values: Floats) -> Floats:
+        values = values.reshape(-1, *map(len, nodes), count).mean(axis=-1)
         for k, weight in enumerate(weights, 1):
             values = values - np.average(values, axis=k, weights=weight, keepdims=True)
-        return values.reshape(2, -1)
+        return values.reshape(-1, len(settings))
 
     index = labels[0] if len(axes) == 1 else pd.MultiIndex.from_product(labels)
-    return pd.DataFrame(_summary(_draws(emulator, space, effect, rng), level), index)
+    return pd.DataFrame(_summary(_draws(emulator, space, points, effect, rng), level), index)
 
 
 def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
     from scipy.stats import sobol_indices
 
-    def indices(surface: Surface) -> Floats:
+    def points() -> Floats:
         a, b = np.hsplit(space.sample(_SOBOL_POINTS, rng, copies=2), 2)
-        mixed = np.where(np.eye(space.size, dtype=bool)[:, None], b, a)
-        values = surface(np.vstack([a, b, *mixed])).reshape(2, -1, _SOBOL_POINTS).swapaxes(0, 1)
-        found = sobol_indices(func={"f_A": values[0], "f_B": values[1], "f_AB": values[2:]}, n=_SOBOL_POINTS)
-        return np.hstack([found.first_order.reshape(2, -1), found.total_order.reshape(2, -1)])
+        return np.vstack([a, b, *np.where(np.eye(space.size, dtype=bool)[:, None], b, a)])
+
+    def indices(values: Floats) -> Floats:
+        f = values.reshape(len(values), -1, _SOBOL_POINTS).swapaxes(0, 1)
+        f = f - f.mean(axis=(0, 2), keepdims=True)
+        # SciPy cannot take a single function of a single input, so each is given twice.
+        f = np.tile(f, (1, 2, 1))
+        found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=_SOBOL_POINTS)
+        return np.hstack([found.first_order.reshape(-1, space.size), found.total_order.reshape(-1, space.size)])[
+            : len(values)
+        ]
 
     columns = {}
-    for name, draws in zip(["first_order", "total"], np.hsplit(_draws(emulator, space, indices, rng), 2), strict=True):
+    for name, draws in zip(
+        ["first_order", "total"], np.hsplit(_draws(emulator, space, points, indices, rng), 2), strict=True
+    ):
         summary = _summary(draws, level)
         columns |= {name: summary["mean"], f"{name}_lower": summary["lower"], f"{name}_upper": summary["upper"]}
     return pd.DataFrame(columns, pd.Index(space.schema.names, name="factor")).clip(0, 1)
 
 
-def _draws(emulator: Emulator, space: Space, quantity: Callable[[Surface], Floats], rng: np.random.Generator) -> Floats:
+def _draws(
+    emulator: Emulator,
+    space: Space,
+    points: Callable[[], Floats],
+    quantity: Callable[[Floats], Floats],
+    rng: np.random.Generator,
+) -> Floats:
+    """A quantity of many functions from the posterior, given their values at a random set of `points()`.
+
+    The functions share one set, so they share its error. That is measured on one smooth surface, with many other
+    sets, and taken away. What is left of it widens the draws.
+    """
     if space.combinations is not None:
         raise InputError(
             "Effects average over every level combination, and this model defines only those that were run. "
             "Use structure='product' or 'additive', with normalize=False."
         )
 
-    def of_draw(draw: int) -> Floats:
-        return quantity(lambda unit: mirrored_surfaces(emulator.process(draw), space.points(unit), rng))
+    def located() -> list[Located]:
+        return locate_blocks(emulator.design, space.points(points()))
+
+    def reference(blocks: list[Located]) -> Floats:
+        return quantity(mean_surface(emulator.process(0), blocks)[None])[0]
 
     with one_thread():
-        return np.vstack([of_draw(int(draw)) for draw in np.resize(emulator.spread(_PAIRS), _PAIRS)])
+        shared, chosen = located(), np.resize(emulator.spread(_PAIRS), _PAIRS)
+        draws = np.vstack([quantity(mirrored_surfaces(emulator.process(int(k)), shared, rng)) for k in chosen])
+        others = np.array([reference(located()) for _ in range(_SCRAMBLES)])
+        left = np.outer(rng.standard_normal(_PAIRS), others.std(axis=0) / np.sqrt(_SCRAMBLES))
+        return draws + others.mean(axis=0) - reference(shared) + np.vstack([left, -left])
 
 
 def _grid(space: Space, axis: int) -> tuple[Floats, Floats, pd.Index]:

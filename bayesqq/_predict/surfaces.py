@@ -6,6 +6,7 @@ the number of points, where an exact joint draw's is cubic.
 
 import numpy as np
 
+from bayesqq._design import Design
 from bayesqq._encoding import Points
 from bayesqq._predict.covariance import Covariance, Located, locate
 from bayesqq._predict.process import Process
@@ -39,16 +40,25 @@ class PriorPath:
         return total
 
 
-def mirrored_surfaces(process: Process, points: Points, rng: np.random.Generator) -> Floats:
-    """Two draws of the response at `points`, on opposite sides of its mean, as (2, point)."""
+def locate_blocks(design: Design, points: Points) -> list[Located]:
+    return [locate(design, points[start : start + _BLOCK]) for start in range(0, len(points), _BLOCK)]
+
+
+def mean_surface(process: Process, blocks: list[Located]) -> Floats:
+    weights = process.weights()
+    means = [block.regressors @ process.beta + process.cross(block) @ weights for block in blocks]
+    return np.concatenate([block.centre + block.scale * mean for block, mean in zip(blocks, means, strict=True)])
+
+
+def mirrored_surfaces(process: Process, blocks: list[Located], rng: np.random.Generator) -> Floats:
+    """Two draws of the response, on opposite sides of its mean, as (2, point)."""
     prior = PriorPath(process.covariance, rng)
     # The correction magnifies rounding at the runs. Elsewhere single precision is enough, and much faster.
     beta, weights = process.correction(prior.at(process.data, np.float64), rng)
     beta, weights = np.column_stack([process.beta, beta]), np.column_stack([process.weights(), weights])
-    blocks = []
-    for start in range(0, len(points), _BLOCK):
-        block = locate(process.design, points[start : start + _BLOCK])
+    values = []
+    for block in blocks:
         mean, departure = (block.regressors @ beta + process.cross(block) @ weights).T
         departure += prior.at(block, np.float32)
-        blocks.append(block.centre + block.scale * (mean + np.outer([1, -1], departure)))
-    return np.hstack(blocks)
+        values.append(block.centre + block.scale * (mean + np.outer([1, -1], departure)))
+    return np.hstack(values)

@@ -15,6 +15,7 @@ from bayesqq._errors import InputError
 from bayesqq._fit import Fit
 from bayesqq._inference.result import Check
 from bayesqq._report import html
+from bayesqq._types import Seed
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,15 +54,30 @@ class Comparison:
         return {title: table for title, table in tables.items() if not table.empty}
 
 
-def compare(fits: Mapping[str, Fit], test: Any = None, *, level: float = 0.95, noise: bool = True) -> Comparison:
+def compare(
+    fits: Mapping[str, Fit],
+    test: Any = None,
+    *,
+    folds: int | None = None,
+    level: float = 0.95,
+    noise: bool = True,
+    seed: Seed = 0,
+) -> Comparison:
     """Named fits, of one model or of several, ranked by their log predictive density.
 
-    They are scored on `test`, or with none by leave-one-out. `level` and `noise` are as in `Fit.score`.
+    They are scored on `test`; or by refitting to `folds` folds, as in `Fit.kfold`; or else by leave-one-out.
+    `level` and `noise` are as in `Fit.score`.
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of named fits, such as {'mle': mle, 'posterior': posterior}.")
     inner = {name: Fitted.of(fit) for name, fit in fits.items()}
-    pointwise = {name: fitted.scored(test, checks.probability("level", level), noise) for name, fitted in inner.items()}
+    if folds is None:
+        pointwise = {name: fitted.scored(test, level, noise) for name, fitted in inner.items()}
+    elif test is None:
+        shared_seed = int(checks.generator(seed).integers(2**31))
+        pointwise = {name: fit._cross_validated(folds, level, shared_seed, None) for name, fit in fits.items()}
+    else:
+        raise InputError("compare scores on `test` or on `folds`, not on both. Leave one out.")
     losses = _aligned_losses(pointwise)
     behind = losses.sub(losses[losses.sum().idxmin()], axis=0)
     rows = {
@@ -86,11 +102,12 @@ def compare(fits: Mapping[str, Fit], test: Any = None, *, level: float = 0.95, n
         name: {key: (posterior[key] < draws[name][key][0]).mean() for key in posterior if key in draws[name]}
         for name in points
     }
-    notes = [f"Scores are on {'leave-one-out predictions' if test is None else 'the test table'}."]
-    if test is None and points:
+    basis = f"{folds} folds" if folds else "leave-one-out predictions" if test is None else "the test table"
+    notes = [f"Scores are on {basis}."]
+    if test is None and not folds and points:
         notes.append(
             "A point fit's parameters have seen every run, which flatters its leave-one-out scores, the more so "
-            "the more parameters it has. Pass `test`, or use kfold(), before you prefer it."
+            "the more parameters it has. Pass `test` or `folds` before you prefer it."
         )
     return Comparison(scores, parameters, pd.DataFrame(below).rename_axis("parameter"), notes)
 

@@ -1,0 +1,94 @@
+"""Repeats run through joblib, and each is kept on disk as it ends, so an interrupted study goes on where it was."""
+
+import argparse
+import json
+import multiprocessing
+import platform
+import re
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+Row = dict[str, Any]
+Study = Callable[["Runner"], pd.DataFrame]
+
+
+class Runner:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options = options
+
+    def repeats(self, default: int) -> range:
+        return range(self.options.repeats or default)
+
+    def run(self, function: Callable[..., Row], calls: Iterable[Row]) -> pd.DataFrame:
+        """A row for each call, with its arguments and its results."""
+        tasks = (joblib.delayed(_kept)(self.options.folder, function, call) for call in calls)
+        return pd.DataFrame(joblib.Parallel(self.options.jobs)(tasks))
+
+
+def main(description: str | None, studies: Mapping[str, Study]) -> None:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("studies", nargs="*", help=f"some of {', '.join(studies)} (default: all)")
+    parser.add_argument("--repeats", type=int, help="designs or data sets (default: each study's own)")
+    parser.add_argument("--jobs", type=int, default=-1, help="repeats at once (default: one for each core)")
+    parser.add_argument("--folder", type=Path, default=Path("benchmarks/runs"), help="delete it to start afresh")
+    parser.add_argument("--data", type=Path, help="the folder of the measured tables, for the studies that use them")
+    options = parser.parse_args()
+    if unknown := set(options.studies) - set(studies):
+        parser.error(f"there is no study {unknown.pop()!r}")
+    print(f"{platform.machine()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
+    for name in options.studies or studies:
+        print(f"\n{name}\n\n{markdown(studies[name](Runner(options)))}", flush=True)
+
+
+def markdown(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        return "" if pd.isna(value) else f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
+
+    table = table.reset_index() if any(table.index.names) else table
+    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+
+
+def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
+    """The result, and the processor's seconds, which other work on the machine hardly changes."""
+    start = time.process_time()
+    return function(*arguments, **keywords), time.process_time() - start
+
+
+def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
+    """Its results, with the peak memory of a process that did nothing else."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, arguments).result()
+
+
+def _with_peak(function: Callable[..., Row], arguments: tuple[Any, ...]) -> Row:
+    warnings.simplefilter("ignore")
+    results = function(*arguments)
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's peak too
+        return results | {"peak MiB": int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1024}
+    return results | {"peak MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2}
+
+
+def _kept(folder: Path, function: Callable[..., Row], call: Row) -> Row:
+    words = [function.__name__.strip("_"), *(str(value) for value in call.values() if not isinstance(value, Path))]
+    path = folder / (re.sub(r"[^\w.-]+", "_", "-".join(words)) + ".json")
+    if not path.exists():
+        with warnings.catch_warnings(), threadpool_limits(1):
+            warnings.simplefilter("ignore")  # whether each fit converged is among its results
+            results = function(**call)
+        folder.mkdir(parents=True, exist_ok=True)
+        path.with_suffix(".partial").write_text(json.dumps(results, default=float))
+        path.with_suffix(".partial").replace(path)
+        print(".", end="", file=sys.stderr, flush=True)
+    return call | json.loads(path.read_text())

@@ -1,0 +1,102 @@
+"""What must not change a result, and what every parameter value must give."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from tables import CASES, GRADES, NOISY, mixed_model, mixed_table
+
+import bayesqq as qq
+from bayesqq._engines import ENGINES
+from bayesqq._options.correlations import angles
+from bayesqq._program import Density, Fixed, Target
+
+NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
+
+
+@cache
+def reference(method, correlation):
+    return getattr(mixed_model(NOISY, noise="estimate", correlation=correlation), method)(seed=1)
+
+
+@settings(max_examples=3)
+@given(st.permutations(range(24)), st.permutations(GRADES), st.floats(-9, 9), st.floats(-12, 12))
+@pytest.mark.parametrize(("method", "correlation"), [("map", "UC"), ("map", "MC"), ("map", "latent"), ("mle", "EC")])
+def test_order_and_units_change_nothing(method, correlation, rows, levels, x_power, y_power):
+    def changed(table):
+        table = table.assign(x=(table["x"] - 40) * 10**x_power, y=(table["y"] + 100) * 10**y_power)
+        return table.assign(grade=pd.Categorical(table["grade"].astype(str), levels)).iloc[:, ::-1]
+
+    roles = {"quantitative": ["w", "x"], "qualitative": ["kind", "grade"]}
+    model = mixed_model(changed(NOISY.iloc[rows]), noise="estimate", correlation=correlation, **roles)
+    fit, expected = getattr(model, method)(seed=2), reference(method, correlation)
+    predicted = fit.predict(changed(NEW)) / 10**y_power
+    assert (predicted["mean"] - 100).to_numpy() == pytest.approx(expected.predict(NEW)["mean"], abs=2e-3)
+    assert predicted["sd"].to_numpy() == pytest.approx(expected.predict(NEW)["sd"], rel=5e-3)
+    assert fit.correlation("grade").loc[GRADES, GRADES].to_numpy() == pytest.approx(
+        expected.correlation("grade"), abs=3e-3
+    )
+    assert fit.log_likelihood + 24 * y_power * np.log(10) == pytest.approx(expected.log_likelihood, abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_default_prior_treats_every_pair_of_levels_alike():
+    prior = mixed_model(qualitative=["grade"]).sample_prior(draws=1500, seed=1)
+    pairs = prior["correlation_grade"].to_numpy()[0][:, *np.tril_indices(4, -1)]
+    # c + (1 - c) Omega has the mean of c, which is Beta(1/2, 1).
+    assert pairs.mean(axis=0) == pytest.approx(1 / 3, abs=0.05)
+    assert np.ptp(pairs.std(axis=0)) < 0.05
+
+
+@cache
+def program(case):
+    target = Target(mixed_model(**CASES[case], jitter=1e-4)._design, Density.POSTERIOR, Fixed())
+    return target, ENGINES["embedded"](target.data)
+
+
+FORMS = ["default", "conjugate", "exchangeable", "multiplicative", "groups", "toeplitz", "autoregressive"]
+
+
+@settings(max_examples=20)
+@given(st.data())
+@pytest.mark.parametrize("case", [*FORMS, "ordinal", "ordinal given", "low rank", "latent", "joint"])
+def test_every_level_correlation_is_positive_definite_with_a_unit_diagonal(case, data):
+    target, stan = program(case)
+    raw = data.draw(arrays(float, target.layout.size, elements=st.floats(-2, 2).map(lambda x: x + 0.01), unique=True))
+    entries, sizes = stan.quantities(raw[None])["correlations"][0], [len(term.cells) for term in target.design.terms]
+    for block, m in zip(np.split(entries, np.cumsum(np.square(sizes))), sizes, strict=False):
+        matrix = block.reshape(m, m)
+        assert matrix == pytest.approx(matrix.T)
+        assert matrix.diagonal() == pytest.approx(1)
+        assert np.linalg.eigvalsh(matrix)[0] > -1e-14
+
+
+@given(arrays(float, (4, 4), elements=st.floats(0.2, 2.9)))
+def test_the_reported_angles_are_those_of_zhous_equation_7(theta):
+    root = np.zeros((4, 4))
+    for r in range(4):
+        for s in range(r + 1):
+            root[r, s] = np.sin(theta[r, :s]).prod() * (np.cos(theta[r, s]) if s < r else 1)
+    assert angles(root @ root.T) == pytest.approx(np.tril(theta, -1), abs=1e-6)
+
+
+def test_the_structured_correlations_have_their_patterns():
+    def fitted(form):
+        return mixed_model(correlation={"grade": form}).map(seed=1, starts=1).correlation("grade").to_numpy()
+
+    lag, off = np.abs(np.subtract.outer(range(4), range(4))), ~np.eye(4, dtype=bool)
+    T = fitted("autoregressive")
+    assert pytest.approx(T[0, 1] ** lag) == T
+    T = fitted("toeplitz")
+    assert pytest.approx(T[0][lag]) == T
+    T = fitted(qq.Ordinal([1, 2, 4, 8]))
+    assert pytest.approx(T[0, 1] ** np.subtract.outer([1, 2, 4, 8], [1, 2, 4, 8]) ** 2) == T
+    T = fitted("MC")
+    assert T[0, 1] * T[2, 3] == pytest.approx(T[0, 2] * T[1, 3])
+    assert np.ptp(fitted("EC")[off]) < 1e-12
+    T = fitted(qq.Groups([["low", "top"], ["mid", "high"]]))
+    assert np.ptp(T[np.ix_([0, 3], [1, 2])]) < 1e-12

@@ -1,0 +1,111 @@
+"""Leave-one-out, k-fold and comparisons, against brute force."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from dense import Dense
+from scipy import stats
+from tables import NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
+
+import bayesqq as qq
+
+BOUNDS = {"x": (0, 10), "w": (-1, 1)}
+
+
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (mixed_table(), {"mean": "1 + x"}),
+        (cross_array(3), {}),
+        (REPLICATED, {"noise": "estimate"}),
+        (REPLICATED, {"noise": qq.KnownNoise("v")}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+def test_leave_one_out_equals_refits_at_fixed_parameters(table, options):
+    options = options | {"bounds": BOUNDS, "jitter": 1e-8}
+    fit = mixed_model(table, **options).map(seed=1, starts=1)
+    loo = fit.loo(level=0.9)
+    assert list(loo) == ["mean", "sd", "lower", "upper", "observed"]
+    assert loo["observed"].equals(table["y"])
+    for row in table.index[::5]:
+        refit = mixed_model(table.drop(row), **options).mle(fixed=at_parameters(fit), starts=1)
+        expected = refit.predict(table.loc[[row]], level=0.9, noise=True).iloc[0]
+        assert loo.loc[row].iloc[:4].to_numpy() == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_posteriors_leave_one_out_is_that_of_a_posterior_without_the_run():
+    table = mixed_table(16, noise=0.2)
+    priors = qq.Priors(variance=qq.InverseGamma(3, 2))
+    options = {"qualitative": [], "noise": "estimate", "bounds": BOUNDS, "priors": priors}
+    loo = mixed_model(table, **options).sample(seed=1, draws=750).loo(details=True)
+    row = loo.query("pareto_k < 0.5")["nlpd"].idxmax()
+    refit = mixed_model(table.drop(row), **options).sample(seed=1, draws=750)
+    assert loo.loc[row, "nlpd"] == pytest.approx(refit.score(table.loc[[row]])["nlpd"], abs=0.15)
+    assert loo.loc[row, "sd"] == pytest.approx(refit.predict(table.loc[[row]], noise=True)["sd"].item(), rel=0.12)
+
+
+def test_the_pointwise_likelihood_is_each_runs_density_given_the_others():
+    options = {"noise": "estimate"}
+    fit = quick_posterior(mixed_model(REPLICATED, **options), draws=3)
+    dense = Dense(REPLICATED, fit.parameters.sel(chain=1, draw=2), options, fit.jitter)
+    precision = np.linalg.inv(dense.K + 1e5 * dense.F @ dense.F.T)
+    expected = stats.norm(0, precision.diagonal() ** -0.5).logpdf(precision @ dense.y / precision.diagonal())
+    assert fit.to_arviz().log_likelihood["y"][1, 2].to_numpy() == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_outlier_gets_a_warning_about_pareto_k():
+    table = mixed_table(32, noise=0.02)
+    table.loc[7, "y"] += 30
+    fit = quick_posterior(mixed_model(table, noise="estimate", correlation="EC"), draws=150)
+    with pytest.warns(qq.ConvergenceWarning, match=r"Pareto k.*row 7.*kfold"):
+        fit.loo()
+
+
+def test_with_a_fold_for_each_run_and_fixed_parameters_kfold_is_leave_one_out():
+    model = mixed_model(mixed_table(16), jitter=1e-8)
+    fit = model.mle(fixed=at_parameters(model.map(seed=1, starts=1)), starts=1)
+    pd.testing.assert_frame_equal(fit.kfold(16, seed=1), fit.loo(), rtol=1e-5)
+
+
+def test_kfold_keeps_replicates_together_and_says_what_it_cannot_predict():
+    table = mixed_table(16, noise=0.1, copies=2)
+    table.loc[:1, "kind"] = "c"
+    with pytest.warns(qq.DataWarning, match="No prediction for row 0, row 1:"):
+        folds = mixed_model(table, ["y", "y2"], qualitative=["kind"]).map(seed=1, starts=1).kfold(3, seed=1).loc["y"]
+    assert folds["mean"].isna().sum() == 2
+    assert folds["mean"][2::2].to_numpy() == pytest.approx(folds["mean"][3::2])
+
+
+def test_compare_sets_fits_side_by_side():
+    model, test = mixed_model(NOISY, noise="estimate", correlation="EC"), mixed_table(200, seed=4, noise=0.1)
+    blind = mixed_model(NOISY.iloc[::-1], quantitative=["x"], noise="estimate", correlation="EC").map(seed=1)
+    fits = {"blind": blind, "mle": model.mle(seed=1), "posterior": quick_posterior(model)}
+    found, draws = qq.compare(fits, test), fits["posterior"].parameters["variance"]
+    predicted = fits["mle"].predict(test, noise=True)
+
+    assert (
+        found.scores.loc["mle", ["rmse", "coverage"]].tolist() == fits["mle"].score(test)[["rmse", "coverage"]].tolist()
+    )
+    assert found.scores.loc["mle", "width"] == pytest.approx((predicted["upper"] - predicted["lower"]).mean())
+    assert found.scores["nlpd"].is_monotonic_increasing
+    assert found.scores["elpd_behind"].to_numpy() == pytest.approx(
+        200 * (found.scores["nlpd"] - found.scores["nlpd"].min())
+    )
+    assert found.parameters.loc["variance", "posterior"] == pytest.approx(draws.median().item())
+    assert found.positions.loc["variance", "mle"] == (draws < fits["mle"].parameters["variance"]).mean()
+    assert "flatters" in repr(qq.compare(fits))
+    assert qq.compare(fits).scores.index[-1] == "blind"
+
+
+def test_compare_can_refit_to_folds():
+    fit = mixed_model(correlation="EC").map(seed=1, starts=1)
+    scores = qq.compare({"a": fit, "b": fit}, folds=2).scores
+    assert scores.loc["a", "rmse"] == scores.loc["b", "rmse"] > fit.score()["rmse"]
+
+
+def test_compare_refuses_fits_of_different_runs():
+    fits = {name: mixed_model(NOISY, name).map(seed=1, starts=1) for name in ("y", "y2")}
+    with pytest.raises(qq.InputError, match="different runs or responses"):
+        qq.compare(fits)
