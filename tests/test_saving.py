@@ -60,7 +60,7 @@ def test_a_posterior_survives_and_arviz_opens_its_file(tmp_path, engine):
     [
         ["a", "b"] * 12,
         pd.date_range("2026-01-01", periods=24, tz="UTC"),
-        pd.MultiIndex.from_product([range(12), "pq"], names=["i", "j"]),
+        pd.MultiIndex.from_product([range(12), ["p", "q"]], names=["i", "j"]),
     ],
 )
 def test_awkward_names_levels_and_labels_survive(index, tmp_path):

@@ -1,0 +1,37 @@
+"""The scikit-learn regressor."""
+
+import numpy as np
+import pytest
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import parametrize_with_checks
+from tables import mixed_table
+
+from bayesqq.sklearn import MixedGPRegressor
+
+TABLE = mixed_table(48)
+X, Y = TABLE[["x", "w", "grade", "kind"]], TABLE["y"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+@parametrize_with_checks([MixedGPRegressor()])
+def test_the_estimator_checks(estimator, check):
+    check(estimator)
+
+
+def test_it_works_in_a_pipeline_under_cross_validation():
+    pipeline = make_pipeline(
+        FunctionTransformer(lambda t: t.assign(x=t["x"] / 10)), MixedGPRegressor(correlation="EC", random_state=0)
+    )
+    assert cross_val_score(pipeline, X, Y, cv=3).min() > 0.8
+
+
+def test_an_array_with_positions_gives_the_tables_predictions_and_their_sd():
+    new = mixed_table(8, seed=9)[X.columns]
+    by_name = MixedGPRegressor(correlation="EC", random_state=0).fit(X, Y)
+    by_position = MixedGPRegressor(correlation="EC", qualitative=[2, 3], random_state=0).fit(X.to_numpy(), Y)
+    expected = by_name.fit_.predict(new)[["mean", "sd"]].to_numpy().T
+    assert np.array(by_name.predict(new, return_std=True)) == pytest.approx(expected)
+    assert np.array(by_position.predict(new.to_numpy(), return_std=True)) == pytest.approx(expected, rel=1e-3)
