@@ -1,6 +1,7 @@
 """Repeats run through joblib, and each is kept on disk as it ends, so an interrupted study goes on where it was."""
 
 import argparse
+import itertools
 import json
 import multiprocessing
 import platform
@@ -9,7 +10,7 @@ import resource
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -34,8 +35,15 @@ class Runner:
         tasks = (joblib.delayed(_kept)(self.options.folder, function, call) for call in calls)
         return pd.DataFrame(joblib.Parallel(self.options.jobs)(tasks))
 
+    def grid(self, function: Callable[..., Row], **values: Iterable[Any]) -> pd.DataFrame:
+        """`run` on every combination of the arguments' values."""
+        return self.run(
+            function, [dict(zip(values, call, strict=True)) for call in itertools.product(*values.values())]
+        )
 
-def main(description: str | None, studies: Mapping[str, Study]) -> None:
+
+def main(description: str | None, functions: Sequence[Study]) -> None:
+    studies = {study.__name__: study for study in functions}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("studies", nargs="*", help=f"some of {', '.join(studies)} (default: all)")
     parser.add_argument("--repeats", type=int, help="designs or data sets (default: each study's own)")
@@ -52,11 +60,15 @@ def main(description: str | None, studies: Mapping[str, Study]) -> None:
 
 def markdown(table: pd.DataFrame) -> str:
     def cell(value: Any) -> str:
-        return "" if pd.isna(value) else f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else str(value)
+        return "" if pd.isna(value) else rounded(value) if isinstance(value, float) else str(value)
 
     table = table.reset_index() if any(table.index.names) else table
     rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
     return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):g}"
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:

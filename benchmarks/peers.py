@@ -21,8 +21,8 @@ BASELINE_SECONDS = 240
 
 def borehole(runner: Runner) -> pd.DataFrame:
     """Medians over designs."""
-    calls = [{"tool": tool, "name": "borehole", "repeat": k} for tool in [*OURS, *PEERS] for k in runner.repeats(3)]
-    table = runner.run(compared, calls).drop(columns=["name", "repeat"]).groupby("tool", sort=False).median()
+    fits = runner.grid(compared, tool=[*OURS, *PEERS], name=["borehole"], repeat=runner.repeats(3))
+    table = fits.drop(columns=["name", "repeat"]).groupby("tool", sort=False).median()
     return table.assign(**{"time / map's": table["seconds"] / table.loc["bayesqq map", "seconds"]})
 
 
@@ -85,4 +85,4 @@ def _peer(tool: str, task: Problem) -> Row:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"borehole": borehole, "measured": measured, "sampling": sampling})
+    main(__doc__, [borehole, measured, sampling])

@@ -152,7 +152,8 @@ transformed parameters {
   } else if (noise_form == 2) {
     vector[n] group_mean = segment(raw, at_noise, n_groups)[group];
     real tau = exp(raw[at_noise + n_groups]);
-    vector[n] log_noise = pooled_log_noise(group_mean, tau, segment(raw, at_noise + n_groups + 1, n), within_dof, anchor);
+    vector[n] score = segment(raw, at_noise + n_groups + 1, n);
+    vector[n] log_noise = pooled_log_noise(group_mean, tau, score, within_dof, anchor);
     noise = exp(log_noise);
     log_prior += pooled_log_density(log_noise, group_mean, tau, within_dof, sample_variance);
   }

@@ -14,7 +14,8 @@ vector kronecker_terms(matrix T, matrix H, real nugget, matrix Y) {
   int levels = rows(T);
   matrix[levels, levels] U = constant(eigenvectors_sym(constant(T)));
   matrix[sites, sites] V = constant(eigenvectors_sym(constant(H)));
-  matrix[sites, levels] spectrum = (V .* (H * V))' * rep_vector(1, sites) * (rep_row_vector(1, levels) * (U .* (T * U))) + nugget;
+  vector[sites] of_sites = (V .* (H * V))' * rep_vector(1, sites);
+  matrix[sites, levels] spectrum = of_sites * (rep_row_vector(1, levels) * (U .* (T * U))) + nugget;
   matrix[rows(Y), cols(Y)] solved;
   matrix[rows(Y), cols(Y)] restored;
   for (k in 1 : cols(Y)) {

@@ -1,0 +1,54 @@
+"""Huang 2016: whether other responses help to predict a target one."""
+
+from typing import Any
+
+import pandas as pd
+
+import bayesqq as qq
+from benchmarks._runner import Row, Runner
+from benchmarks.papers._tables import METHODS, MODELS, beside, scores
+
+
+def huang_curves(runner: Runner) -> pd.DataFrame:
+    """Example 1. The case is the second curve's frequency b; the first, which is the target, has b = 4."""
+    return beside(_huang_fits(runner, 1, [4, 5], ["IK", "UC"], runner.repeats(10)))
+
+
+def huang_surfaces(runner: Runner) -> pd.DataFrame:
+    """Example 4. The case is the target surface."""
+    table = _huang_fits(runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"], runner.repeats(50), ["mle", "map"])
+    return beside(table)
+
+
+def huang_selection(runner: Runner) -> pd.DataFrame:
+    """Example 4: the share of repeats in which each set of surfaces is kept beside the target."""
+    table = _huang_fits(runner, 4, [1, 2, 3, 4], ["UC, selected"], runner.repeats(50), ["map"])
+    return pd.crosstab(table["case"].rename("target"), table["kept"], normalize="index").add_prefix("keeps ")
+
+
+def huang_four_curves(runner: Runner) -> pd.DataFrame:
+    """Example 5, beside the last row of table 1."""
+    table = _huang_fits(runner, 5, [0], ["IK", "EC, selected", "MC, selected", "UC, selected"], runner.repeats(5))
+    rows = beside(table, paper=[0.2617, 0.0007, 0.0005, 0.0005])
+    return rows.assign(**{"usually kept": table.groupby("model")["kept"].agg(lambda kept: kept.mode()[0])})
+
+
+def huang_fitted(number: int, case: int, model: str, method: str, repeat: int) -> Row:
+    second = {"second_curve": (1, case, 0.125, 0)} if number == 1 else {}
+    example, (name, _, selected) = qq.examples.huang(number, seed=repeat, **second), model.partition(", ")
+    target = {1: 1, 4: case, 5: (2, 2)}[number]
+    test = example.test if number == 5 else example.test[example.test["z"] == target]
+    chosen, kept = example.model(normalize=True, **MODELS[name]), []
+    if selected:
+        selection = qq.select_auxiliary(chosen, target, method="mle" if method == "mle" else "map", seed=repeat)
+        chosen, kept = selection.fit.model, sorted(selection.kept[1:])
+    return scores(getattr(chosen, method)(repeat), test) | {"kept": " and ".join(map(str, kept)) or "none"}
+
+
+def _huang_fits(
+    runner: Runner, number: int, cases: list[int], models: list[str], repeats: range, methods: Any = tuple(METHODS)
+) -> pd.DataFrame:
+    return runner.grid(huang_fitted, number=[number], case=cases, model=models, method=methods, repeat=repeats)
+
+
+STUDIES = [huang_curves, huang_surfaces, huang_selection, huang_four_curves]
