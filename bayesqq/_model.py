@@ -169,11 +169,8 @@ class Model:
             budget=checks.number("budget", budget, above=0),
             n_jobs=min(cores, chains),
         )
-        held, kind, rng = (
-            resolve_fixed(self._design, fixed),
-            choose_engine(self._options.engine),
-            checks.generator(seed),
-        )
+        held, rng = resolve_fixed(self._design, fixed), checks.generator(seed)
+        kind = choose_engine(self._options.engine)
         with one_thread():
             result = posterior.posterior_fit(method, self._design, held, kind, plan, rng, progress)
         arguments = {"chains": chains, "draws": draws, "warmup": warmup, "budget": budget}
@@ -211,7 +208,7 @@ class Model:
     def _variant(self, data: Any = None, **changes: Any) -> "Model":
         """This model with other rows of its table, or other options."""
         kind = self._design.noise.kind
-        resolved = {"noise": kind} if isinstance(self._options.noise, str) else {}
+        resolved: dict[str, Any] = {"noise": kind} if isinstance(self._options.noise, str) else {}
         with quiet():  # the table's warnings were given once
             return Model(
                 self._design.runs.table if data is None else data, **(self._options.as_keywords() | resolved | changes)
@@ -230,11 +227,8 @@ class Model:
     def _point_fit(
         self, method: str, seed: Seed, fixed: Mapping[str, Any] | None, starts: int | None, progress: bool | None
     ) -> Fit:
-        held, kind, rng = (
-            resolve_fixed(self._design, fixed),
-            choose_engine(self._options.engine),
-            checks.generator(seed),
-        )
+        held, rng = resolve_fixed(self._design, fixed), checks.generator(seed)
+        kind = choose_engine(self._options.engine)
         starts = None if starts is None else checks.whole("starts", starts)
         with one_thread(), progress_bar("Climbing", progress, unit="start") as bar:
             result = point.point_fit(method, self._design, held, kind, rng, bar, starts)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
@@ -34,6 +34,10 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
 def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress) -> list[Result]:
     """`function` of each tuple of arguments, in order, wherever `joblib.parallel_config` sends it."""
     progress.total += len(calls)
+    if len(calls) == 1:  # so that its own pieces are spread instead
+        results = [function(*calls[0])]
+        progress.update()
+        return results
     tasks = (delayed(_on_one_thread)(function, arguments) for arguments in calls)
     try:
         runner = Parallel(return_as="generator")
@@ -58,7 +62,8 @@ def one_thread() -> Any:
 
 
 def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    with one_thread():
+    """A piece does its own pieces in turn: a worker that waits for other workers can stall a cluster."""
+    with one_thread(), parallel_config(backend="sequential"):
         return function(*arguments)
 
 

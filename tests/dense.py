@@ -1,5 +1,7 @@
 """The model as the papers write it: plain dense formulas in the user's units, sharing no code with the package."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.stats import multivariate_normal
@@ -115,11 +117,11 @@ class Dense:
     def predict(self, new, beta_prior=None):
         """The mean and covariance of universal kriging. `beta_prior` is a normal's mean and variance."""
         new, y = self.stacked(new), (self.y - self.centre) / self.scale
-        inverse, cross, f = np.linalg.inv(self.K), self.covariance(new, self.table), self.regressors(new)
+        solve, cross, f = partial(np.linalg.solve, self.K), self.covariance(new, self.table), self.regressors(new)
         prior_mean, prior_variance = beta_prior or (0, np.inf)
-        spread = np.linalg.inv(self.F.T @ inverse @ self.F + np.eye(f.shape[1]) / prior_variance)
-        beta = spread @ (self.F.T @ inverse @ y + prior_mean / prior_variance)
-        left = f - cross @ inverse @ self.F
-        covariance = self.covariance(new, new) - cross @ inverse @ cross.T + left @ spread @ left.T
+        spread = np.linalg.inv(self.F.T @ solve(self.F) + np.eye(f.shape[1]) / prior_variance)
+        beta = spread @ (self.F.T @ solve(y) + prior_mean / prior_variance)
+        left = f - cross @ solve(self.F)
+        covariance = self.covariance(new, new) - cross @ solve(cross.T) + left @ spread @ left.T
         centre, scale = self.standardisation(new)
-        return centre + scale * (f @ beta + cross @ inverse @ (y - self.F @ beta)), covariance * np.outer(scale, scale)
+        return centre + scale * (f @ beta + cross @ solve(y - self.F @ beta)), covariance * np.outer(scale, scale)

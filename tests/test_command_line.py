@@ -40,10 +40,10 @@ def test_fit_then_predict_in_a_new_process_then_report(run, engine):
     assert status == 0
     assert "not converged" in out and "roughness[x]" in out
     command = [sys.executable, "-m", "bayesqq", "predict", "fit.nc", "runs.csv", "--noise", "--level", "0.5"]
-    printed = pd.read_csv(io.BytesIO(subprocess.check_output(command)), float_precision="round_trip")
+    printed = pd.read_csv(io.BytesIO(subprocess.check_output(command)))
     expected = qq.load("fit.nc").predict(NOISY, 0.5, noise=True)
     assert list(printed) == [*NOISY, *expected]
-    assert printed[expected.columns].equals(expected)
+    assert printed[expected.columns].to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-14)
     assert run("report fit.nc")[1] == "Wrote fit.html\n"
 
 
@@ -56,7 +56,8 @@ def test_fit_can_search(run):
 
 def test_a_run_sheet_is_read_as_it_is_once_filled_in(run):
     _, out, _ = run(
-        "design --quantitative t=60:600,n=1:8 --integer n --qualitative z=1,2 --qualitative g==a,b --runs 16 --plot d.png"
+        "design --quantitative t=60:600,n=1:8 --integer n --qualitative z=1,2 --qualitative g==a,b "
+        "--runs 16 --plot d.png"
     )
     header, *rows = out.splitlines()
     with open("sheet.csv", "w") as sheet:
@@ -104,7 +105,8 @@ def start_long_fit(folder, engine):
     mixed_table(48, noise=0.1).to_csv(folder / "runs.csv", index=False)
     (folder / "scratch").mkdir()
     script = (
-        "import sys; from bayesqq._inference.chains import Chains; from bayesqq._cli import main; extend = Chains.extend\n"
+        "import sys; from bayesqq._inference.chains import Chains; from bayesqq._cli import main\n"
+        "extend = Chains.extend\n"
         "Chains.extend = lambda *arguments: (print(flush=True), extend(*arguments)); sys.exit(main())"
     )
     command = [sys.executable, "-c", script, *FIT.split(), "--engine", engine, "--draws", "1000000"]

@@ -21,7 +21,7 @@ def test_the_posterior_equals_quadrature(method, engine):
         beta=qq.ConjugateNormal(0, 2),
         correlation=qq.LKJ(4),
     )
-    fit = qq.Model(table, "y", priors=priors, engine=engine).sample(seed=1, draws=1500, method=method)
+    fit = qq.examples.qian().model(priors=priors, engine=engine).sample(seed=1, draws=1500, method=method)
     x, same = table["x"].to_numpy(), np.equal.outer(*[table["z"].to_numpy()] * 2)
     grid = np.array([(a, b) for a in np.linspace(1, 5.5, 40) for b in np.linspace(-0.97, 0.97, 40)])
     weights = []
@@ -89,9 +89,11 @@ def test_a_point_fit_reports_its_starts_and_its_boundaries():
     assert "On a boundary" in text and "the roughness of 'w'" in text
 
 
-def test_noisy_data_fitted_without_noise_are_flagged_and_exact_ones_are_not():
-    assert "The data look noisy" in mixed_model(mixed_table(64, noise=0.15)).map(seed=1, starts=2).diagnostics()
-    assert "do not look noisy" in mixed_model(mixed_table(64)).map(seed=1, starts=2).diagnostics()
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_data_fitted_without_noise_are_flagged_and_exact_ones_are_not(seed):
+    noisy, exact = (mixed_model(mixed_table(96, seed, noise)).map(seed, starts=2) for noise in (0.2, 0))
+    assert "The data look noisy" in noisy.diagnostics()
+    assert "no clear sign of noise" in exact.diagnostics()
 
 
 def test_a_large_design_is_searched_on_a_subset_and_polished_on_all():

@@ -11,10 +11,34 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-STAGES = """
-    _types _errors _checks _parallel _arviz _table _encoding _options _design _program _engines _inference _predict
-    _analysis _storage plots _report _fit _model _load _studies designs examples sklearn _cli __main__
-""".split()
+STAGES = [
+    "_types",
+    "_errors",
+    "_checks",
+    "_parallel",
+    "_arviz",
+    "_table",
+    "_encoding",
+    "_options",
+    "_design",
+    "_program",
+    "_engines",
+    "_inference",
+    "_predict",
+    "_analysis",
+    "_storage",
+    "plots",
+    "_report",
+    "_fit",
+    "_model",
+    "_load",
+    "_studies",
+    "designs",
+    "examples",
+    "sklearn",
+    "_cli",
+    "__main__",
+]
 JOB = """
 import bayesqq as qq, sys
 assert qq.__file__.startswith(sys.argv[1])

@@ -62,8 +62,9 @@ def test_a_search_over_the_entries_of_the_matrix_does_not_beat_the_angles(seed):
         return 0.5 * (len(y) * np.log(2 * np.pi * np.e * variance) + np.linalg.slogdet(R)[1])
 
     definite = {"type": "ineq", "fun": lambda p: np.linalg.eigvalsh(matrix(p))[0]}
-    starts = [[3, 0, 0, 0], [2, -0.8, 0.7, -0.8], [4, 0.5, 0.5, 0.5]]
-    best = max(-minimize(loss, p, bounds=[(-3, 8)] + [(-1, 1)] * 3, constraints=definite).fun for p in starts)
+    starts = [[log_phi, a * rho, rho, a * rho] for log_phi in (2, 3, 4) for a in (-1, 1) for rho in (0.3, 0.9)]
+    found = [minimize(loss, p, bounds=[(-3, 8)] + [(-1, 1)] * 3, constraints=definite) for p in starts]
+    best = max(-result.fun for result in found if definite["fun"](result.x) > -1e-6)
     assert example.model(jitter=0.01).mle(seed).log_likelihood == pytest.approx(best, abs=0.01)
 
 

@@ -8,6 +8,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from tables import mixed_table
 
+import bayesqq as qq
 from bayesqq.sklearn import MixedGPRegressor
 
 TABLE = mixed_table(48)
@@ -25,7 +26,12 @@ def test_it_works_in_a_pipeline_under_cross_validation():
     pipeline = make_pipeline(
         FunctionTransformer(lambda t: t.assign(x=t["x"] / 10)), MixedGPRegressor(correlation="EC", random_state=0)
     )
-    assert cross_val_score(pipeline, X, Y, cv=3).min() > 0.8
+    table = X.assign(y=Y)
+    by_hand = [
+        qq.Model(table.drop(rows), "y", correlation="EC").map(seed=1).score(table.loc[rows])["nse"]
+        for rows in np.split(np.arange(48), 3)
+    ]
+    assert cross_val_score(pipeline, X, Y, cv=3) == pytest.approx(by_hand, abs=0.01)
 
 
 def test_an_array_with_positions_gives_the_tables_predictions_and_their_sd():

@@ -29,7 +29,7 @@ def test_selection_keeps_the_similar_surface_in_any_row_order():
     shuffled = qq.Model(example.train.sample(frac=1, random_state=0), "y", bounds=example.bounds)
     selection = qq.select_auxiliary(shuffled, target=1, seed=1)
     by_slice = example.train["y"].to_numpy().reshape(4, 16)  # the design lists its clusters in one order
-    alone = qq.Model(example.train.query("z == 1"), "y", bounds=example.bounds, normalize=True).map(seed=1).loo()
+    alone = qq.Model(example.train.query("z == 1"), "y", bounds=example.bounds, normalize=True).map(seed=1)
     test = example.test.query("z == 1")
 
     assert selection.kept == [1, 2]
@@ -37,9 +37,9 @@ def test_selection_keeps_the_similar_surface_in_any_row_order():
     assert selection.similarities.sort_index().to_numpy() == pytest.approx(np.corrcoef(by_slice)[0, 1:])
     assert selection.steps["kept"].tolist() == [True, True, False]
     assert selection.steps["score"].iloc[0] == pytest.approx(
-        np.mean((alone["mean"] - alone["observed"]) ** 2) / by_slice[0].var(ddof=1), rel=0.01
+        alone.score()["rmse"] ** 2 / by_slice[0].var(ddof=1), rel=0.01
     )
-    assert selection.fit.score(test)["rmse"] < 0.5 * test["y"].std()
+    assert selection.fit.score(test)["rmse"] < alone.score(test)["rmse"]
     assert not selection.notes
 
 

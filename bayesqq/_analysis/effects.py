@@ -72,7 +72,7 @@ def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.G
             : len(values)
         ]
 
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, draws in zip(
         ["first_order", "total"], np.hsplit(_draws(emulator, space, points, indices, rng), 2), strict=True
     ):

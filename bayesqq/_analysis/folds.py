@@ -31,7 +31,7 @@ def cross_validate(
         raise InputError("No run could be predicted without its fold: each has levels of its own. Use loo().")
     table = pd.concat(parts).reindex(range(len(runs.y))).assign(observed=runs.y)
     if (lost := table["mean"].isna().to_numpy()).any():
-        rows = listed(row_name(runs.table, row) for row in runs.row[lost])
+        rows = listed(row_name(runs.table, row) for row in np.unique(runs.row[lost]))
         warn(f"No prediction for {rows}: no other fold has those levels.")
     return run_table(runs, table)
 

@@ -49,7 +49,7 @@ class LeaveOneOut:
         table = pd.concat(self._blocks(level), ignore_index=True)
         runs = self.design.runs
         if (lost := table["mean"].isna().to_numpy()).any():
-            rows = listed(row_name(runs.table, row) for row in runs.row[lost])
+            rows = listed(row_name(runs.table, row) for row in np.unique(runs.row[lost]))
             warn(f"No leave-one-out prediction for {rows}: a term of the trend rests on each alone.")
         if "pareto_k" in table:
             limit = min(1 - 1 / np.log10(len(self.draws)), 0.7)

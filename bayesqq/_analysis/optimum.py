@@ -20,6 +20,7 @@ Limits = dict[int, tuple[float, float]]  # by response
 _SEARCH_DRAWS = 32
 _CANDIDATES = 4096
 _FEASIBILITY_DRAWS = 4000
+_TOLERANCE = 1e-6  # standard deviations of the response
 _INFEASIBLE = 1e6  # standard deviations of the response, added where a limit is broken
 
 
@@ -96,7 +97,7 @@ def best_setting(
         init=np.vstack([candidates[np.argsort(cost(candidates))[:size]], candidates[:size]]),
         maxiter=150,
         tol=0,
-        atol=1e-7,
+        atol=_TOLERANCE,
         polish=False,
         vectorized=True,
         updating="deferred",
@@ -104,7 +105,7 @@ def best_setting(
     )
     # Evolution nears a bound without ever reaching it.
     snapped = np.where(np.abs(found.x - 0.5) > 0.499, np.round(found.x), found.x)
-    return (snapped if cost(snapped[None])[0] <= found.fun else found.x), bool(found.fun < _INFEASIBLE)
+    return (snapped if cost(snapped[None])[0] <= found.fun + _TOLERANCE else found.x), bool(found.fun < _INFEASIBLE)
 
 
 def read_limits(schema: Schema, constraints: Mapping[str, Any] | None) -> Limits:

@@ -102,7 +102,7 @@ def _labels(labels: Sequence[object]) -> np.ndarray:
 
 
 def _pair_labels(labels: Sequence[object]) -> list[str]:
-    return [f"{labels[r]}, {labels[s]}" for r, s in zip(*np.tril_indices(len(labels), -1), strict=True)]
+    return [f"{labels[r]}, {labels[s]}" for r in range(len(labels)) for s in range(r)]
 
 
 def _variance(design: Design, draws: Draws) -> xr.DataArray:

@@ -59,7 +59,8 @@ class Noise:
 
 def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -> tuple[Floats, Noise]:
     """Each point's mean response, and its noise. Groups are split by the factors `by` as well."""
-    weight, within = np.ones(len(runs.y)), np.zeros(len(runs.y))
+    weight: Floats = np.ones(len(runs.y))
+    within: Floats = np.zeros(len(runs.y))
     if isinstance(option, Replicates) and option.count is not None:
         weight = _counts(runs, option.count)
         within = (weight - 1) * _variances(runs, checks.names(option.variance), needed=weight > 1)

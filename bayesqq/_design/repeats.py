@@ -18,7 +18,7 @@ class Repeats:
     first_run: Ints  # of each point
 
     def total(self, by_run: Floats) -> Floats:
-        return np.bincount(self.point_of_run, weights=by_run, minlength=len(self.points))
+        return np.bincount(self.point_of_run, weights=by_run, minlength=len(self.points)).astype(float)
 
     def mean(self, by_run: Floats, weights: Floats) -> Floats:
         origin = by_run[self.first_run]  # keeps the mean of equal values exact

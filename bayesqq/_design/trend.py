@@ -59,7 +59,8 @@ class Trend:
 def fit_trend(formula: str, schema: Schema, points: Points, cells: Cells) -> Trend:
     trend = Trend(formula, schema, None, ("Intercept",), (), cells)
     if formula != "1":
-        parsed, used = parse_formula(formula, [column.name for column in (*schema.inputs, *schema.factors)])
+        names = [column.name for column in schema.inputs] + [factor.name for factor in schema.factors]
+        parsed, used = parse_formula(formula, names)
         in_formula = [j for j, factor in enumerate(schema.factors) if factor.name in used]
         for j in set(in_formula) & set(cells.columns):
             raise InputError(

@@ -32,8 +32,8 @@ class Factor:
         codes, cells = distinct_cells(column)
         spellings: dict[object, list[Level]] = defaultdict(list)
         for k in range(len(cells)) if is_declared else np.argsort(-np.bincount(codes), kind="stable"):
-            if cells[k] is not None:
-                spellings[_key(cells[k])].append(cells[k])
+            if (cell := cells[k]) is not None:
+                spellings[_key(cell)].append(cell)
         alike = [" and ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
         if is_declared:
             if alike:

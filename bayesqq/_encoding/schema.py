@@ -64,7 +64,7 @@ class Schema:
     @property
     def names(self) -> list[str]:
         """Of the inputs, then of the table's factors."""
-        return [column.name for column in (*self.inputs, *self.own_factors)]
+        return [column.name for column in self.inputs] + [factor.name for factor in self.own_factors]
 
     def read(self, data: Any) -> pd.DataFrame:
         levels = [

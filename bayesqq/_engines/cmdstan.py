@@ -44,7 +44,7 @@ class CmdStan(Engine):
                 return np.array([-np.inf]), np.zeros_like(raw)
             values, slopes = zip(*map(self.gradients, np.array_split(raw, 2)), strict=True)
             return np.concatenate(values), np.concatenate(slopes)
-        is_finite = np.isfinite(output).all(axis=1)
+        is_finite = np.isfinite(output.sum(axis=1))
         return np.where(is_finite, output[:, 0], -np.inf), np.where(is_finite[:, None], output[:, 1:], 0)
 
     def quantities(self, raw: Floats) -> dict[str, Floats]:

@@ -31,26 +31,30 @@ class Embedded(Engine):
     def quantities(self, raw: Floats) -> dict[str, Floats]:
         # Chains whose one step is too short to move them report the program's output at their starts.
         still = {"warmup": 0, "samples": 1, "adapt_engaged": False, "step_size": 1e-200, "max_depth": 1, "refresh": 0}
-        fits = [self._model.sample(chains=1, inits=point[None], **still) for point in raw]
+        try:
+            fits = [self._model.sample(chains=1, inits=point[None], **still) for point in raw]
+        except RuntimeError as error:
+            raise EngineError(f"Stan could not evaluate the model ({error}). Use a larger jitter.") from error
         return base.by_variable(fits[0].names, np.array([fit.draws()[0, 0] for fit in fits]), base.QUANTITIES)
 
     def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
         start, _ = self._gradient(frame.centre)
         if not np.isfinite(start):
             return frame.centre, start
-        best = [start, frame.centre]
+        height, best = start, frame.centre
 
         def descend(whitened: Floats) -> tuple[float, Floats]:
+            nonlocal height, best
             raw = frame.raw(whitened)
             value, slope = self._gradient(raw)
-            if value > best[0]:
-                best[:] = value, raw
+            if value > height:
+                height, best = value, raw
             # A finite height lets the line search step back from where the density fails.
             return (start - value if np.isfinite(value) else 1e3), -frame.axes @ slope
 
         options = {"maxcor": base.HISTORY, "maxiter": iterations, "maxls": 12, "ftol": 1e-9, "gtol": 1e-5}
         minimize(descend, np.zeros(len(frame)), jac=True, method="L-BFGS-B", options=options)
-        return best[1], best[0]  # type: ignore[return-value]
+        return best, height
 
     def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
         try:

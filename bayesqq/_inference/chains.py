@@ -39,7 +39,7 @@ class Chains:
         """Short stages set the step size. The frame is refitted after each but the last few, from the latest two."""
         lengths = np.diff(np.round(iterations * np.cumsum([0, *_STAGES])).astype(int))
         batches = []
-        for stage, length in enumerate(lengths[lengths > 0], 1 - np.count_nonzero(lengths)):
+        for stage, length in enumerate(lengths[lengths > 0], 1 - int(np.count_nonzero(lengths))):
             batches.append(self._run(int(length)))
             self._tune(batches[-1])
             if stage < -1 and length >= 8:

@@ -21,7 +21,7 @@ def noise_checks(searches: list[Search], rng: np.random.Generator, progress: Pro
     gains, shares = np.transpose([_refit_with_noise(found, rng, progress) for found in searches])
     gain, share = gains.sum(), shares[gains.argmax()]
     if gain < _TELLING_GAIN * len(searches) ** 0.5 or share < _TELLING_SHARE:
-        return [Check("ok", "The data do not look noisy, so a fit without noise suits them.")]
+        return [Check("ok", "The data show no clear sign of noise.")]
     return [
         Check(
             "note",
@@ -41,7 +41,8 @@ def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progres
     noisy = Target(noisy_design, found.target.density, found.target.fixed)
     engine = kind(noisy.data)
     near = noisy.start_from(found.target, raw, matrices)
-    if _is_precise(noisy, engine, near):
+    variance = found.target.draws(found.engine.quantities(raw[None])).variance.sum()
+    if _is_precise(noisy, engine, near, variance):
         return 0.0, 0.0
     best = climb_all(noisy, engine, [near, noisy.start(2.0, 0.7, 0.1)], progress)[0].frame.centre
     near[noisy.layout.noise] = -36
@@ -51,11 +52,10 @@ def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progres
     return float(with_noise - without), float(np.sqrt(noise) / design.y.std())
 
 
-def _is_precise(noisy: Target, engine: Engine, near: np.ndarray) -> bool:
+def _is_precise(noisy: Target, engine: Engine, near: np.ndarray, variance: float) -> bool:
     """Whether even slight noise is ruled out at the fitted parameters, which spares the refit."""
     slight, none = near.copy(), near.copy()
     none[noisy.layout.noise] = -36
-    variance = noisy.draws(engine.quantities(none[None])).variance.sum()
     slight[noisy.layout.noise] = np.log((_TELLING_SHARE * noisy.design.y.std()) ** 2 / variance)
     values, _ = engine.gradients(np.array([none, slight]))
     return bool(values[0] - values[1] > len(noisy.design.y) / 2)

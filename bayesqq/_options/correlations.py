@@ -172,7 +172,7 @@ class Toeplitz(Ordered):
 
     def defined(self, was_run: Flags) -> Flags:
         lags = np.abs(np.arange(len(was_run))[:, None] - np.flatnonzero(was_run))
-        return np.isin(lags, lags[was_run]).all(axis=1)
+        return np.asarray(np.isin(lags, lags[was_run]).all(axis=1))
 
 
 @dataclass(frozen=True)
@@ -310,7 +310,7 @@ def _spread(similarity: Floats, rank: int) -> Floats:
 
 def _unrotated(points: Floats) -> Floats:
     """The points, turned so that point k has only k coordinates, column by column."""
-    upper = np.linalg.qr(points.T, mode="r")
+    upper = np.linalg.qr(points.T).R
     return upper[np.triu_indices(upper.shape[0], m=upper.shape[1])]
 
 

@@ -69,9 +69,9 @@ class Covariance:
             block, in_a, in_b = np.zeros((len(a), len(b))), a.cell == c, b.cell == c
             block[np.ix_(in_a, in_b)] = self.draw.variance[c] * self.kernel(c, a.x[in_a], b.x[in_b])
             return block
-        block = self.kernel(c, a.x, b.x)
-        block *= self.of_levels(c, a.rows, b.rows)
-        return block
+        covariance = self.kernel(c, a.x, b.x)
+        covariance *= self.of_levels(c, a.rows, b.rows)
+        return covariance
 
     def kernel(self, c: int, a: Floats, b: Floats) -> Floats:
         return self.design.kernel.correlation(a, b, self.draw.roughness[c], float(self.draw.power[c]))

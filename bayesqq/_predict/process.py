@@ -32,7 +32,7 @@ class Process:
             whitened = np.vstack(
                 [whitened, basis.prior_rows * np.append(np.ones(basis.size), basis.scale) / sd[:, None]]
             )
-        triangle = np.linalg.qr(whitened, mode="r")
+        triangle = np.asarray(np.linalg.qr(whitened, mode="r"))
         self._trend_root = np.linalg.inv(triangle[: basis.size, : basis.size])
         self._coefficients = self._trend_root @ triangle[: basis.size, -1]
         self._residual = response - self._trend @ self._coefficients

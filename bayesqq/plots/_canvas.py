@@ -87,9 +87,9 @@ def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **s
     """Dots at a table's `mean`, on lines from `lower` to `upper`."""
     line_style = {key: value for key, value in style.items() if key in ("color", "alpha")}
     (ax.hlines if horizontal else ax.vlines)(place, table["lower"], table["upper"], linewidth=1.2, **line_style)
-    return ax.plot(
-        *((table["mean"], place) if horizontal else (place, table["mean"])), "o", **({"markersize": 4} | style)
-    )[0]
+    x, y = (table["mean"], place) if horizontal else (place, table["mean"])
+    style.setdefault("markersize", 4)
+    return ax.plot(x, y, "o", **style)[0]
 
 
 def band(ax: Axes, x: Any, table: Any, colour: Any) -> Any:

@@ -31,7 +31,7 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
     title = term.name
     if m <= _MOST_LABELLED:
         size = 9 if m <= 6 else 7
-        for r, s in zip(*np.tril_indices(m, -1), strict=True):
+        for r, s in np.argwhere(np.tri(m, k=-1)).tolist():
             colour = "white" if abs(mean[r, s]) > 0.6 else "black"
             ax.text(s, r, _digits(mean[r, s], m), ha="center", va="center", fontsize=size, color=colour)
             if not is_point:
@@ -79,7 +79,7 @@ def posterior(
     for panel, name in zip(axes, names, strict=True):
         ends = np.quantile(draws[name], [0.002, 0.998])
         is_wide = families[name] in ("roughness", "variance", "noise_variance") and ends[1] > 10 * ends[0] > 0
-        panel.hist(draws[name], (np.geomspace if is_wide else np.linspace)(*ends, 36), color="0.7")
+        panel.hist(draws[name], (np.geomspace if is_wide else np.linspace)(ends[0], ends[1], 36).tolist(), color="0.7")
         if is_wide:
             panel.set_xscale("log")
             panel.xaxis.set_minor_formatter(NullFormatter())

@@ -91,10 +91,8 @@ def prediction(
             own = rows if by is None else rows[rows[by] == value]
             lines.append(canvas.band(panel, grid, predicted({x: grid} | ({by: value} if by else {})), colour))
             _scatter(panel, fitted, own, own[x], name, held, colour)
-            panel.set(
-                xlabel=canvas.text(x),
-                ylabel=canvas.text(name) if ax is not None or panel.get_subplotspec().is_first_col() else "",
-            )  # type: ignore[union-attr]
+            is_first = ax is not None or (place := panel.get_subplotspec()) is None or place.is_first_col()
+            panel.set(xlabel=canvas.text(x), ylabel=canvas.text(name) if is_first else "")
             if not is_overlaid and by:
                 panel.set_title(canvas.text(f"{by} = {value}", 30), fontsize="small")
         if is_overlaid and by:
@@ -138,7 +136,7 @@ def _scatter(
             rows[name],
             s=6 if is_crowded else 18,
             color=colour,
-            alpha=alpha,
+            alpha=alpha,  # type: ignore[arg-type]
             linewidths=0,
             zorder=3,
             rasterized=is_crowded,

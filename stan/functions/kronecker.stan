@@ -1,7 +1,8 @@
 // The terms of dense.stan for a cross-array, where K = kronecker(T, H) + nugget I (Zhou 2011, equations 18 to 20).
 //
-// Gradients through eigenvectors are wrong at repeated eigenvalues, so none is taken. Each term is written in
-// a form that is stationary in the eigenvectors and in K^-1 Y, and those are then held constant.
+// Gradients through eigenvectors are wrong at repeated eigenvalues, so none is taken. The spectrum is written
+// in a form that is stationary in them. Y' K^-1 Y takes its value from the spectrum, which keeps it positive
+// definite, and its gradient from -A' K A, with A = K^-1 Y held constant.
 
 // The same values with no gradient: rounding has none, and at this scale it changes nothing.
 matrix constant(matrix a) {
@@ -16,13 +17,17 @@ vector kronecker_terms(matrix T, matrix H, real nugget, matrix Y) {
   matrix[sites, sites] V = constant(eigenvectors_sym(constant(H)));
   vector[sites] of_sites = (V .* (H * V))' * rep_vector(1, sites);
   matrix[sites, levels] spectrum = of_sites * (rep_row_vector(1, levels) * (U .* (T * U))) + nugget;
+  matrix[rows(Y), cols(Y)] whitened;
   matrix[rows(Y), cols(Y)] solved;
   matrix[rows(Y), cols(Y)] restored;
   for (k in 1 : cols(Y)) {
-    matrix[sites, levels] A = constant(V * ((V' * to_matrix(Y[ : , k], sites, levels) * U) ./ spectrum) * U');
+    matrix[sites, levels] rotated = V' * to_matrix(Y[ : , k], sites, levels) * U;
+    matrix[sites, levels] A = constant(V * (rotated ./ spectrum) * U');
+    whitened[ : , k] = to_vector(constant(rotated ./ sqrt(spectrum)));
     solved[ : , k] = to_vector(A);
     restored[ : , k] = to_vector(H * A * T + nugget * A);
   }
-  matrix[cols(Y), cols(Y)] gram = solved' * (2 * Y - restored);
+  matrix[cols(Y), cols(Y)] slope = solved' * restored;
+  matrix[cols(Y), cols(Y)] gram = crossprod(whitened) + (constant(slope) - slope);
   return append_row(sum(log(spectrum)), to_vector(gram + gram') / 2);
 }
