@@ -43,10 +43,10 @@ def _model(x: np.ndarray, z: np.ndarray, y: np.ndarray, sizes: list[int], jitter
     correlation = jnp.exp(-((x[:, None] - x) ** 2) @ (20 / x.shape[1] * share / (1 - share)))
     for k, m in enumerate(sizes):
         common = numpyro.sample(f"common_{k}", dist.Beta(0.5, 1.0))
-        eta = 0.25 + numpyro.sample(f"eta_{k}", dist.LogNormal(2 * np.log((m - 1) / 2), 1.5))
+        eta = 0.25 + numpyro.sample(f"eta_{k}", dist.LogNormal(2 * np.log(m - 2), 1.5))
         root = numpyro.sample(f"root_{k}", dist.LKJCholesky(m, eta))
         correlation *= (common + (1 - common) * root @ root.T)[z[:, k]][:, z[:, k]]
-    variance = numpyro.sample("variance", dist.InverseGamma(0.5, 0.05))
+    variance = numpyro.sample("variance", dist.InverseGamma(0.25, 0.05))
     mean = numpyro.sample("mean", dist.ImproperUniform(dist.constraints.real, (), ()))
     covariance = variance * (correlation + jitter * jnp.eye(len(y)))
     numpyro.sample("y", dist.MultivariateNormal(jnp.full(len(y), mean), covariance), obs=y)

@@ -25,9 +25,9 @@ def ranks(runner: Runner) -> pd.DataFrame:
 
 def ranked(noise: str, repeat: int) -> Row:
     rng = np.random.default_rng([repeat, len(noise)])
-    roughness = 20 * stats.betaprime.rvs(0.2, 1, random_state=rng)
+    roughness = 20 * stats.betaprime.rvs(0.2 if noise == "none" else 0.5, 1, random_state=rng)
     common = rng.beta(0.5, 1)
-    matrix = common + (1 - common) * _lkj(0.25 + rng.lognormal(2 * np.log((LEVELS - 1) / 2), 1.5), rng)
+    matrix = common + (1 - common) * _lkj(0.25 + rng.lognormal(2 * np.log(LEVELS - 2), 1.5), rng)
     variance = 2 / rng.gamma(3)
     mean, ratio = rng.normal(0, np.sqrt(variance)), rng.lognormal(-3, 3) * (noise == "estimate")
 

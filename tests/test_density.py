@@ -115,7 +115,7 @@ def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out(engine):
             .sum()
         )
         total += stats.norm(mean, np.exp(log_tau)).logpdf(np.log(noise / unit)).sum()
-        roughness = stats.betaprime(0.2, 1, scale=10).logpdf(np.exp(raw[layout.roughness])) + raw[layout.roughness]
+        roughness = stats.betaprime(0.5, 1, scale=10).logpdf(np.exp(raw[layout.roughness])) + raw[layout.roughness]
         total += stats.norm(*target.data["noise_prior"]).logpdf(mean) + stats.norm(-0.7, 1).logpdf(log_tau)
         total += roughness.sum() + np.log(expit(raw[:2]) * expit(-raw[:2])).sum()
         expected.append(total - 0.5 * np.log(np.exp(-2 * log_tau) + dof / 2).sum())  # the scores' Jacobian

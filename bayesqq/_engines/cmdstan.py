@@ -48,8 +48,9 @@ class CmdStan(Engine):
         return np.where(is_finite, output[:, 0], -np.inf), np.where(is_finite[:, None], output[:, 1:], 0)
 
     def quantities(self, raw: Floats) -> dict[str, Floats]:
-        # Chains that take no steps report the program's output at their starts.
-        still = {"fixed_param": True, "adapt_engaged": False, "iter_sampling": 1, "force_one_process_per_chain": False}
+        # Chains whose one step is too short to move them report the program's output at their starts.
+        still = {"iter_warmup": 0, "iter_sampling": 1, "adapt_engaged": False, "step_size": 1e-200, "max_treedepth": 1}
+        still["force_one_process_per_chain"] = False
         blocks = [self._run(None, raw[k : k + _POINTS_A_CALL], still) for k in range(0, len(raw), _POINTS_A_CALL)]
         return {name: np.concatenate([block[name][:, 0] for block in blocks]) for name in base.QUANTITIES}
 

@@ -85,7 +85,7 @@ class Shrunk(Unrestricted):
         return np.append(super().start(matrix), [1.0, 0.0])
 
     def settings(self, m: int) -> Floats:
-        return np.array([0.5, 1.0, 2 * np.log((m - 1) / 2), 1.5, 0.25])
+        return np.array([0.5, 1.0, 2 * np.log(max(m - 2, 0.5)), 1.5, 0.25])
 
 
 @dataclass(frozen=True)

@@ -97,9 +97,10 @@ class Priors:
         _require("correlation", self.correlation, LKJ, by_name=True)
 
 
-DEFAULT_ROUGHNESS = (0.2, 1.0, 20.0)  # beta prime: its two shapes, and a scale that the inputs share
+# Beta prime: its two shapes, and a scale that the inputs share. Only exact runs can show that an input does nothing.
+EXACT_ROUGHNESS, NOISY_ROUGHNESS = (0.2, 1.0, 20.0), (0.5, 1.0, 20.0)
 DEFAULT_NOISE = LogNormal(-3.0, 3.0)
-DEFAULT_VARIANCE = InverseGamma(0.5, 0.05)  # in units of the variance that the trend leaves
+DEFAULT_VARIANCE = InverseGamma(0.25, 0.05)  # in units of the variance that the trend leaves
 
 
 def by_name(option: str, value: Any, names: list[str], default: Any) -> list[Any]:

@@ -74,16 +74,16 @@ def prior_data(design: Design, noise: Noise, noise_form: int, scale: float) -> d
     if noise_form == 2:
         log_noise = defaults.LogNormal(float(np.log(np.maximum(noise.pooled(), 1e-24)).mean()), 3.0)
     return {
-        "roughness_prior": np.reshape([_roughness_prior(prior, len(inputs)) for prior in roughness], (-1, 5)),
+        "roughness_prior": np.reshape([_roughness_prior(prior, design) for prior in roughness], (-1, 5)),
         "variance_prior": [variance.shape, variance.scale / unit**2],
         "noise_prior": [log_noise.mu, log_noise.sigma],
     }
 
 
-def _roughness_prior(prior: defaults.LogNormal | defaults.Gamma | None, inputs: int) -> list[float]:
+def _roughness_prior(prior: defaults.LogNormal | defaults.Gamma | None, design: Design) -> list[float]:
     if isinstance(prior, defaults.LogNormal):
         return [prior.mu, prior.sigma**-2, 0.0, 0.0, 0.0]
     if isinstance(prior, defaults.Gamma):
         return [0.0, 0.0, prior.shape, prior.rate, 0.0]
-    a, b, scale = defaults.DEFAULT_ROUGHNESS
-    return [np.log(scale / inputs), 0.0, a, 0.0, a + b]
+    a, b, scale = defaults.EXACT_ROUGHNESS if design.noise.kind == "none" else defaults.NOISY_ROUGHNESS
+    return [np.log(scale / len(design.schema.inputs)), 0.0, a, 0.0, a + b]
