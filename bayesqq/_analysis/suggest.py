@@ -15,6 +15,9 @@ from bayesqq._types import Floats
 MOST_RUNS = 200
 _CANDIDATES = 1024
 _DRAWS = 16
+# A run counts for little where the variance is below this share of the largest. Otherwise a batch bunches up,
+# since a smooth model trusts two close runs to give it a slope.
+_DOUBT = 0.1
 _SCREENED = 8192  # the candidates for improvement are the most promising of these
 _PATHS = 2000
 _LEADING_RUNS = 64  # the best so far is among them
@@ -28,7 +31,8 @@ def reduce_variance(emulator: Emulator, space: Space, count: int, rng: np.random
         covariances, noise = map(np.array, zip(*emulator.thinned(_DRAWS).covariances(space.points(unit)), strict=True))
         for _ in range(count):
             variance = np.diagonal(covariances, axis1=1, axis2=2).clip(0) + noise + 1e-300
-            gain = (np.einsum("dij,dij->di", covariances, covariances) / variance).mean(axis=0)
+            doubt = _DOUBT * variance.max(axis=1, keepdims=True)
+            gain = (np.einsum("dij,dij->di", covariances, covariances) / (variance + doubt)).mean(axis=0)
             if not _may_repeat(emulator):
                 gain[chosen] = -1
             chosen.append(best := int(gain.argmax()))
