@@ -55,6 +55,14 @@ def test_twelve_levels_get_a_panel_each_and_no_labels_overlap():
         boxes = [label.get_window_extent() for label in labels]
         assert len({label.get_text() for label in labels}) == 12
         assert all(box.count_overlaps(boxes) == 1 and ax.figure.bbox.contains(*box.p0) for box in boxes)
+    sheet = qq.designs.run_sheet(dict.fromkeys("abc", (0, 1)), {"z": names}, runs=24, optimize=False)
+    for axes in (qq.plots.effects(fit), qq.plots.effects(fit, "x", "z"), qq.plots.design(sheet)):
+        panel = np.ravel(axes)[-1]
+        figure = panel.figure
+        figure.canvas.draw()
+        assert min(panel.bbox.size) > 1.5 * figure.dpi
+        assert (figure.get_tightbbox().min > -0.02).all()
+        assert (figure.get_tightbbox().max < figure.get_size_inches() + 0.02).all()
 
 
 def test_the_other_plots_draw_the_fits_numbers(fit, table):

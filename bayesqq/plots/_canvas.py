@@ -12,12 +12,13 @@ from matplotlib.axes import Axes
 from bayesqq._errors import InputError
 
 MOST_OVERLAID = 4  # more levels than this get a panel each
+_OURS = {"layout": "constrained", "gid": "bayesqq"}  # only a figure that was made here may be resized
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"This plot has one panel, so ax must be one matplotlib Axes, not a {type(ax).__name__}.")
-    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+    return ax or plt.subplots(figsize=size, **_OURS)[1]
 
 
 def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
@@ -31,7 +32,7 @@ def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
     _, grid = plt.subplots(
-        rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), layout="constrained", **sharing
+        rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), **_OURS, **sharing
     )
     for spare in grid.flat[count:]:
         spare.remove()
@@ -65,22 +66,23 @@ def level_ticks(axis: Any, labels: Iterable[Any]) -> None:
     size = float(np.clip(160 / len(names), 4, 9))
     is_crowded = axis.axis_name == "x" and sum(len(name) + 1 for name in names) > 26
     slant = {"rotation": 45 if len(names) <= 6 else 90, "ha": "right", "va": "center", "rotation_mode": "anchor"}
+    has_room = any(map(_is_slanted, _row_of(axis.axes)))
     axis.set_ticks(range(len(names)), names, fontsize=size, **(slant if is_crowded else {}))
+    if is_crowded and not has_room:
+        _make_room(axis.figure, 0, max(_inches(label)[1] for label in axis.get_ticklabels()))
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[Any], title: str | None = None) -> None:
     """Beside the axes, where it hides nothing."""
     names = [" " + text(label, 24, 2) for label in labels]  # the space keeps a name that starts with _
-    ax.legend(
-        handles,
-        names,
-        title=title and text(title, 24),
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize="small",
-        ncols=1 + len(names) // 17,
-    )
+    style = {"title": title and text(title, 24), "frameon": False, "fontsize": "small", "ncols": 1 + len(names) // 17}
+    figure: Any = ax.figure
+    if _is_ours(figure) and len(figure.axes) > 1:
+        width, height = _inches(figure.legend(handles, names, loc="outside right upper", **style))
+        _make_room(figure, width, height + 0.3 - figure.get_figheight())
+    else:
+        width, height = _inches(ax.legend(handles, names, loc="upper left", bbox_to_anchor=(1, 1), **style))
+        _make_room(figure, width - 1, height - 3.3)
 
 
 def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **style: Any) -> Any:
@@ -95,3 +97,25 @@ def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **s
 def band(ax: Axes, x: Any, table: Any, colour: Any) -> Any:
     ax.fill_between(x, table["lower"], table["upper"], color=colour, alpha=0.2, linewidth=0)
     return ax.plot(x, table["mean"], color=colour)[0]
+
+
+def _is_ours(figure: Any) -> bool:
+    return bool(figure.get_gid() == _OURS["gid"])
+
+
+def _row_of(ax: Any) -> list[Axes]:
+    return [other for other in ax.figure.axes if other.get_position().y0 == ax.get_position().y0]
+
+
+def _is_slanted(ax: Axes) -> bool:
+    return any(label.get_rotation() for label in ax.get_xticklabels())
+
+
+def _inches(artist: Any) -> Any:
+    return artist.get_window_extent().size / artist.figure.dpi
+
+
+def _make_room(figure: Any, width: float, height: float) -> None:
+    """Labels take their room from the panels, unless the figure grows."""
+    if _is_ours(figure):
+        figure.set_size_inches(figure.get_size_inches() + np.clip([width, height], 0, None))

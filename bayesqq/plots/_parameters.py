@@ -24,8 +24,8 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
     term, matrices = fitted.term(factor)
     m, is_point = len(term.cells), fitted.result.is_point
     mean, (lower, upper) = matrices.mean(axis=0), np.quantile(matrices, [tail, 1 - tail], axis=0)
-    side = min(2.6 + 0.42 * m, 9) + min(max(len(str(label)) for label in term.cells.labels), 26) / 20
-    ax = canvas.one_panel(ax, (side + 1, side))
+    side, margin = min(2.6 + 0.42 * m, 9), min(max(len(str(label)) for label in term.cells.labels), 26) / 20
+    ax = canvas.one_panel(ax, (side + margin + 1, side))
     image = ax.imshow(mean if is_point else np.where(np.tri(m), mean, np.nan), cmap="RdBu", vmin=-1, vmax=1)
     ax.figure.colorbar(image, ax=ax, shrink=0.7, label="Correlation")
     title = term.name
