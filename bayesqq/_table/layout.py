@@ -85,6 +85,8 @@ def _fitted_header(header: list[str], body: Rows) -> list[str]:
 
 def _starts_with_units(rows: list[list[object]]) -> bool:
     """Units stand over numbers, and are not among the levels below them."""
+    if not any(str(cell).strip("-–—=") for cell in rows[0]):  # no units, or a rule
+        return True
     over_numbers = []
     for top, *below in zip(*rows, strict=True):
         if 2 * sum(map(is_number, below)) > len(below):

@@ -32,7 +32,14 @@ def decode(content: bytes, source: str, expected: Sequence[str]) -> str:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = content.decode(encoding, "replace")
+        foreign = sum(not character.isascii() for character in lenient)
+        if encoding.startswith("utf-8") and foreign > 3 * lenient.count("\ufffd"):
+            line = content[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"Line {line} of {source} has a character in another encoding than the rest. Type it again."
+            ) from None
         readings = {page: content.decode(page, "replace") for page in _CODE_PAGES}
         words = [folded(word) for word in expected if not word.isascii()]
         page = max(
@@ -44,7 +51,10 @@ def decode(content: bytes, source: str, expected: Sequence[str]) -> str:
             warn(f"{source} is not UTF-8, and was read as {page}. If names look wrong, save it as UTF-8.")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{source} is not a table. Save it as CSV, TSV, xlsx or Parquet.")
+        line = text.partition("\0")[0].count("\n") + 1
+        raise InputError(
+            f"{source} is not a table: line {line} holds a NUL byte. Remove it, or save as CSV, TSV, xlsx or Parquet."
+        )
     return text
 
 
