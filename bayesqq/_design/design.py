@@ -116,6 +116,7 @@ def build_design(runs: Runs, options: Options) -> Design:
     )
     centre, scale = scaling.at(points)
     terms = build_terms(options, structure, schema, points, priors or Priors())
+    components = build_components(structure, schema, terms, trend.cells)
     design = Design(
         runs=runs,
         repeats=repeats,
@@ -127,10 +128,10 @@ def build_design(runs: Runs, options: Options) -> Design:
         trend=trend,
         structure=structure,
         terms=tuple(terms),
-        components=tuple(build_components(structure, schema, terms, trend.cells)),
+        components=tuple(components),
         kernel=resolve_kernel(options.kernel),
         priors=priors,
-        jitter=_resolve_jitter(options.jitter, len(points)),
+        jitter=_resolve_jitter(options.jitter, len(points), len(components) if structure == "additive" else 1),
     )
     check_limits(design)
     return design
@@ -146,12 +147,15 @@ def _resolve_priors(priors: Priors | str | None, schema: Schema) -> Priors | Non
     return priors
 
 
-def _resolve_jitter(jitter: float | str, n: int) -> float:
-    """The least jitter at which rounding leaves the log density smooth enough to search and sample."""
+def _resolve_jitter(jitter: float | str, n: int, summed: int) -> float:
+    """The least jitter at which rounding leaves the log density smooth enough to search and sample.
+
+    A sum of components needs more: it must also absorb what is not quite additive in the response.
+    """
     if not isinstance(jitter, str):
         return 0.0 if jitter == 0 else checks.number("jitter", jitter, above=0, below=1)
     checks.choice("jitter", jitter, ["auto"], also="a small number such as 1e-8")
-    return float(np.clip(1e-14 * (n / 13) ** 3, 1e-14, 1e-8))
+    return float(min(1e-14 * max(n / 13, 1) ** 3 * summed**2, 1e-8))
 
 
 def _check_enough_points(trend: Trend, points: Points) -> None:
