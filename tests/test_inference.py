@@ -8,6 +8,7 @@ from tables import CONJUGATE, NOISY, REPLICATED, cross_array, mixed_model, mixed
 import bayesqq as qq
 from bayesqq._engines import ENGINES, Frame, Sampling
 from bayesqq._engines.frame import Bend
+from bayesqq._inference.ridge import straightened
 from bayesqq._program import Density, Fixed, Target
 
 
@@ -166,3 +167,25 @@ def test_otherwise_the_error_names_the_correlations_that_would():
     table = mixed_table()
     with pytest.raises(qq.InputError, match=r"'mid' of 'grade' was never run.*'exchangeable'"):
         mixed_model(table[table["grade"] != "mid"]).map(seed=1, starts=1).predict(table)
+
+
+class FoldedRidge:
+    """`a` is standard normal, and `b` lies within 0.002 of a parabola in it. At a = -4 the parabola turns back."""
+
+    def __init__(self, order):
+        self.order = order
+
+    def gradients(self, raw):
+        a, b = raw[:, self.order].T
+        gap = (b - a - a**2 / 8) / 0.002
+        slopes = np.column_stack([-a + gap * (1 + a / 4) / 0.002, -gap / 0.002])
+        return -0.5 * (a**2 + gap**2), slopes[:, self.order]
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_a_curved_ridge_is_straightened_far_into_its_tails(order):
+    rng, density = np.random.default_rng(0), FoldedRidge(order)
+    whitened = Frame(np.zeros(2), np.array([[1, 1], [0, 0.002]])[:, order], Bend.straight(2))
+    points = rng.uniform(-3.5, 3.5, (100, 2))
+    values, _ = density.gradients(straightened(density, whitened, rng).raw(points))
+    assert values == pytest.approx(-0.5 * (points**2).sum(axis=1), abs=0.5)

@@ -31,9 +31,7 @@ def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
         return [one_panel(None)]
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
-    _, grid = plt.subplots(
-        rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), **_OURS, **sharing
-    )
+    _, grid = plt.subplots(rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), **_OURS, **sharing)
     for spare in grid.flat[count:]:
         spare.remove()
     for panel in grid.flat[:count]:
