@@ -125,3 +125,8 @@ def test_names_stay_text_in_a_notebook(fit):
         page = Page(shown._repr_html_())
         assert FACTOR in page.text
         assert not page.tags & {"script", "img"}
+
+
+def test_whole_number_levels_keep_their_labels_beside_a_quantitative_effect():
+    _, levels = qq.plots.effects(qq.examples.qian().model().map(seed=1, starts=1))
+    assert [label.get_text() for label in levels.get_xticklabels()] == ["1", "2"]

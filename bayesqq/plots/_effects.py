@@ -20,11 +20,14 @@ def effects(
     """What `Fit.effects` gives: one main effect, the interaction of two, or with none a panel for each main effect."""
     fitted, names = Fitted.of(fit), [name for item in factors for name in checks.names(item)]
     space = Space.of(fitted.design, response)
-    table = effect_table(fitted.emulator, space, names, checks.probability("level", level), checks.generator(seed))
+    level, rng = checks.probability("level", level), checks.generator(seed)
     inputs, subject = space.schema.names[: len(space.ranges)], space.schema.responses[space.response]
-    if len(names) == 2:
+    if len(names) > 1:
+        table = effect_table(fitted.emulator, space, names, level, rng)
         return _interaction(table, inputs, canvas.text(f"Interaction in {subject}"), canvas.one_panel(ax))
-    tables = {str(table.index.name): table} if names else {name: table.loc[name] for name in space.schema.names}
+    tables = {
+        str(name): effect_table(fitted.emulator, space, [name], level, rng) for name in names or space.schema.names
+    }
     axes = canvas.panels(ax, len(tables), sharey=True)
     for panel, (name, effect) in zip(axes, tables.items(), strict=True):
         _curve(panel, name, effect, name in inputs, "C0")
