@@ -43,7 +43,7 @@ def _traced(engine: Engine, frame: Frame, tight: Ints, rng: np.random.Generator)
 
     def refitted(bent: Frame, whitened: Floats) -> Frame:
         cloud = bent.raw(whitened)
-        crest = cloud - _offsets(bent, cloud - bent.bend.shift(cloud), precision, across) @ across
+        crest: Floats = cloud - _offsets(bent, cloud - bent.bend.shift(cloud), precision, across) @ across
         for _ in range(2):
             crest = _to_crest(engine, crest, across)
             if len(crest) < 30 + len(loose):

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from bayesqq._errors import InputError
 
 MOST_OVERLAID = 4  # more levels than this get a panel each
-_OURS = {"layout": "constrained", "gid": "bayesqq"}  # only a figure that was made here may be resized
+_OURS: dict[str, Any] = {"layout": "constrained", "gid": "bayesqq"}  # only a figure that was made here may be resized
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
