@@ -22,10 +22,12 @@ def smt(kernel: str) -> Fitter:
         inputs = [FloatVariable(0, 1) for _ in range(rows.shape[1] - len(sizes))]
         space = DesignSpace(inputs + [CategoricalVariable([str(k) for k in range(m)]) for m in sizes])
         options = {"categorical_kernel": MixIntKernelType[kernel], "hyper_opt": "Cobyla", "eval_noise": is_noisy}
-        model = MixedIntegerKrigingModel(surrogate=KRG(design_space=space, print_global=False, **options))
+        kriging = KRG(design_space=space, print_global=False, **options)
+        model = MixedIntegerKrigingModel(surrogate=kriging)
         model.set_training_values(rows, y)
         model.train()
-        return lambda new: (model.predict_values(new).ravel(), model.predict_variances(new).ravel())
+        noise = kriging.optimal_noise * kriging.optimal_par["sigma2"]  # which its variances leave out
+        return lambda new: (model.predict_values(new).ravel(), model.predict_variances(new).ravel() + noise)
 
     return fit
 
