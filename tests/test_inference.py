@@ -74,7 +74,8 @@ def test_a_seed_gives_the_same_draws_on_any_number_of_cores(engine):
     ("options", "advice"),
     [({"draws": 10}, "Leave out `draws`"), ({"budget": 1e-3, "warmup": 0, "chains": 1}, "budget")],
 )
-def test_a_sampler_that_stops_short_says_so(options, advice):
+def test_a_sampler_that_stops_short_says_so(options, advice, monkeypatch):
+    monkeypatch.setattr("bayesqq._inference.sampler._FIRST_DRAWS", 100)  # too few for an ESS of 400, on any seed
     with pytest.warns(qq.ConvergenceWarning) as caught:
         fit = mixed_model().sample(seed=1, **options)
     assert advice in str(caught[0].message)
