@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import json
-import multiprocessing
 import platform
 import re
 import resource
@@ -11,12 +10,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import joblib
 import pandas as pd
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 Row = dict[str, Any]
@@ -79,7 +78,7 @@ def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tup
 
 def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
     """Its results, with the peak memory of a process that did nothing else."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1) as pool:
         return pool.submit(_with_peak, function, arguments).result()
 
 
