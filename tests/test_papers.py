@@ -65,7 +65,10 @@ def test_a_search_over_the_entries_of_the_matrix_does_not_beat_the_angles(seed):
     starts = [[log_phi, a * rho, rho, a * rho] for log_phi in (2, 3, 4) for a in (-1, 1) for rho in (0.3, 0.9)]
     found = [minimize(loss, p, bounds=[(-3, 8)] + [(-1, 1)] * 3, constraints=definite) for p in starts]
     best = max(-result.fun for result in found if definite["fun"](result.x) > -1e-6)
-    assert example.model(jitter=0.01).mle(seed).log_likelihood == pytest.approx(best, abs=0.01)
+    fit = example.model(jitter=0.01).mle(seed)
+    ours = [np.log(fit.parameters["roughness"].item()), *fit.correlation().to_numpy()[np.triu_indices(3, 1)]]
+    assert fit.log_likelihood == pytest.approx(-loss(ours), abs=1e-6)
+    assert fit.log_likelihood > best - 0.01
 
 
 @pytest.mark.slow
