@@ -58,12 +58,12 @@ def zhou_correlations(runner: Runner) -> pd.DataFrame:
 
 
 def zhou_interpolation(runner: Runner) -> pd.DataFrame:
-    table = _fits(runner, "quadratics", [1, 2, 3], list(INTERPOLATION), runner.repeats(5))
+    table = _quadratics(runner)
     return beside(table.assign(rmse=1e4 * table["rmse"]), paper=np.transpose([*INTERPOLATION.values()]).ravel())
 
 
 def zhou_extrapolation(runner: Runner) -> pd.DataFrame:
-    table = _fits(runner, "quadratics", [1, 2, 3], list(EXTRAPOLATION), runner.repeats(5))
+    table = _quadratics(runner)
     table = table.assign(rmse=1e4 * table["beyond rmse"], coverage=table["beyond coverage"])
     return beside(table, paper=np.transpose([*EXTRAPOLATION.values()]).ravel())
 
@@ -103,6 +103,12 @@ def fitted(example: str, case: int, model: str, method: str, repeat: int) -> Row
     if (example, model) == ("cosines", "UC"):
         row |= {f"{r}, {s}": fit.correlation().loc[r, s] for r, s in [(1, 2), (1, 3), (2, 3)]}
     return row
+
+
+def _quadratics(runner: Runner) -> pd.DataFrame:
+    simple = _fits(runner, "quadratics", [1, 2, 3], ["IK", "EC", "MC"], runner.repeats(5))
+    table = pd.concat([simple, _fits(runner, "quadratics", [1, 2, 3], ["UC"], runner.repeats(20))])
+    return table.sort_values("case", kind="stable")
 
 
 def _fits(

@@ -15,9 +15,12 @@ def huang_curves(runner: Runner) -> pd.DataFrame:
 
 
 def huang_surfaces(runner: Runner) -> pd.DataFrame:
-    """Example 4. The case is the target surface."""
+    """Example 4. The case is the target surface, and "all" pools the errors on the four."""
     table = _huang_fits(runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"], runner.repeats(50), ["mle", "map"])
-    return beside(table)
+    pooled = table.groupby(["model", "method", "repeat"], sort=False, as_index=False).agg(
+        rmse=("rmse", lambda rmse: (rmse**2).mean() ** 0.5), coverage=("coverage", "mean")
+    )
+    return beside(pd.concat([table, pooled.assign(case="all")]))
 
 
 def huang_selection(runner: Runner) -> pd.DataFrame:
