@@ -15,6 +15,7 @@ from tables import NOISY, mixed_table
 
 import bayesqq as qq
 from bayesqq._cli import main
+from bayesqq._table import as_table
 
 FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --noise estimate --seed 1"
 
@@ -144,3 +145,18 @@ def test_a_dead_chain_leaves_no_process_or_file(tmp_path, cmdstan):
         time.sleep(0.01)
     chains[0].kill()
     assert_stops_cleanly(process, tmp_path, 1, "chain died")
+
+
+def test_predict_keeps_the_spelling_of_the_columns_that_it_passes_on(run):
+    run(f"{FIT} --method map")
+    extra = {"id": ["007", "008"], "serial": ["12345678901234567891", "22345678901234567892"]}
+    NOISY[:2].assign(**extra).to_csv("new.csv", index=False)
+    run("predict runs.nc new.csv --out out.csv")
+    assert as_table("out.csv")[list(extra)].to_dict("list") == extra
+
+
+@pytest.mark.parametrize("line", [f"{FIT} --out ~nobody-here/fit.nc", "predict ~nobody-here/fit.nc runs.csv"])
+def test_the_home_of_an_unknown_user_is_a_wrong_path(run, line):
+    status, _, error = run(line)
+    assert status == 1
+    assert "~nobody-here" in error

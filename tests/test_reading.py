@@ -121,3 +121,19 @@ def test_text_in_a_csv_stays_text_and_reads_back(tmp_path_factory, levels):
     path.write_text(text, encoding="utf-8")
     assert not any(row[0][0] in "=+-@0123456789" for row in csv.reader(io.StringIO(text)))
     assert as_table(path).to_dict("list") == {"=z": levels, "x": list(-np.arange(1.0, len(levels) + 1))}
+
+
+def test_a_run_that_is_commented_out_is_skipped_but_a_numbered_level_is_kept(tmp_path):
+    (tmp_path / "runs.csv").write_text("z,x,y\na,1,2\n#a,2,3\n#1,3,5\nb,4,1\n")
+    with pytest.warns(qq.DataWarning, match=r"row 3 \(a comment\)"):
+        assert list(as_table(tmp_path / "runs.csv")["z"]) == ["a", "#1", "b"]
+
+
+def test_codes_that_look_like_exponents_stay_codes(tmp_path):
+    (tmp_path / "runs.csv").write_text("z,x\n1D1,1.5D+01\n2D1,2.5D-01\n3E2,1E2\n")
+    assert as_table(tmp_path / "runs.csv").to_dict("list") == {"z": ["1D1", "2D1", "3E2"], "x": [15, 0.25, 100]}
+
+
+def test_a_header_may_name_its_columns_by_numbers(tmp_path):
+    (tmp_path / "runs.csv").write_text("x,400,500\n1,400,3\n2,5,6\n")
+    assert as_table(tmp_path / "runs.csv", ["400"]).to_dict("list") == {"x": [1, 2], "400": [400, 5], "500": [3, 6]}

@@ -13,7 +13,7 @@ import pandas as pd
 import bayesqq as qq
 from bayesqq._engines import ENGINES, choose_engine
 from bayesqq._errors import EngineError, InputError
-from bayesqq._table import atomic_path, check_writable, to_csv
+from bayesqq._table import as_path, atomic_path, check_writable, to_csv
 
 _SAMPLER_OPTIONS = ("chains", "draws", "warmup", "budget", "n_jobs")
 _PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -130,7 +130,7 @@ def _by_name(option: str, pairs: list[tuple[str, Any]] | None) -> dict[str, Any]
 
 def _output(path: str, *inputs: str) -> str:
     """A path that can be written, and that is none of the command's own inputs."""
-    if any(Path(path).expanduser().resolve() == Path(source).expanduser().resolve() for source in inputs):
+    if any(as_path(path).resolve() == as_path(source).resolve() for source in inputs):
         raise InputError(f"--out {path} would overwrite an input of this command. Choose another path.")
     check_writable(path)
     return path

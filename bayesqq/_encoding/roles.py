@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ _LABEL = re.compile(
     r"(run|row|trial|case|sample|exp(eriment)?|obs|std)?[ _.-]*(id|no\.?|nr|num(ber)?|index|idx|order|name|#)?"
 )
 _WITH_UNIT = re.compile(r"([$€£]?) ?[+-]?[\d.,]*\d ?(\D*)")
+_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4})([ T]\d\d?:\d\d.*)?")
 _FEW_LEVELS = 12
 _COUNTED_RUNS = 8  # fewer consecutive numbers could well be chance
 
@@ -26,9 +28,9 @@ def default_role(table: pd.DataFrame, label: Hashable, wanted: list[str], *, is_
     if isinstance(column, pd.DataFrame):
         raise InputError(f"The table has several columns named {label!r}. Give each a name of its own.")
     role = _role_by_content(column, is_untyped)
-    if role not in wanted:
+    if role not in wanted and not all(_numbers_and_words(column)):
         return None
-    if reason := _reason_to_leave_out(column):
+    if reason := _reason_to_leave_out(column) if role in wanted else "mixes numbers and text":
         warn(
             f"Column {label!r} was left out, since it {reason}. To use it, name it in `quantitative` or `qualitative`."
         )
@@ -49,20 +51,29 @@ def _role_by_content(column: pd.Series, is_untyped: bool) -> str:
         return "qualitative"
     if column.dtype.kind in "iufcmM" or pd.api.types.infer_dtype(column) == "decimal":
         return "quantitative"
-    cells = [cell for cell in column.dropna().tolist() if not (isinstance(cell, str) and is_missing(cell))]
-    numbers = [cell for cell in cells if is_number(cell) or isinstance(cell, np.number)]
-    if 2 * len(numbers) <= len(cells):
+    numbers, words = _numbers_and_words(column)
+    if len(numbers) <= len(words) and len(set(numbers)) <= 2 * len(set(map(str, words))):
         return "qualitative"
     # Whole numbers that were made text on purpose, as by astype(str), are codes for levels.
     are_codes = all(isinstance(cell, str) and re.fullmatch(r"-?\d+(\.0)?", cell) for cell in column.dropna())
     return "qualitative" if are_codes and not is_untyped and 2 * column.nunique() <= len(column) else "quantitative"
 
 
+def _numbers_and_words(column: pd.Series) -> tuple[list[object], list[object]]:
+    """The cells that are not missing. A categorical column has neither kind."""
+    cells = [] if isinstance(column.dtype, pd.CategoricalDtype) else column.dropna().tolist()
+    cells = [cell for cell in cells if not (isinstance(cell, str) and is_missing(cell))]
+    are_numbers = [is_number(cell) or isinstance(cell, np.number) for cell in cells]
+    return list(compress(cells, are_numbers)), list(compress(cells, np.logical_not(are_numbers)))
+
+
 def _reason_to_leave_out(column: pd.Series) -> str | None:
     name = folded(str(column.name))
     if column.isna().all():
         return "is empty"
-    if column.dtype.kind in "mM" or pd.api.types.infer_dtype(column) in ("date", "datetime", "time"):
+    kind = pd.api.types.infer_dtype(column)
+    is_written_date = kind == "string" and all(map(_DATE.fullmatch, column.dropna()))
+    if column.dtype.kind in "mM" or kind in ("date", "datetime", "time") or is_written_date:
         return "holds dates or times"
     if _UNNAMED.fullmatch(name):
         return "has no name, like an index"

@@ -1,5 +1,6 @@
 """The columns of a model, and the points that they describe."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,9 @@ import pandas as pd
 
 from bayesqq._encoding.columns import find_column, matching_columns, numeric_column
 from bayesqq._encoding.levels import Factor
-from bayesqq._errors import warn
+from bayesqq._errors import InputError, warn
 from bayesqq._table import as_table, row_name
+from bayesqq._table.spelling import folded
 from bayesqq._types import Floats, Ints
 
 _FAR = 0.5  # of the runs' range, beyond its ends
@@ -73,7 +75,15 @@ class Schema:
             for level in factor.levels
             if isinstance(level, str) and not level.isascii()
         ]
-        return as_table(data, [*self.names, *self.responses, *levels], [factor.name for factor in self.factors])
+        factors = [factor.name for factor in self.factors]
+        return as_table(data, [*self.names, *self.responses, *levels], factors, keep_others=True)
+
+    def require_spelling(self, table: pd.DataFrame, names: list[str]) -> None:
+        """Where two of the model's columns differ only in letter case, neither may stand in for the other."""
+        spellings = Counter(map(folded, [*self.names, *self.responses]))
+        for name in names:
+            if spellings[folded(name)] > 1 and name not in map(str, table.columns):
+                raise InputError(f"The table has no column {name!r}. Add it, with exactly that letter case.")
 
     def stack(self, table: pd.DataFrame) -> pd.DataFrame:
         """With several responses, a table that names none is repeated for each."""
@@ -84,6 +94,7 @@ class Schema:
         )
 
     def encode(self, table: pd.DataFrame) -> Points:
+        self.require_spelling(table, self.names)
         x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)
         for k, column in enumerate(self.inputs):
             values = numeric_column(table, column.name, "input")

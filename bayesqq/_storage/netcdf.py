@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 import h5netcdf
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 
 from bayesqq._errors import InputError
 from bayesqq._storage.records import FORMAT, Record, check_format
-from bayesqq._table import atomic_path
+from bayesqq._table import as_path, atomic_path
 
 _GROUP = "bayesqq"
 _FORMAT_ATTRIBUTE = "bayesqq_format"
@@ -39,7 +38,7 @@ def write(path: str | os.PathLike[str], record: Record, groups: Mapping[str, xr.
 def read(path: str | os.PathLike[str]) -> Record:
     foreign = InputError(f"{path} is not a saved bayesqq fit. Give a file that fit.save or `bayesqq fit` wrote.")
     try:
-        stream = Path(path).expanduser().open("rb")
+        stream = as_path(path).open("rb")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     with stream:

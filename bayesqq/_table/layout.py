@@ -19,10 +19,13 @@ def find_table(rows: Rows, source: str, expected: Sequence[str], *, exact_width:
     header = [tidy(unguarded(str(cell))) for cell in rows[at]]
     body = {line: cells for line, cells in rows.items() if line > at}
     skipped = {line: "above the header" for line in rows if line < at}
+    first_cells = {"", *(cells[0] for cells in body.values())}  # a row that is commented out repeats a level
     for line, cells in body.items():
         if cells == rows[at]:
             skipped[line] = "the header again"
-        elif str(cells[0]).startswith("#") and (_filled(cells) == 1 < len(header) or cells[0] == "#"):
+        elif str(cells[0]).startswith("#") and (
+            _filled(cells) == 1 < len(header) or str(cells[0])[1:].strip() in first_cells
+        ):
             skipped[line] = "a comment"
     body = {line: cells for line, cells in body.items() if line not in skipped}
     header = _fitted_header(header, body)
@@ -53,7 +56,8 @@ def _header_line(rows: Rows, source: str, expected: Sequence[str]) -> int:
     found = {
         line: len(names & {folded(str(cell)) for cell in cells})
         for line, cells in first.items()
-        if _filled(cells) >= min(2, width - 1) and 2 * sum(map(is_number, cells)) <= len(cells)
+        if _filled(cells) >= min(2, width - 1)
+        and 2 * sum(is_number(cell) and str(cell) not in names for cell in cells) <= len(cells)
     }
     if any(found.values()):
         return max(found, key=found.__getitem__)

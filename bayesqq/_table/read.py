@@ -5,7 +5,7 @@ import io
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from bayesqq._table.layout import find_table
 from bayesqq._table.numbers import decimal_mark, evident_marks, is_number, parse_number
 from bayesqq._table.spelling import folded, unguarded
 from bayesqq._table.text import Rows, decode, split_rows
+from bayesqq._table.write import as_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,20 @@ class _Origin:
         return self
 
 
-def as_table(data: Any, expected: Sequence[str] = (), factors: Sequence[str] = ()) -> pd.DataFrame:
-    """`expected` names help to find a file's header and encoding. The columns `factors` keep their spelling."""
+def as_table(
+    data: Any, expected: Sequence[str] = (), factors: Sequence[str] = (), *, keep_others: bool = False
+) -> pd.DataFrame:
+    """`expected` names help to find a file's header and encoding.
+
+    The columns `factors` keep their spelling, and with `keep_others` so do those that are not expected.
+    """
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
-        return _read_file(Path(data).expanduser(), expected, factors)
+        known, spelled = set(map(folded, expected)), set(map(folded, factors))
+        return _read_file(
+            as_path(data), expected, lambda name: folded(name) in spelled or (keep_others and folded(name) not in known)
+        )
     if isinstance(data, pd.Series):
         is_column = folded(str(data.name)) in map(folded, expected)
         return data.to_frame() if is_column else data.to_frame().T.infer_objects()
@@ -59,7 +68,7 @@ def row_name(table: pd.DataFrame, position: int | np.integer) -> str:
     return f"row {label}" + ("" if table.index.is_unique else f" (position {position})")
 
 
-def _read_file(path: Path, expected: Sequence[str], factors: Sequence[str]) -> pd.DataFrame:
+def _read_file(path: Path, expected: Sequence[str], keeps_spelling: Callable[[str], bool]) -> pd.DataFrame:
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
@@ -79,7 +88,7 @@ def _read_file(path: Path, expected: Sequence[str], factors: Sequence[str]) -> p
     else:
         rows, delimiter = split_rows(decode(content, source, expected), source)
     header, body = find_table(rows, source, expected, exact_width=delimiter == " ")
-    table = _typed(header, list(body.values()), delimiter, factors)
+    table = _typed(header, list(body.values()), delimiter, keeps_spelling)
     table.attrs["origin"] = _Origin(source, list(body))
     return table
 
@@ -111,7 +120,9 @@ def _choose_sheet(sheets: dict[str, Rows], source: str, expected: Sequence[str])
     return sheets.get(chosen, {})
 
 
-def _typed(header: list[str], body: list[list[object]], delimiter: str, factors: Sequence[str]) -> pd.DataFrame:
+def _typed(
+    header: list[str], body: list[list[object]], delimiter: str, keeps_spelling: Callable[[str], bool]
+) -> pd.DataFrame:
     columns = [[cells[k] for cells in body] for k in range(len(header))]
     marks = [evident_marks(set(cells)) for cells in columns]
     # Between commas, a comma is a thousands separator unless a cell shows otherwise. Semicolons allow either.
@@ -122,16 +133,16 @@ def _typed(header: list[str], body: list[list[object]], delimiter: str, factors:
         if name or any(cell != "" for cell in cells):
             has_numbers = any(map(is_number, set(cells)))
             decimal = decimal_mark(name, marks[k], elsewhere) if has_numbers else "."
-            typed[k] = _column(cells, decimal, is_factor=folded(name) in map(folded, factors))
+            typed[k] = _column(cells, decimal, keeps_spelling(name))
     return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1)
 
 
-def _column(cells: list[object], decimal: str, is_factor: bool) -> pd.Series:
+def _column(cells: list[object], decimal: str, keeps_spelling: bool) -> pd.Series:
     texts = {cell for cell in cells if isinstance(cell, str) and cell}
     numbers = {text: number for text in texts if (number := parse_number(text, decimal)) is not None}
-    # Codes such as 007, or 1.1 beside 1.10, would not survive as numbers.
-    loses_spelling = len(set(numbers.values())) < len(numbers) or any(re.match(r"0\d", text) for text in numbers)
-    if is_factor and (loses_spelling or len(numbers) < len(texts)):
+    # Codes such as 007, twenty digits, or 1.1 beside 1.10, would not survive as numbers.
+    loses_spelling = len(set(numbers.values())) < len(numbers) or any(re.match(r"0\d|\d{16}", text) for text in numbers)
+    if 2 * len(numbers) < len(texts) or (keeps_spelling and (loses_spelling or len(numbers) < len(texts))):
         numbers = {}
     is_whole = all(number.is_integer() and abs(number) < 2**53 for number in numbers.values())
     meaning: dict[object, object] = {text: unguarded(text) for text in texts}

@@ -13,6 +13,12 @@ from bayesqq._errors import InputError
 from bayesqq._table.spelling import guarded
 
 
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A file needs a path, such as 'fit.nc', not {path!r}.")
+    return Path(os.path.expanduser(path))  # Path.expanduser raises for an unknown user
+
+
 def to_csv(table: pd.DataFrame) -> str:
     def guard(cell: Any) -> Any:
         return guarded(cell) if isinstance(cell, str) else cell
@@ -39,7 +45,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def _scratch(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    target = Path(path).expanduser().resolve()
+    target = as_path(path).resolve()
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise InputError(f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path.")
     scratch = target.with_name(f".bayesqq-{secrets.token_hex(6)}.partial")
