@@ -8,6 +8,7 @@ from scipy import stats
 from tables import NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
+from bayesqq._analysis.folds import _deal
 
 BOUNDS = {"x": (0, 10), "w": (-1, 1)}
 
@@ -109,3 +110,33 @@ def test_compare_refuses_fits_of_different_runs():
     fits = {name: mixed_model(NOISY, name).map(seed=1, starts=1) for name in ("y", "y2")}
     with pytest.raises(qq.InputError, match="different runs or responses"):
         qq.compare(fits)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_fold_takes_most_of_a_level(seed):
+    table = pd.MultiIndex.from_product([list("pqrs"), list("vwxyz")], names=["a", "b"]).to_frame(index=False)
+    runs = qq.Model(table.assign(y=np.sin(np.arange(20))), "y")._design.runs
+    fold = _deal(runs, 5, np.random.default_rng(seed))
+    assert all(pd.crosstab(table[name], fold).max(axis=None) <= 2 for name in "ab")
+    assert np.bincount(fold).min() >= 3
+
+
+def test_a_fold_that_leaves_too_few_runs_is_named_as_the_cause():
+    with pytest.raises(qq.InputError, match=r"more folds.*has one point"):
+        mixed_model(normalize=True).map(seed=1, starts=1).kfold(2, seed=1)
+
+
+def test_a_mean_of_many_runs_is_scored_with_the_noise_of_a_mean():
+    table = mixed_table(noise=0.1).assign(v=1.0, n=100)
+    fit = mixed_model(table, noise=qq.Replicates(variance="v", count="n"), correlation="EC").mle(seed=1, starts=1)
+    test = mixed_table(seed=1, noise=0.1).assign(n=[100, 4] * 12)
+    function = fit.predict(test)
+    density = stats.norm.logpdf(test["y"], function["mean"], np.sqrt(function["sd"] ** 2 + 1 / test["n"]))
+    assert fit.score(test)["nlpd"] == pytest.approx(-density.mean())
+
+
+def test_an_index_named_response_does_not_disturb_the_scores():
+    table = mixed_table(16).rename_axis("response")
+    fit = mixed_model(table, ["y", "y2"], correlation="EC").map(seed=1, starts=1)
+    pd.testing.assert_series_equal(fit.score(table), fit.score(table.rename_axis(None)))
+    assert list(qq.compare({"a": fit, "b": fit}).scores.index) == ["a", "b"]

@@ -42,7 +42,7 @@ def describe(design: Design) -> dict[str, str]:
         "kernel": design.kernel.name,
         "mean": design.trend.formula,
         "noise": _noise(design),
-        "normalize": str(design.scaling.normalized),
+        "normalize": "True: variances and beta are on that scale" if design.scaling.normalized else "False",
         "priors": _priors(design),
         "jitter": f"{design.jitter:.2g}",
     }

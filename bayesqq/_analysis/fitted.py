@@ -13,10 +13,12 @@ from bayesqq._analysis.leave_one_out import LeaveOneOut
 from bayesqq._analysis.parameters import parameter_dataset, summary_table
 from bayesqq._analysis.predictions import Request
 from bayesqq._design import Design, Term
+from bayesqq._design.noise import replicate_counts
+from bayesqq._encoding.columns import matching_columns
 from bayesqq._errors import InputError
 from bayesqq._inference.result import Result
 from bayesqq._options.model import Options
-from bayesqq._options.noise import KnownNoise, noise_columns
+from bayesqq._options.noise import KnownNoise, Replicates, noise_columns
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats
 
@@ -62,8 +64,10 @@ class Fitted:
         """Predictions and scores for each run of `test`, or with None for each of the design's runs left out."""
         if test is None:
             return self.leave_one_out.table(level)
-        request = Request.read(self.design, test)
-        return predictions.scored_predictions(self.emulator, request, level, self.noise(request, noise))
+        request, option = Request.read(self.design, test), self.options.noise
+        column = option.count if isinstance(option, Replicates) else None
+        counts = replicate_counts(request.table, column) if column and matching_columns(request.table, column) else 1.0
+        return predictions.scored_predictions(self.emulator, request, level, self.noise(request, noise), counts)
 
     def noise(self, request: Request, wanted: bool) -> bool | Floats:
         option = self.options.noise

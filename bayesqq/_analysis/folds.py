@@ -37,22 +37,34 @@ def cross_validate(
 
 
 def _deal(runs: Runs, count: int, rng: np.random.Generator) -> Ints:
-    """Each row's fold. Rows with the same inputs stay together, and each level combination is spread evenly."""
+    """Each row's fold. Rows with the same inputs stay together, and join the fold with least of their levels."""
     schema = runs.schema
     codes = [runs.table[factor.name].cat.codes for factor in schema.own_factors]
     keys = np.column_stack([*codes, *(runs.table[column.name] for column in schema.inputs)])
     settings, setting = np.unique(keys, axis=0, return_inverse=True)
     if count > len(settings):
         raise InputError(f"folds={count} is more than the {len(settings)} distinct points. Use fewer, or loo().")
-    order = np.lexsort([rng.random(len(settings)), *settings[:, : len(codes)].T[::-1]])
-    return (np.argsort(order) % count)[setting.ravel()]
+    levels = settings[:, : len(codes)].astype(int)
+    combination = np.unique(levels, axis=0, return_inverse=True)[1].ravel()
+    labels = np.column_stack([np.zeros_like(combination), combination, levels])
+    sizes = labels.max(axis=0) + 1
+    groups = labels + np.cumsum(sizes) - sizes  # each setting is in the whole table, a combination and some levels
+    members, shares = np.bincount(groups.ravel()), np.zeros((sizes.sum(), count))
+    fold = np.empty(len(settings), dtype=int)
+    for k in rng.permutation(len(settings)):
+        fold[k] = shares[groups[k]].sum(axis=0).argmin()
+        shares[groups[k], fold[k]] += 1 / members[groups[k]]
+    return fold[setting.ravel()]
 
 
 @quiet()
 def _predict_fold(
     runs: Runs, is_held_out: np.ndarray, refit: Refit, seed: int, level: float
 ) -> tuple[list[pd.DataFrame], bool]:
-    fitted = refit(runs.table[~is_held_out], seed)
+    try:
+        fitted = refit(runs.table[~is_held_out], seed)
+    except InputError as error:
+        raise InputError(f"Use more folds, or loo(). The runs outside one fold cannot be fitted: {error}") from None
     held_out = np.flatnonzero(is_held_out[runs.row])
     test = runs.table.iloc[runs.row[held_out]].set_axis(held_out)
     if len(runs.schema.responses) > 1:

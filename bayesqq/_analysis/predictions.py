@@ -87,13 +87,16 @@ def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.Dat
     return pd.DataFrame(mixture.summary(level) | scores)
 
 
-def scored_predictions(emulator: Emulator, request: Request, level: float, noise: bool | Floats) -> pd.DataFrame:
+def scored_predictions(
+    emulator: Emulator, request: Request, level: float, noise: bool | Floats, counts: Floats | float
+) -> pd.DataFrame:
     """`pointwise_scores` of a test table, with `response` too if there are several."""
     if not len(request.table):
         raise InputError("The test table has no rows. Give at least one.")
     responses = list(emulator.design.schema.responses)
+    emulator.design.schema.require_spelling(request.table, responses)
     observed = request.by_response(emulator.design, responses, "response")
-    blocks = emulator.mixtures(request.points, noise=noise)
+    blocks = emulator.mixtures(request.points, noise=noise, counts=counts)
     table = pd.concat([pointwise_scores(mixture, observed[rows], level) for rows, mixture in blocks])
     if len(responses) > 1:
         table["response"] = np.array(responses)[request.points.z[:, -1]]
@@ -103,7 +106,7 @@ def scored_predictions(emulator: Emulator, request: Request, level: float, noise
 def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     """With a column `response`, each score has one entry for each response, since their units differ."""
     if "response" in pointwise:
-        groups = pointwise.groupby("response", sort=False)
+        groups = pointwise.groupby(pointwise["response"].to_numpy(), sort=False)
         by_response = pd.DataFrame({name: overall_scores(rows.drop(columns="response")) for name, rows in groups})
         return by_response.rename_axis(columns="response").stack(future_stack=True)
     pointwise = pointwise.dropna(subset="mean")

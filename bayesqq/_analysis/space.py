@@ -50,7 +50,7 @@ class Space:
             run[np.all([np.isin(z, codes) for z, codes in zip(run.T, levels, strict=True)], axis=0)] if levels else run
         )
         if not all(map(len, levels)) or (is_limited and not len(allowed)):
-            raise InputError("`within` leaves no level combination that this model can predict. Allow more levels.")
+            raise InputError("`within` leaves no level combination that was run. Allow more levels.")
         is_full = not is_limited or len(allowed) == math.prod(map(len, levels))
         return cls(schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed)
 

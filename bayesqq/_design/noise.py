@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._design.cells import Cells, response_columns
@@ -62,7 +63,7 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
     weight: Floats = np.ones(len(runs.y))
     within: Floats = np.zeros(len(runs.y))
     if isinstance(option, Replicates) and option.count is not None:
-        weight = _counts(runs, option.count)
+        weight = replicate_counts(runs.table, option.count)[runs.row]
         within = (weight - 1) * _variances(runs, checks.names(option.variance), needed=weight > 1)
     mean = repeats.mean(runs.y, weight)
     count = repeats.total(weight)
@@ -85,7 +86,14 @@ def collapse(runs: Runs, repeats: Repeats, option: NoiseOption, by: list[int]) -
         precision_of_mean = repeats.total(precision)
         known = np.where(precision_of_mean < 1e249, 1 / precision_of_mean, 0)
         share = precision / precision_of_mean[repeats.point_of_run]
-        return repeats.mean(runs.y, share), replace(noise, kind="known", known=known, by_run=given)
+        mean = repeats.mean(runs.y, share)
+        strays = (given == 0) & (np.abs(runs.y - mean[repeats.point_of_run]) > AGREEMENT * _spread(runs))
+        if strays.any():
+            raise InputError(
+                f"The runs in {listed(row_name(runs.table, k) for k in runs.row[strays])} have no noise, but differ "
+                "from others at the same inputs. Give them variances above zero, or use noise='auto'."
+            )
+        return mean, replace(noise, kind="known", known=known, by_run=given)
     if isinstance(option, EstimatedNoise):
         return mean, replace(noise, kind="estimate", count=count, sample_variance=sample_variance)
     if isinstance(option, Replicates):
@@ -121,15 +129,15 @@ def _variances(runs: Runs, columns: list[str], needed: np.ndarray | bool = True)
     return values
 
 
-def _counts(runs: Runs, column: str) -> Floats:
-    counts = numeric_column(runs.table, column, "count")
+def replicate_counts(table: pd.DataFrame, column: str) -> Floats:
+    counts = numeric_column(table, column, "count")
     wrong = (counts < 1) | (counts != np.round(counts))
     if wrong.any():
         raise InputError(
-            f"Column {column!r}, {row_name(runs.table, wrong.argmax())}: {counts[wrong.argmax()]:g} is not a "
+            f"Column {column!r}, {row_name(table, wrong.argmax())}: {counts[wrong.argmax()]:g} is not a "
             "count of replicates. Use a whole number of at least 1."
         )
-    return counts[runs.row]
+    return counts
 
 
 def _resolve(option: NoiseOption, disagree: np.bool_, all_repeated: np.bool_) -> NoiseOption:

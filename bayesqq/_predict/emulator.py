@@ -64,20 +64,27 @@ class Emulator:
         return process
 
     def mixtures(
-        self, points: Points, *, noise: bool | Floats = False, component: int | None = None
+        self,
+        points: Points,
+        *,
+        noise: bool | Floats = False,
+        counts: Floats | float = 1.0,
+        component: int | None = None,
     ) -> Iterator[tuple[slice, Mixture]]:
         """The predictive distribution of each block of points.
 
         `noise` is whether to add the noise of a new run, or else its variance at each point.
+        `counts` is the number of runs of which each new observation is the mean.
         """
         n = len(self.design.y)
         # A block is large enough to repay factorising again for the draws that are not cached.
         size = max(_BLOCK_VALUES // max(n, len(self.used)), min(n, 10 * _BLOCK_VALUES // n), _TILE)
+        counts = np.broadcast_to(counts, len(points))
         for start in range(0, max(len(points), 1), size):
             rows = slice(start, start + size)
             with one_thread():
                 mixture = self._mixture(
-                    points[rows], noise[rows] if isinstance(noise, np.ndarray) else noise, component
+                    points[rows], noise[rows] if isinstance(noise, np.ndarray) else noise, counts[rows], component
                 )
             yield rows, mixture
 
@@ -111,7 +118,7 @@ class Emulator:
                 paths[rows] = standard + np.sqrt(extra) * rng.standard_normal(standard.shape)
         return everywhere.centre + everywhere.scale * paths
 
-    def _mixture(self, points: Points, noise: bool | Floats, component: int | None) -> Mixture:
+    def _mixture(self, points: Points, noise: bool | Floats, counts: Floats, component: int | None) -> Mixture:
         count = len(points)
         means, variances = np.empty((count, len(self.used))), np.empty((count, len(self.used)))
         if not count:
@@ -124,7 +131,7 @@ class Emulator:
             process = self.process(int(draw))
             mean, variance = process.moments(located, component)
             means[:, column] = mean[:count]
-            variances[:, column] = (variance + self._noise(process, located, noise, weights))[:count]
+            variances[:, column] = variance[:count] + self._noise(process, located, noise, weights)[:count] / counts
         centre, scale = located.centre[:count, None] * (component is None), located.scale[:count, None]
         return Mixture(centre + scale * means, scale**2 * variances)
 

@@ -131,6 +131,7 @@ def _flat_scores(pointwise: pd.DataFrame) -> dict[str, float]:
     if "response" not in pointwise:
         return {**overall_scores(pointwise), "width": (pointwise["upper"] - pointwise["lower"]).mean()}
     by_response = {
-        name: _flat_scores(rows.drop(columns="response")) for name, rows in pointwise.groupby("response", sort=False)
+        name: _flat_scores(rows.drop(columns="response"))
+        for name, rows in pointwise.groupby(pointwise["response"].to_numpy(), sort=False)
     }
     return {f"{score}[{name}]": value for name, scores in by_response.items() for score, value in scores.items()}
