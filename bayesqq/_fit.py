@@ -69,7 +69,10 @@ class Fit:
 
     @property
     def parameters(self) -> xr.Dataset:
-        """The parameters in the user's units. A posterior's have the dimensions `chain` and `draw`."""
+        """The parameters in the user's units. A posterior's have the dimensions `chain` and `draw`.
+
+        Under `normalize`, the variances and `beta` are those of the normalised response.
+        """
         return self._fitted.parameters.copy(deep=True)
 
     @property
@@ -96,7 +99,7 @@ class Fit:
     def predict_components(self, new: Any, level: float = 0.95) -> pd.DataFrame:
         """Each additive component's part of the prediction: `predict`'s columns, under the component's name.
 
-        The components' means and the trend add up to the mean of `predict`.
+        The components' means and the trend add up to the mean of `predict`, all in the response's units.
         """
         request, names = Request.read(self._design, new), self._additive_components("predict_components")
         tables = [

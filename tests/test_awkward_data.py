@@ -164,3 +164,50 @@ def test_five_thousand_points_and_fifty_levels_are_within_the_limits():
     rng = np.random.default_rng(0)
     table = {"x": rng.random(5000), "z": [f"L{k % 50}" for k in range(5000)], "y": rng.random(5000)}
     assert "5,000 distinct points" in repr(qq.Model(table, "y", correlation="low_rank"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "reason"),
+    [
+        (["10", "20", "bare"], {"quantitative": "x"}, "mixes numbers and text"),
+        (["2024-01-01", "2024-02-01"], {}, "holds dates"),
+        (["1/2/2024 9:30", "12/11/2024 10:00"], {}, "holds dates"),
+    ],
+)
+def test_a_column_of_text_is_never_left_out_in_silence(cells, options, reason):
+    with pytest.warns(qq.DataWarning, match=f"'extra' was left out, since it {reason}"):
+        model = qq.Model(TABLE[["x", "y"]].assign(extra=np.resize(cells, len(TABLE))), "y", **options)
+    assert "extra" not in repr(model)
+
+
+def test_a_numeric_column_that_mostly_failed_does_not_become_a_factor():
+    table = TABLE[["x", "y"]].assign(w=TABLE["w"].astype(object).where(TABLE.index % 3 == 0, "err"))
+    with pytest.raises(qq.InputError, match="'w', row 1: 'err' is not a number"):
+        qq.Model(table, "y")
+
+
+def test_a_column_does_not_stand_in_for_another_that_differs_in_case():
+    table = TABLE[["x", "w", "y"]].set_axis(["t", "T", "y"], axis=1).assign(Y=TABLE["v"])
+    fit = qq.Model(table, "y").map(seed=1, starts=1)
+    with pytest.raises(qq.InputError, match="no column 't'"):
+        fit.predict(table.drop(columns="t"))
+    with pytest.raises(qq.InputError, match="no column 'y'"):
+        fit.score(table.drop(columns="y"))
+
+
+def test_repeats_that_are_known_to_be_exact_must_agree():
+    table = pd.concat([TABLE, TABLE[:1].assign(y=99.0)], ignore_index=True).assign(v=0.0)
+    with pytest.raises(qq.InputError, match="row 0, row 24 have no noise"):
+        mixed_model(table, noise=qq.KnownNoise("v"))
+
+
+def test_a_spline_trend_goes_on_past_the_runs():
+    new = NEW.assign(x=np.linspace(-1, 11, len(NEW)))
+    spline, cubic = (predicted(new=new, mean=mean) for mean in ("bs(x, df=3)", "poly(x, 3)"))
+    assert spline == pytest.approx(cubic, abs=1e-3)
+
+
+def test_a_fitted_variance_can_be_held_as_it_comes():
+    model = mixed_model(correlation="EC")
+    variance = model.map(seed=1, starts=1).parameters["variance"]
+    assert model.mle(fixed={"variance": variance}, starts=1).parameters["variance"] == pytest.approx(variance.item())

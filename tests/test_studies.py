@@ -82,3 +82,8 @@ def test_a_dask_cluster_gives_the_serial_results():
     assert len(stream.data) >= 10
     for one, other in zip(serial, spread, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+def test_selection_takes_a_model_with_a_prior_for_each_factor():
+    model = mixed_model(mixed_table(40), priors=qq.Priors(correlation={"grade": qq.LKJ(2)}))
+    assert qq.select_auxiliary(model, ("low", "a"), seed=1).kept[0] == ("low", "a")

@@ -37,8 +37,14 @@ def parse_formula(text: str, columns: list[str]) -> tuple[Any, set[str]]:
 
 def formula_context() -> dict[str, Any]:
     import numpy as np
+    from formulaic.transforms import basis_spline, stateful_transform
 
-    return {name: getattr(np, name) for name in _ELEMENTWISE}
+    @stateful_transform
+    def spline(*arguments: Any, _state: Any = None, **settings: Any) -> Any:
+        """It goes on past the runs' range, as every other term does."""
+        return basis_spline(*arguments, extrapolation="extend", _state=_state, **settings)
+
+    return {name: getattr(np, name) for name in _ELEMENTWISE} | {"bs": spline}
 
 
 def _column(name: str, columns: list[str]) -> str:

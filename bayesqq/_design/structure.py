@@ -20,7 +20,10 @@ from bayesqq._options.priors import Priors, by_name
 from bayesqq._types import Flags, Ints
 
 STRUCTURES = ("product", "joint", "additive", "independent")
-_REACHING_FORMS = "'exchangeable', qq.Groups, 'autoregressive', 'toeplitz' or qq.Ordinal with given positions"
+_REACHING_FORMS = (
+    "'exchangeable', 'autoregressive' or qq.Ordinal with given positions. "
+    "qq.Groups and 'toeplitz' define it only if the runs show its group's correlations, or all its lags"
+)
 
 
 @dataclass(frozen=True)

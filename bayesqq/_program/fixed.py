@@ -64,7 +64,8 @@ def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
 def _variances(design: Design, given: Any) -> dict[str, float]:
     option = "fixed['variance']"
     names = [component.name for component in design.components]
-    values = {names[0]: given} if len(names) == 1 and np.isscalar(given) else checks.mapping(option, given, names)
+    is_single = len(names) == 1 and not isinstance(given, Mapping)
+    values = {names[0]: given} if is_single else checks.mapping(option, given, names)
     if len(values) < len(names):
         raise InputError(f"{option} must hold the variance of each of {names}, or be left out.")
     return {name: _variance(design, option, values[name]) for name in names}

@@ -5,7 +5,7 @@ long as the leave-one-out error does not rise.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from bayesqq._errors import ConvergenceWarning, InputError, listed, warn
 from bayesqq._fit import Fit
 from bayesqq._model import Model, require_model
 from bayesqq._options.correlations import resolve_form
+from bayesqq._options.priors import Priors
 from bayesqq._parallel import progress_bar, run_each
 from bayesqq._types import Floats, Seed
 
@@ -160,7 +161,15 @@ class _Slices:
         ):
             correlation = "unrestricted"
         noise = self.model._options.noise
-        options = {"structure": "joint", "correlation": correlation, "normalize": True, "missing": "drop"}
+        options: dict[str, Any] = {
+            "structure": "joint",
+            "correlation": correlation,
+            "normalize": True,
+            "missing": "drop",
+        }
+        priors = self.model._options.priors
+        if len(self.cells.factors) > 1 and isinstance(priors, Priors) and isinstance(priors.correlation, Mapping):
+            options["priors"] = replace(priors, correlation=None)  # one matrix takes the place of the factors' own
         if noise == "auto" and self.model._design.noise.kind == "replicates":
             options["noise"] = noise  # these slices' replicates may all agree
         return self.model._variant(table, **options)._fit_by(self.method, seed)
