@@ -97,14 +97,10 @@ transformed data {
   int at_spare = at_noise + n_groups + (noise_form == 2) * (1 + n); // stands in when all else is fixed
 
   matrix[n_pairs, n_inputs] separation; // |difference|^power, or its log when the power is estimated
-  {
-    array[n_pairs] int pair = packed_places(counting(0, n_sites), n_sites);
-    for (k in 1 : n_inputs) {
-      vector[n_pairs] difference = abs(to_vector(gaps(x[ : , k]))[pair]);
-      if (given_power == 2) separation[ : , k] = square(difference);
-      else if (given_power == 0) separation[ : , k] = log(difference + 1e-300);
-      else separation[ : , k] = pow(difference, given_power);
-    }
+  if (n_inputs > 0) {
+    if (given_power == 2) separation = square(packed_differences(x));
+    else if (given_power == 0) separation = log(abs(packed_differences(x)) + 1e-300);
+    else separation = pow(abs(packed_differences(x)), given_power);
   }
   array[n_pairs] int pair_combination = packed_places(combination, n_combinations);
   array[order * order] int position = unpacking(n_sites, order - n_sites);

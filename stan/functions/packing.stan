@@ -10,6 +10,15 @@ int pairs_in(int columns) {
   return (columns * (columns - 1)) %/% 2;
 }
 
+// For each packed entry (i, j), the row x[i] - x[j].
+matrix packed_differences(matrix x) {
+  matrix[pairs_in(rows(x)), cols(x)] difference;
+  for (j in 2 : rows(x)) {
+    difference[(pairs_in(j - 1) + 1) : pairs_in(j)] = x[1 : (j - 1)] - rep_matrix(x[j], j - 1);
+  }
+  return difference;
+}
+
 // For each packed entry (i, j), the place of (label[i], label[j]) in a flattened m by m matrix.
 array[] int packed_places(array[] int label, int m) {
   array[pairs_in(size(label))] int place;
