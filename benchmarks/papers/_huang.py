@@ -1,5 +1,6 @@
 """Huang 2016: whether other responses help to predict a target one."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,8 @@ def huang_curves(runner: Runner) -> pd.DataFrame:
 
 def huang_surfaces(runner: Runner) -> pd.DataFrame:
     """Example 4. The case is the target surface, and "all" pools the errors on the four."""
-    table = _huang_fits(runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"], runner.repeats(50), ["mle", "map"])
+    fits = partial(_huang_fits, runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"])
+    table = pd.concat([fits(runner.repeats(50), ["mle", "map"]), fits(runner.repeats(10), ["sample"])])
     pooled = table.groupby(["model", "method", "repeat"], sort=False, as_index=False).agg(
         rmse=("rmse", lambda rmse: (rmse**2).mean() ** 0.5), coverage=("coverage", "mean")
     )
