@@ -103,11 +103,16 @@ def scored_predictions(
     return table.set_axis(request.table.index)
 
 
+def split_responses(pointwise: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each response's rows, without the column `response`."""
+    responses = pointwise["response"].to_numpy()  # by value, since the user's index may have that name too
+    return dict(iter(pointwise.drop(columns="response").groupby(responses, sort=False)))
+
+
 def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     """With a column `response`, each score has one entry for each response, since their units differ."""
     if "response" in pointwise:
-        groups = pointwise.groupby(pointwise["response"].to_numpy(), sort=False)
-        by_response = pd.DataFrame({name: overall_scores(rows.drop(columns="response")) for name, rows in groups})
+        by_response = pd.DataFrame({name: overall_scores(rows) for name, rows in split_responses(pointwise).items()})
         return by_response.rename_axis(columns="response").stack(future_stack=True)
     pointwise = pointwise.dropna(subset="mean")
     observed = pointwise["observed"]

@@ -28,12 +28,12 @@ def default_role(table: pd.DataFrame, label: Hashable, wanted: list[str], *, is_
     if isinstance(column, pd.DataFrame):
         raise InputError(f"The table has several columns named {label!r}. Give each a name of its own.")
     role = _role_by_content(column, is_untyped)
-    if role not in wanted and not all(_numbers_and_words(column)):
+    if role not in wanted:
+        if all(_numbers_and_words(column)):
+            _warn_left_out(label, "mixes numbers and text")
         return None
-    if reason := _reason_to_leave_out(column) if role in wanted else "mixes numbers and text":
-        warn(
-            f"Column {label!r} was left out, since it {reason}. To use it, name it in `quantitative` or `qualitative`."
-        )
+    if reason := _reason_to_leave_out(column):
+        _warn_left_out(label, reason)
         return None
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         _check_text(table, label, role)
@@ -44,6 +44,10 @@ def warn_if_run_number(name: str, values: np.ndarray) -> None:
     is_labelled = _LABEL.fullmatch(folded(name)) and _counts_up(np.sort(values))
     if len(values) >= _COUNTED_RUNS and (is_labelled or _counts_up(values)):
         warn(f"Column {name!r} counts up by one, like a run number. If it is one, leave it out of `quantitative`.")
+
+
+def _warn_left_out(label: Hashable, reason: str) -> None:
+    warn(f"Column {label!r} was left out, since it {reason}. To use it, name it in `quantitative` or `qualitative`.")
 
 
 def _role_by_content(column: pd.Series, is_untyped: bool) -> str:

@@ -24,13 +24,14 @@ def straightened(engine: Engine, frame: Frame, rng: np.random.Generator) -> Fram
     """`frame`, which is whitened at a mode, with a bend if that makes the density rounder."""
     sd = np.linalg.norm(frame.axes, axis=0)
     root = np.linalg.pinv(frame.axes) * sd[:, None]
-    tight = _tight_parameters(root @ root.T, [])
+    precision = root @ root.T
+    tight = _tight_parameters(precision, [])
     if not tight or len(frame) > _MOST_PARAMETERS:
         return frame
     inverse_sd = np.divide(1, sd, out=np.zeros_like(sd), where=sd > 0)
     scaled = replace(frame, bend=replace(frame.bend, origin=frame.centre, inverse_sd=inverse_sd))
     # Of two parameters that are tied to each other, either may be the smoother function of the other.
-    other = _tight_parameters(root @ root.T, tight)
+    other = _tight_parameters(precision, tight)
     bent = [_traced(engine, scaled, np.array(choice), rng) for choice in [tight, other][: 1 + (other != tight)]]
     return _roundest(engine, [frame, *bent], _stretched(bent, 60, 3.0, 0.9, rng))
 

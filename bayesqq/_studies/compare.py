@@ -10,7 +10,7 @@ import pandas as pd
 from bayesqq import _checks as checks
 from bayesqq._analysis.fitted import Fitted
 from bayesqq._analysis.parameters import flat_parameters
-from bayesqq._analysis.predictions import overall_scores
+from bayesqq._analysis.predictions import overall_scores, split_responses
 from bayesqq._errors import InputError
 from bayesqq._fit import Fit
 from bayesqq._inference.result import Check
@@ -130,8 +130,5 @@ def _aligned_losses(pointwise: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
 def _flat_scores(pointwise: pd.DataFrame) -> dict[str, float]:
     if "response" not in pointwise:
         return {**overall_scores(pointwise), "width": (pointwise["upper"] - pointwise["lower"]).mean()}
-    by_response = {
-        name: _flat_scores(rows.drop(columns="response"))
-        for name, rows in pointwise.groupby(pointwise["response"].to_numpy(), sort=False)
-    }
+    by_response = {name: _flat_scores(rows) for name, rows in split_responses(pointwise).items()}
     return {f"{score}[{name}]": value for name, scores in by_response.items() for score, value in scores.items()}
