@@ -31,9 +31,6 @@ data {
 
   // The qualitative factors.
   int n_factors;
-  int n_combinations;
-  array[n_sites] int combination;
-  array[n_factors, n_combinations] int level;
   array[n_factors] int form;
   array[n_factors] int n_levels;
   array[n_factors] int rank;
@@ -41,9 +38,12 @@ data {
   array[n_factors + 1] int settings_start;
   vector[settings_start[n_factors + 1] - 1] settings;
 
-  // The components, and the factors that each one has.
+  // The components, the factors that each one has, and the combinations of those factors' levels.
   int n_components;
   array[n_components, n_factors] int has_factor;
+  int n_combinations; // the most in any component
+  array[n_components, n_sites] int combination;
+  array[n_components, n_factors, n_combinations] int level;
   int family;
   real given_power; // 0 estimates it
 
@@ -102,7 +102,10 @@ transformed data {
     else if (given_power == 0) separation = log(abs(packed_differences(x)) + 1e-300);
     else separation = pow(abs(packed_differences(x)), given_power);
   }
-  array[n_pairs] int pair_combination = packed_places(combination, n_combinations);
+  array[n_components * n_pairs] int pair_combination;
+  for (c in 1 : n_components) {
+    pair_combination[((c - 1) * n_pairs + 1) : (c * n_pairs)] = packed_places(combination[c], n_combinations);
+  }
   array[order * order] int position = unpacking(n_sites, order - n_sites);
   vector[2 + n * width] border = append_row([0, 1e100]', to_vector(Y));
 }
@@ -170,7 +173,7 @@ transformed parameters {
       for (f in 1 : n_factors) {
         if (has_factor[c, f]) {
           T = T .* to_matrix(correlations[matrix_start[f] : (matrix_start[f + 1] - 1)],
-                             n_levels[f], n_levels[f])[level[f], level[f]];
+                             n_levels[f], n_levels[f])[level[c, f], level[c, f]];
         }
       }
       if (n_inputs == 0) {
@@ -180,7 +183,7 @@ transformed parameters {
         if (given_power == 0) component = kernel_correlation(family, exp(power * separation) * phi);
         else component = kernel_correlation(family, separation * phi);
       }
-      if (!is_crossed) component = component .* to_vector(T)[pair_combination];
+      if (!is_crossed) component = component .* to_vector(T)[segment(pair_combination, (c - 1) * n_pairs + 1, n_pairs)];
       if (c == 1) packed = component;
       else packed = packed + component;
     }

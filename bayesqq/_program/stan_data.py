@@ -15,7 +15,11 @@ from bayesqq._program import units
 def covariance_data(design: Design, forms: Sequence[Form]) -> dict[str, Any]:
     n, sites = len(design.y), design.sites
     rows = np.array([term.rows(design.points) for term in design.terms], dtype=int).reshape(len(forms), n)
-    _, first, combination = np.unique(design.points.z, axis=0, return_index=True, return_inverse=True)
+    combinations = [
+        np.unique(rows[list(component.terms)].T, axis=0, return_index=True, return_inverse=True)[1:]
+        for component in design.components
+    ]
+    most = max(len(first) for first, _ in combinations)
     sizes = [len(term.cells) for term in design.terms]
     settings = [form.settings(m) for form, m in zip(forms, sizes, strict=True)]
     return {
@@ -24,9 +28,6 @@ def covariance_data(design: Design, forms: Sequence[Form]) -> dict[str, Any]:
         "n_inputs": design.points.x.shape[1],
         "x": design.points.x[:sites],
         "n_factors": len(forms),
-        "n_combinations": len(first),
-        "combination": combination[:sites] + 1,
-        "level": rows[:, first] + 1,
         "form": [form.code for form in forms],
         "n_levels": sizes,
         "rank": [form.dimension(m) for form, m in zip(forms, sizes, strict=True)],
@@ -35,6 +36,9 @@ def covariance_data(design: Design, forms: Sequence[Form]) -> dict[str, Any]:
         "settings": np.concatenate([np.zeros(0), *settings]),
         "n_components": len(design.components),
         "has_factor": [[int(k in component.terms) for k in range(len(forms))] for component in design.components],
+        "n_combinations": most,
+        "combination": np.array([of_point[:sites] for _, of_point in combinations]) + 1,
+        "level": np.array([rows[:, np.resize(first, most)] for first, _ in combinations]) + 1,
         "family": design.kernel.family,
         "given_power": design.kernel.power or 0.0,
         "jitter": design.jitter,
