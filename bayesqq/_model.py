@@ -140,7 +140,7 @@ class Model:
         draws: int | None = None,
         warmup: int = 150,
         method: str = "nuts",
-        budget: float = 300,
+        budget: float = 600,
         fixed: Mapping[str, Any] | None = None,
         progress: bool | None = None,
         n_jobs: int | None = None,

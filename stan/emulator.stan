@@ -13,6 +13,7 @@ functions {
   #include functions/hypersphere.stan
   #include functions/level_correlations.stan
   #include functions/kernels.stan
+  #include functions/idle.stan
   #include functions/noise.stan
   #include functions/dense.stan
   #include functions/kronecker.stan
@@ -62,6 +63,9 @@ data {
   // A row of `roughness_prior` is a log-normal, a gamma or a beta prime, by which of these are not zero:
   // the log of the scale, the precision, the (first) shape, the rate, and the sum of the two shapes.
   matrix[n_inputs, 5] roughness_prior;
+  int n_knees; // one for each roughness if the prior has a point mass at zero, or else none
+  vector[n_knees] knee;
+  vector[n_knees] idle_depth;
   vector[2] noise_prior; // normal mean and sd of the log
   vector[2] variance_prior; // inverse gamma shape and scale
   matrix[width, width] trend_prior; // pseudo-observations' Y' Y
@@ -115,12 +119,13 @@ parameters {
 transformed parameters {
   vector[n_raw] raw;
   vector[matrix_start[n_factors + 1] - 1] correlations;
+  vector[n_inputs * n_components] log_roughness;
   vector[n_inputs * n_components] roughness;
   vector[n_components] share;
   real power = given_power;
   real variance = 1;
   vector[n_noise] noise = rep_vector(0, n_noise);
-  real log_prior = 0; // of the correlations and the pooled noise
+  real log_prior = 0; // of the correlations, idle inputs and the pooled noise
   real log_det = 0;
   matrix[width, width] gram_root; // the Cholesky factor of Y' K^-1 Y + trend_prior
   // The density is variance^(-dof / 2) exp(-squares / (2 variance)), times determinants and the other priors.
@@ -142,7 +147,13 @@ transformed parameters {
     correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : entries];
     if (density > 0) log_prior += built[entries + 1];
   }
-  roughness = exp(raw[at_roughness : (at_shares - 1)]);
+  if (n_knees > 0) {
+    log_roughness = log_roughness_or_idle(segment(raw, at_roughness, n_knees), knee);
+    log_prior += idle_log_adjustment(segment(raw, at_roughness, n_knees), log_roughness, knee, idle_depth);
+  } else {
+    log_roughness = raw[at_roughness : (at_shares - 1)];
+  }
+  roughness = exp(log_roughness);
   share = softmax(append_row(raw[at_shares : (at_power - 1)], 0));
   if (given_power == 0) power = 2 * inv_logit(raw[at_power]);
   if (explicit_variance) variance = exp(raw[at_variance]);
@@ -217,7 +228,7 @@ model {
     target += log_prior;
     if (n_inputs > 0) {
       for (c in 1 : n_components) {
-        vector[n_inputs] log_phi = segment(raw, at_roughness + (c - 1) * n_inputs, n_inputs);
+        vector[n_inputs] log_phi = segment(log_roughness, (c - 1) * n_inputs + 1, n_inputs);
         vector[n_inputs] offset_phi = log_phi - roughness_prior[ : , 1];
         target += -0.5 * dot_product(roughness_prior[ : , 2], square(offset_phi));
         target += -dot_product(roughness_prior[ : , 5], log1p_exp(offset_phi));
@@ -234,6 +245,6 @@ model {
   else target += -0.5 * dof * log(squares);
 
   if (at_spare == n_raw) target += -0.5 * square(raw[n_raw]);
-  // A wall far out stops a search from running away along a flat direction.
-  target += -dot_self(fdim(abs(raw), 36));
+  // A wall far out stops a search from running away along a flat direction. Idle inputs need it further out.
+  target += -dot_self(fdim(abs(raw), n_knees > 0 ? 80 : 36));
 }

@@ -98,7 +98,7 @@ def _add_fit_arguments(add: Any) -> None:
     add("--chains", type=int, help="default: 4")
     add("--draws", type=int, help="of each chain (default: until the chains have mixed)")
     add("--warmup", type=int, help="iterations of each chain (default: 150)")
-    add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 300)")
+    add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 600)")
     add("--jobs", type=int, dest="n_jobs", help="chains at once (default: one for each core)")
 
 

@@ -150,12 +150,14 @@ def _resolve_priors(priors: Priors | str | None, schema: Schema) -> Priors | Non
 def _resolve_jitter(jitter: float | str, n: int, summed: int) -> float:
     """The least jitter at which rounding leaves the log density smooth enough to search and sample.
 
-    A sum of components needs more: it must also absorb what is not quite additive in the response.
+    A small matrix needs only the rounding error of its factorisation. A sum of components needs more: it must also
+    absorb what is not quite additive in the response.
     """
     if not isinstance(jitter, str):
         return 0.0 if jitter == 0 else checks.number("jitter", jitter, above=0, below=1)
     checks.choice("jitter", jitter, ["auto"], also="a small number such as 1e-8")
-    return float(min(1e-14 * max(n / 13, 1) ** 3 * summed**2, 1e-8))
+    rounding = max(n, 10) * np.finfo(float).eps if n <= 20 else 1e-14 * (n / 13) ** 3
+    return float(min(rounding * summed**2, 1e-8))
 
 
 def _check_enough_points(trend: Trend, points: Points) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import gaussian_kde
 
 from bayesqq import _arviz
 from bayesqq._design import Design
@@ -11,6 +12,7 @@ from bayesqq._types import Floats
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
+_SLOWEST = 3  # the parameters that are searched for separate modes
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,26 @@ def measure_mixing(design: Design, draws: Draws, chains: int) -> Mixing:
     worst = int(rhat.argmax())
     apart = rhat[worst] > 1.2 and all(_arviz.mixing(chain[None, :, [worst]])[1][0] > 40 for chain in values)
     return Mixing(float(rhat[worst]), float(bulk.min()), float(tail.min()), names[worst], bool(apart))
+
+
+def slow_bimodal_parameter(values: Floats) -> int | None:
+    """Of draws by chain, draw and parameter, the slowest parameter that has not mixed and has two peaks, if any."""
+    moving = np.flatnonzero(np.ptp(values, axis=(0, 1)) > 0)
+    rhat, bulk, _ = _arviz.mixing(values[..., moving])
+    for k in np.argsort(bulk)[:_SLOWEST]:
+        if (rhat[k] > MOST_RHAT or bulk[k] < LEAST_ESS) and _has_two_peaks(values[..., moving[k]]):
+            return int(moving[k])
+    return None
+
+
+def _has_two_peaks(chains: Floats) -> bool:
+    """Chains that creep leave bumps even on a single peak, so they must also move briskly within ten draws."""
+    if np.mean((chains[:, 10:] - chains[:, :-10]) ** 2) < 0.15 * chains.var():
+        return False
+    low, high = np.quantile(chains, [0.005, 0.995])
+    density = gaussian_kde(chains.ravel(), 0.2)(np.linspace(low, high, 100))
+    lower_peak = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
+    return bool(((density < 0.65 * lower_peak) & (lower_peak > 0.1 * density.max())).any())
 
 
 def _moving_parameters(design: Design, draws: Draws) -> tuple[list[str], Floats]:

@@ -47,7 +47,8 @@ def posterior_modes(found: Search, rng: np.random.Generator, progress: Progress)
     centres = [mode.frame.centre for mode in found.modes]
     matrices = [matrices_at(source, found.engine, centre) for centre in centres]
     forms = [_sampling_form(form, matrix) for form, matrix in zip(source.forms, matrices[0], strict=True)]
-    target = Target(source.design, Density.POSTERIOR, source.fixed, forms=forms)
+    roughness = centres[0][source.layout.roughness]
+    target = Target(source.design, Density.POSTERIOR, source.fixed, forms=forms, mode_roughness=roughness)
     engine = type(found.engine)(target.data)
     starts = [target.start_from(source, centre, matrix) for centre, matrix in zip(centres, matrices, strict=True)]
     modes = run_each(polish, [(engine, Mode(Frame.at(start, target.free), -np.inf)) for start in starts], progress)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesqq._design import Design
 from bayesqq._engines.base import MAX_TREE_DEPTH, STATISTICS
 from bayesqq._inference.chains import Chains
-from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing
+from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing, slow_bimodal_parameter
 from bayesqq._inference.modes import Search
 from bayesqq._inference.result import Check, Result
 from bayesqq._parallel import Progress
@@ -59,7 +59,7 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
             more, may_restart = more * (more >= 20), False
 
     statistics = _statistics(parts)
-    checks = [_mixing_check(mixing, plan, kept), *_trajectory_checks(statistics)]
+    checks = [_mixing_check(mixing, plan, parts, kept), *_trajectory_checks(statistics)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
         checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
@@ -80,7 +80,7 @@ def _statistics(parts: list[Chains]) -> dict[str, Floats]:
     }
 
 
-def _mixing_check(mixing: Mixing, plan: Plan, kept: int) -> Check:
+def _mixing_check(mixing: Mixing, plan: Plan, parts: list[Chains], kept: int) -> Check:
     figures = (
         f"{plan.chains} chains of {kept:,} draws: R-hat is at most {mixing.rhat:.3f}, bulk ESS at least "
         f"{mixing.bulk:.0f} and tail ESS at least {mixing.tail:.0f}"
@@ -97,10 +97,18 @@ def _mixing_check(mixing: Mixing, plan: Plan, kept: int) -> Check:
     if plan.draws:
         return Check("failed", f"The sampler has not converged after {figures}. {aim} Leave out `draws` to go on.")
     limit = f"{MOST_DRAWS:,} draws" if kept > MOST_DRAWS - 20 else f"{plan.budget:g} nominal seconds"
+    ended = f"The budget of {limit} ended before the sampler converged, after {figures}. {aim}"
+    for part in parts:
+        if (place := slow_bimodal_parameter(part.kept("raw"))) is not None:
+            return Check(
+                "failed",
+                f"{ended} The chains seldom cross between separate modes of {part.target.layout.names[place]}. "
+                "Predictions mix the modes, but not yet in their true proportions. Raise `budget`, or try a simpler "
+                "correlation, firmer priors or more runs.",
+            )
     return Check(
         "failed",
-        f"The budget of {limit} ended before the sampler converged, after {figures}. {aim} Raise `budget`, or try "
-        "a larger jitter, noise='estimate' or a correlation with fewer parameters.",
+        f"{ended} Raise `budget`, or try a larger jitter, noise='estimate' or a correlation with fewer parameters.",
     )
 
 

@@ -97,8 +97,10 @@ class Priors:
         _require("correlation", self.correlation, LKJ, by_name=True)
 
 
-# Beta prime: its two shapes, and a scale that the inputs share. Only exact runs can show that an input does nothing.
-EXACT_ROUGHNESS, NOISY_ROUGHNESS = (0.2, 1.0, 20.0), (0.5, 1.0, 20.0)
+# The roughness is BetaPrime(shape, 1), on a scale that the inputs share. Only exact runs can show that an input does
+# nothing, so they have the heavier tail toward zero or, in an additive model's posterior, a point mass there.
+ROUGHNESS_SCALE, EXACT_SHAPE, USUAL_SHAPE = 20.0, 0.2, 0.5
+IDLE_ODDS = 1.0
 DEFAULT_NOISE = LogNormal(-3.0, 3.0)
 DEFAULT_VARIANCE = InverseGamma(0.25, 0.05)  # in units of the variance that the trend leaves
 

@@ -70,24 +70,12 @@ def noise_data(noise: Noise, noise_form: int) -> dict[str, Any]:
 def prior_data(design: Design, noise: Noise, noise_form: int, scale: float) -> dict[str, Any]:
     """`scale` is Stan's unit of the response, on the standard scale."""
     priors = design.priors or defaults.Priors()
-    inputs = [column.name for column in design.schema.inputs]
-    roughness = defaults.by_name("Priors(roughness=...)", priors.roughness, inputs, None)
     variance = priors.variance or defaults.DEFAULT_VARIANCE
     unit = scale * units.common_scale(design, "Priors(variance=...)") if priors.variance else 1.0
     log_noise = priors.noise or defaults.DEFAULT_NOISE
     if noise_form == 2:
         log_noise = defaults.LogNormal(float(np.log(np.maximum(noise.pooled(), 1e-24)).mean()), 3.0)
     return {
-        "roughness_prior": np.reshape([_roughness_prior(prior, design) for prior in roughness], (-1, 5)),
         "variance_prior": [variance.shape, variance.scale / unit**2],
         "noise_prior": [log_noise.mu, log_noise.sigma],
     }
-
-
-def _roughness_prior(prior: defaults.LogNormal | defaults.Gamma | None, design: Design) -> list[float]:
-    if isinstance(prior, defaults.LogNormal):
-        return [prior.mu, prior.sigma**-2, 0.0, 0.0, 0.0]
-    if isinstance(prior, defaults.Gamma):
-        return [0.0, 0.0, prior.shape, prior.rate, 0.0]
-    a, b, scale = defaults.EXACT_ROUGHNESS if design.noise.kind == "none" else defaults.NOISY_ROUGHNESS
-    return [np.log(scale / len(design.schema.inputs)), 0.0, a, 0.0, a + b]

@@ -13,6 +13,7 @@ from bayesqq._options.correlations import Form, Given, exchangeable
 from bayesqq._program.draws import Draws
 from bayesqq._program.fixed import Fixed
 from bayesqq._program.layout import Layout
+from bayesqq._program.roughness import roughness_data
 from bayesqq._program.stan_data import covariance_data, noise_data, prior_data
 from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats
@@ -25,7 +26,10 @@ class Density(IntEnum):
 
 
 class Target:
-    """`forms` replaces the design's correlation forms. Without `use_data` the density is the prior."""
+    """`forms` replaces the design's correlation forms. Without `use_data` the density is the prior.
+
+    `mode_roughness`, the log roughness of the MAP fit, suits the coordinates of idle inputs to the data.
+    """
 
     def __init__(
         self,
@@ -35,8 +39,10 @@ class Target:
         *,
         forms: Sequence[Form] | None = None,
         use_data: bool = True,
+        mode_roughness: Floats | None = None,
     ) -> None:
         self.design, self.density, self.fixed, self.use_data = design, density, fixed, use_data
+        self._mode_roughness = mode_roughness
         forms = [term.form for term in design.terms] if forms is None else forms
         self.forms = [Given(fixed.correlation[k]) if k in fixed.correlation else f for k, f in enumerate(forms)]
         self.basis = TrendBasis(design)
@@ -60,6 +66,7 @@ class Target:
     def data(self) -> dict[str, Any]:
         with_prior = self.density != Density.LIKELIHOOD
         is_flat = with_prior and not len(self.basis.prior_rows)
+        is_posterior, free_roughness = self.density == Density.POSTERIOR, self.free[self.layout.roughness]
         return {
             "density": int(self.density),
             "use_data": int(self.use_data),
@@ -73,13 +80,14 @@ class Target:
             **noise_data(self.noise, self.noise_form),
             **({} if self.use_data else {"within_dof": np.zeros(len(self.design.y))}),
             **prior_data(self.design, self.noise, self.noise_form, self.basis.scale),
+            **roughness_data(self.design, free_roughness, is_posterior, self._mode_roughness),
         }
 
     @cached_property
     def cost(self) -> float:
         """The nominal seconds of one gradient. Budgets use it in place of a clock, so that seeds reproduce."""
         n, sites = (len(self.design.y), self.design.sites) if self.use_data else (1, 1)
-        width = len(self.design.components) * (1 + len(self.design.schema.inputs) / 8)
+        width = (1 + len(self.design.components)) / 2 * (1 + len(self.design.schema.inputs) / 8)
         algebra = 6e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
         return 4e-5 + 2e-7 * self.layout.size + algebra + 1.1e-8 * sites**2 * width
 
