@@ -35,7 +35,10 @@ class Problem:
 
 
 def problem(name: str, repeat: int, data: Path | None) -> Problem:
-    """A function of `qq.examples` on one design, or one split of a measured table in the folder `data`."""
+    """A function of `qq.examples` on one design, or one split of a measured table in the folder `data`.
+
+    A Suzuki table's first five splits are the folds of its rows in order, and each further five are of a shuffle.
+    """
     if name not in SPLITS:
         example = getattr(qq.examples, name)(seed=repeat)
         return Problem(example.train, example.test, "y", example.qualitative, example.quantitative, False)
@@ -44,7 +47,8 @@ def problem(name: str, repeat: int, data: Path | None) -> Problem:
         rows = np.random.default_rng(0).permutation(len(table))[173 * repeat : 173 * (repeat + 1)]
         roles = ["base", "ligand", "solvent"], ["concentration", "temperature"]
         return Problem(table.iloc[rows], table.drop(rows), "yield", *roles, True)
-    is_test = np.arange(len(table)) % 5 == repeat
+    shuffle, fold = divmod(repeat, 5)
+    is_test = (np.random.default_rng(shuffle).permutation if shuffle else np.arange)(len(table)) % 5 == fold
     return Problem(
         table[~is_test], table[is_test], "yld", ["catalyst"], ["t_res", "temperature", "catalyst_loading"], True
     )

@@ -41,6 +41,21 @@ def measured(runner: Runner) -> pd.DataFrame:
     return means.assign(rmse=np.sqrt(means["rmse"]))
 
 
+def reshuffled(runner: Runner) -> pd.DataFrame:
+    """How much the choice of folds matters: five-fold RMSE on shuffles of the Suzuki tables, as means over shuffles."""
+    if runner.options.data is None:
+        return pd.DataFrame({"skipped": ["pass --data"]})
+    tools, folds = ["bayesqq sample", "SMT Gower"], range(5, 5 + 5 * len(runner.repeats(10)))
+    table = runner.grid(
+        scored, tool=tools, name=["suzuki_case1", "suzuki_case2"], repeat=folds, data=[runner.options.data]
+    )
+    squares = table.assign(shuffle=table["repeat"] // 5, square=table["rmse"] ** 2)
+    rmse = squares.pivot_table("square", ["name", "shuffle"], "tool")[tools] ** 0.5
+    gap = (rmse[tools[0]] - rmse[tools[1]]).groupby("name")
+    columns = {"difference": gap.mean(), "its standard error": gap.sem(), "shuffles won": gap.agg(lambda d: sum(d < 0))}
+    return rmse.groupby("name").mean().assign(**columns)
+
+
 def sampling(runner: Runner) -> pd.DataFrame:
     """The least bulk ESS a second, on the first design of the borehole."""
     ours = runner.run(compared, [{"tool": "bayesqq sample", "name": "borehole", "repeat": 0}])
@@ -50,7 +65,11 @@ def sampling(runner: Runner) -> pd.DataFrame:
 
 def compared(tool: str, name: str, repeat: int, data: Path | None = None) -> Row:
     os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"], "1"))
-    return in_new_process(_ours if tool in OURS else _peer, tool, problem(name, repeat, data))
+    return in_new_process(scored, tool, name, repeat, data)
+
+
+def scored(tool: str, name: str, repeat: int, data: Path | None) -> Row:
+    return (_ours if tool in OURS else _peer)(tool, problem(name, repeat, data))
 
 
 def baseline(seconds: float) -> Row:
@@ -85,4 +104,4 @@ def _peer(tool: str, task: Problem) -> Row:
 
 
 if __name__ == "__main__":
-    main(__doc__, [borehole, measured, sampling])
+    main(__doc__, [borehole, measured, reshuffled, sampling])

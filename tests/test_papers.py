@@ -81,3 +81,9 @@ def test_zhous_posterior_converges_and_finds_the_negative_correlations(engine):
     assert summary[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
     assert max(matrix.loc[1, 2], matrix.loc[2, 3]) < -0.7 < 0.5 < matrix.loc[1, 3]
     assert fit.score(example.test)["coverage"] >= 0.9
+
+
+@pytest.mark.slow
+def test_zhous_quadratics_are_interpolated_as_closely_as_in_table_2():
+    examples = [qq.examples.zhou_quadratics(scenario=3, seed=seed) for seed in range(5)]
+    assert np.median([example.model().sample(seed=0).score(example.test)["rmse"] for example in examples]) < 0.07e-4
