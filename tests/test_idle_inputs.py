@@ -1,5 +1,6 @@
 """The point mass at zero roughness in an additive model's posterior, and the coordinates that carry it."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,24 +51,30 @@ def two_curves(runs=36):
     return table.assign(a=np.take(["p", "q"], a), b=np.take(["r", "s"], b), y=y)
 
 
-def idle_shares(options=None, fixed=None):
-    model = qq.Model(two_curves(), "y", structure="additive", **(options or {}))
-    roughness = model.sample(seed=1, chains=2, draws=60, warmup=80, fixed=fixed).parameters["roughness"]
-    assert (roughness > 0).all()
-    return roughness, (roughness < IDLE).mean(["chain", "draw"]).transpose("component", "input").to_numpy()
+def posterior(fixed=None, **options):
+    model = qq.Model(two_curves(), "y", structure="additive", **options)
+    with pytest.warns(qq.ConvergenceWarning):
+        return model.sample(seed=1, chains=2, draws=60, warmup=80, fixed=fixed)
+
+
+def idle_shares(fit):
+    """By component and input."""
+    return (fit.parameters["roughness"] < IDLE).mean(["chain", "draw"]).to_numpy()
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
-def test_the_posterior_finds_which_inputs_are_idle(engine):
-    _, shares = idle_shares({"engine": engine})
-    assert shares == pytest.approx(1 - np.eye(2), abs=0.05)
+def test_the_posterior_finds_which_inputs_are_idle_and_its_plot_says_so(engine):
+    fit = posterior(engine=engine)
+    assert idle_shares(fit) == pytest.approx(1 - np.eye(2), abs=0.05)
+    assert (fit.parameters["roughness"] > 0).all()
+    labels = [panel.get_xlabel() for panel in np.ravel(qq.plots.posterior(fit, parameters="roughness"))]
+    plt.close("all")
+    assert ["idle in" in label for label in labels] == [False, True, True, False]
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesqq.ConvergenceWarning")
 def test_an_input_with_its_own_prior_or_a_fixed_roughness_is_never_idle():
-    _, shares = idle_shares({"priors": qq.Priors(roughness={"u": qq.LogNormal(0, 3)})})
+    shares = idle_shares(posterior(priors=qq.Priors(roughness={"u": qq.LogNormal(0, 3)})))
     assert not shares[:, 0].any() and shares[0, 1] > 0.9
-    roughness, _ = idle_shares(fixed={"roughness": {"u": 0.01}})
-    assert roughness.sel(input="u").to_numpy() == pytest.approx(0.01)
+    held = posterior(fixed={"roughness": {"u": 0.01}}).parameters["roughness"].sel(input="u")
+    assert held.to_numpy() == pytest.approx(0.01)

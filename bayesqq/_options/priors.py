@@ -101,6 +101,7 @@ class Priors:
 # nothing, so they have the heavier tail toward zero or, in an additive model's posterior, a point mass there.
 ROUGHNESS_SCALE, EXACT_SHAPE, USUAL_SHAPE = 20.0, 0.2, 0.5
 IDLE_ODDS = 1.0
+IDLE_ROUGHNESS = 1e-18  # the draws of an idle input are below this, on the unit scale
 DEFAULT_NOISE = LogNormal(-3.0, 3.0)
 DEFAULT_VARIANCE = InverseGamma(0.25, 0.05)  # in units of the variance that the trend leaves
 

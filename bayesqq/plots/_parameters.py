@@ -12,10 +12,13 @@ from bayesqq import _checks as checks
 from bayesqq._analysis.fitted import Fitted
 from bayesqq._analysis.parameters import flat_parameters
 from bayesqq._errors import InputError
+from bayesqq._options.priors import IDLE_ROUGHNESS
+from bayesqq._types import Floats
 from bayesqq.plots import _canvas as canvas
 
 _MOST_LABELLED = 14  # levels
 _MOST_PANELS = 12
+_POSITIVE = ("roughness", "variance", "noise_variance")
 
 
 def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -59,7 +62,7 @@ def posterior(
     """A histogram of each parameter, with a line at each of the point fits in `marks`, such as {"MLE": mle}.
 
     `parameters` are rows of `summary()`, or names such as "roughness" for all its rows.
-    The default is the first twelve.
+    The default is the first twelve. Draws in which an input is idle are counted under its panel, and not drawn.
     """
     fitted = Fitted.of(fit)
     if fitted.result.is_point:
@@ -75,23 +78,34 @@ def posterior(
     ]
     names = [name for choice in wanted for name in families if choice in (name, families[name])]
     names = names or [name for name in families if draws[name].nunique() > 1][:_MOST_PANELS]
+    is_idle = fitted.result.draws.roughness.reshape(len(draws), -1).T < IDLE_ROUGHNESS
+    for name, idle in zip([name for name in families if families[name] == "roughness"], is_idle, strict=True):
+        draws.loc[idle, name] = np.nan
     axes, lines = canvas.panels(ax, len(names)), {}
     for panel, name in zip(axes, names, strict=True):
-        ends = np.quantile(draws[name], [0.002, 0.998])
-        is_wide = families[name] in ("roughness", "variance", "noise_variance") and ends[1] > 10 * ends[0] > 0
-        panel.hist(draws[name], (np.geomspace if is_wide else np.linspace)(ends[0], ends[1], 36).tolist(), color="0.7")
-        if is_wide:
-            panel.set_xscale("log")
-            panel.xaxis.set_minor_formatter(NullFormatter())
-        else:
-            panel.locator_params(axis="x", nbins=4)
+        _histogram(panel, draws[name].dropna().to_numpy(), families[name] in _POSITIVE)
         for k, ((label, estimate), style) in enumerate(zip(estimates.items(), cycle(["--", "-", ":"]))):
             if name in estimate:
                 lines[label] = panel.axvline(estimate[name], color=f"C{(3 + 7 * k) % 10}", linestyle=style, linewidth=2)
-        panel.set(yticks=[], xlabel=canvas.text(name))
+        share = draws[name].isna().mean()
+        panel.set(yticks=[], xlabel=canvas.text(name) + (f"\nidle in {share:.0%} of draws" if share else ""))
     if lines:
         canvas.legend(axes[-1], list(lines.values()), lines)
     return canvas.returned(axes)
+
+
+def _histogram(panel: Axes, values: Floats, is_positive: bool) -> None:
+    if not len(values):
+        panel.set_xticks([])
+        return
+    ends = np.quantile(values, [0.002, 0.998])
+    is_wide = is_positive and ends[1] > 10 * ends[0] > 0
+    panel.hist(values, (np.geomspace if is_wide else np.linspace)(ends[0], ends[1], 36).tolist(), color="0.7")
+    if is_wide:
+        panel.set_xscale("log")
+        panel.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        panel.locator_params(axis="x", nbins=4)
 
 
 def _digits(value: float, levels: int) -> str:
