@@ -12,6 +12,7 @@ functions {
   #include functions/bend.stan
   #include functions/hypersphere.stan
   #include functions/level_correlations.stan
+  #include functions/ties.stan
   #include functions/kernels.stan
   #include functions/idle.stan
   #include functions/noise.stan
@@ -34,6 +35,7 @@ data {
   int n_factors;
   array[n_factors] int form;
   array[n_factors] int n_levels;
+  array[n_factors] int n_distinct; // fewer than the levels if some are tied
   array[n_factors] int rank;
   array[n_factors + 1] int raw_start;
   array[n_factors + 1] int settings_start;
@@ -69,7 +71,7 @@ data {
   vector[2] noise_prior; // normal mean and sd of the log
   vector[2] variance_prior; // inverse gamma shape and scale
   matrix[width, width] trend_prior; // pseudo-observations' Y' Y
-  int trend_dof; // the degrees of freedom that a flat prior on the trend takes
+  int lost_dof; // the degrees of freedom that a flat prior on the trend, and redundant runs, take
   int<lower=0, upper=1> explicit_variance;
 
   // raw = bend(centre + axes' * whitened), which shapes the sampler's steps and holds fixed parameters.
@@ -141,9 +143,15 @@ transformed parameters {
   }
   for (f in 1 : n_factors) {
     int entries = n_levels[f] * n_levels[f];
-    vector[entries + 1] built = level_correlation(
-      form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], n_levels[f], rank[f],
-      settings[settings_start[f] : (settings_start[f + 1] - 1)], density < 2);
+    vector[raw_start[f + 1] - raw_start[f]] own = raw[raw_start[f] : (raw_start[f + 1] - 1)];
+    int n_constants = settings_start[f + 1] - settings_start[f];
+    vector[n_constants] constants = settings[settings_start[f] : (settings_start[f + 1] - 1)];
+    vector[entries + 1] built;
+    if (n_distinct[f] < n_levels[f]) {
+      built = tied_levels(form[f], own, n_levels[f], n_distinct[f], constants, density < 2);
+    } else {
+      built = level_correlation(form[f], own, n_levels[f], rank[f], constants, density < 2);
+    }
     correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : entries];
     if (density > 0) log_prior += built[entries + 1];
   }
@@ -207,7 +215,7 @@ transformed parameters {
     }
     log_det = terms[1];
     gram_root = cholesky_decompose(to_matrix(terms[2 : ], width, width) + trend_prior);
-    dof += n - trend_dof;
+    dof += n - lost_dof;
     squares += square(gram_root[width, width]);
     if (noise_form == 1) {
       dof += sum(within_dof);

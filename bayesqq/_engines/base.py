@@ -16,7 +16,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
 PROGRAM = STAN_FOLDER / "emulator.stan"
 
-QUANTITIES = ("correlations", "roughness", "share", "power", "variance", "noise", "gram_root", "dof", "squares")
+_PARAMETERS = ("correlations", "roughness", "share", "power", "variance", "noise")
+QUANTITIES = (*_PARAMETERS, "gram_root", "dof", "squares", "log_prior")
 STATISTICS = {
     "lp__": "lp",
     "accept_stat__": "acceptance_rate",

@@ -81,7 +81,7 @@ def scouting_target(target: Target, rng: np.random.Generator) -> Target:
     subset = design.subset(np.sort(rng.choice(n, size, replace=False)))
     if np.linalg.matrix_rank(subset.regressors) < subset.regressors.shape[1]:
         return target
-    return Target(subset, target.density, target.fixed)
+    return Target(subset, target.density, target.fixed, forms=target.forms)
 
 
 def climb_all(target: Target, engine: Engine, starts: Sequence[Floats], progress: Progress) -> list[Mode]:

@@ -38,7 +38,7 @@ def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progres
     matrices = matrices_at(found.target, found.engine, raw)
     design = scouting_target(found.target, rng).design
     noisy_design = replace(design, noise=replace(design.noise, kind="estimate", group=0 * design.noise.group))
-    noisy = Target(noisy_design, found.target.density, found.target.fixed)
+    noisy = Target(noisy_design, found.target.density, found.target.fixed, forms=found.target.forms)
     engine = kind(noisy.data)
     near = noisy.start_from(found.target, raw, matrices)
     variance = found.target.draws(found.engine.quantities(raw[None])).variance.sum()
@@ -46,7 +46,7 @@ def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progres
         return 0.0, 0.0
     best = climb_all(noisy, engine, [near, noisy.start(2.0, 0.7, 0.1)], progress)[0].frame.centre
     near[noisy.layout.noise] = -36
-    likelihood = Target(noisy_design, Density.LIKELIHOOD, found.target.fixed)
+    likelihood = Target(noisy_design, Density.LIKELIHOOD, found.target.fixed, forms=found.target.forms)
     (with_noise, without), _ = kind(likelihood.data).gradients(np.array([best, near])[:, : likelihood.layout.size])
     noise = noisy.draws(engine.quantities(best[None])).noise[0, 0]
     return float(with_noise - without), float(np.sqrt(noise) / design.y.std())

@@ -5,9 +5,11 @@ import numpy as np
 from bayesqq._design import Design
 from bayesqq._engines import Engine
 from bayesqq._errors import listed
-from bayesqq._inference.modes import Search, search
+from bayesqq._inference.modes import Search
 from bayesqq._inference.noisiness import noise_checks
 from bayesqq._inference.result import Check, Result
+from bayesqq._inference.tie_checks import tie_checks
+from bayesqq._inference.ties import search_with_ties
 from bayesqq._parallel import Progress
 from bayesqq._program import Density, Draws, Fixed, Target
 
@@ -24,9 +26,10 @@ def point_fit(
     starts: int | None,
 ) -> Result:
     density = Density.MODE if method == "map" and design.priors else Density.LIKELIHOOD
-    searches = [search(Target(part, density, fixed), kind, rng, progress, starts) for part in design.parts()]
+    searches = [search_with_ties(Target(part, density, fixed), kind, rng, progress, starts) for part in design.parts()]
     draws = [found.target.draws(found.engine.quantities(found.modes[0].frame.centre[None])) for found in searches]
-    checks = [_search_check(searches), _boundary_check(searches), *noise_checks(searches, rng, progress)]
+    checks = [_search_check(searches), _boundary_check(searches), *tie_checks(searches[0].target)]
+    checks += noise_checks(searches, rng, progress)
     return Result(method, kind.name, Draws.side_by_side(draws), checks)
 
 

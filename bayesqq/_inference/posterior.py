@@ -7,12 +7,15 @@ import numpy as np
 from bayesqq._design import Design
 from bayesqq._engines import Engine, Frame
 from bayesqq._inference.laplace import laplace
-from bayesqq._inference.modes import Mode, Search, distinct, matrices_at, polish, search
+from bayesqq._inference.modes import Mode, Search, distinct, matrices_at, polish
 from bayesqq._inference.noisiness import noise_checks
 from bayesqq._inference.result import Result
 from bayesqq._inference.ridge import straightened
 from bayesqq._inference.sampler import Plan, sample
+from bayesqq._inference.tie_checks import tie_checks
+from bayesqq._inference.ties import search_with_ties
 from bayesqq._options.correlations import Form, LooselyShrunk, Shrunk
+from bayesqq._options.tied import Tied, merged
 from bayesqq._parallel import Progress, progress_bar, run_each
 from bayesqq._program import Density, Fixed, Target
 from bayesqq._types import Floats
@@ -30,7 +33,7 @@ def posterior_fit(
     progress: bool | None,
 ) -> Result:
     with progress_bar("Finding the modes", progress, unit="start") as bar:
-        searches = [search(Target(part, Density.MODE, fixed), kind, rng, bar) for part in design.parts()]
+        searches = [search_with_ties(Target(part, Density.MODE, fixed), kind, rng, bar) for part in design.parts()]
         noisiness = noise_checks(searches, rng, bar)
         searches = [posterior_modes(found, rng, bar) for found in searches]
     with progress_bar("Sampling", progress, unit="draw") as bar:
@@ -38,7 +41,7 @@ def posterior_fit(
             result = laplace(searches, plan.draws or 1000, rng, bar)
         else:
             result = sample(design, searches, plan, rng, bar)
-    return replace(result, checks=result.checks + noisiness)
+    return replace(result, checks=result.checks + tie_checks(searches[0].target) + noisiness)
 
 
 def posterior_modes(found: Search, rng: np.random.Generator, progress: Progress) -> Search:
@@ -60,6 +63,8 @@ def posterior_modes(found: Search, rng: np.random.Generator, progress: Progress)
 
 def _sampling_form(form: Form, matrix: Floats) -> Form:
     """A matrix that is still near to exchangeable at the mode is one that the prior shapes more than the data."""
+    if isinstance(form, Tied):
+        return replace(form, inner=_sampling_form(form.inner, merged(matrix, form.copies)))
     if not isinstance(form, Shrunk):
         return form
     own_part = 1 - max(matrix[np.triu_indices(len(matrix), 1)].mean(), 0)

@@ -9,6 +9,7 @@ from bayesqq._design import Design
 from bayesqq._design.noise import Noise
 from bayesqq._options import priors as defaults
 from bayesqq._options.correlations import Form
+from bayesqq._options.tied import copies_of, untied
 from bayesqq._program import units
 
 
@@ -28,8 +29,9 @@ def covariance_data(design: Design, forms: Sequence[Form]) -> dict[str, Any]:
         "n_inputs": design.points.x.shape[1],
         "x": design.points.x[:sites],
         "n_factors": len(forms),
-        "form": [form.code for form in forms],
+        "form": [untied(form).code for form in forms],
         "n_levels": sizes,
+        "n_distinct": [copies_of(form, m).shape[1] for form, m in zip(forms, sizes, strict=True)],
         "rank": [form.dimension(m) for form, m in zip(forms, sizes, strict=True)],
         "raw_start": np.cumsum([1, *(form.size(m) for form, m in zip(forms, sizes, strict=True))]),
         "settings_start": np.cumsum([1, *map(len, settings)]),

@@ -10,9 +10,11 @@ import numpy as np
 
 from bayesqq._design import Design
 from bayesqq._options.correlations import Form, Given, exchangeable
+from bayesqq._options.tied import untied
 from bayesqq._program.draws import Draws
 from bayesqq._program.fixed import Fixed
 from bayesqq._program.layout import Layout
+from bayesqq._program.redundancy import redundant_runs
 from bayesqq._program.roughness import roughness_data
 from bayesqq._program.stan_data import covariance_data, noise_data, prior_data
 from bayesqq._program.trend_basis import TrendBasis
@@ -73,7 +75,7 @@ class Target:
             "width": self.basis.size + 1,
             "Y": self.basis.columns,
             "trend_prior": self.basis.prior_gram(with_prior) if self.use_data else self.basis.proper_gram(),
-            "trend_dof": self.basis.size if is_flat else 0,
+            "lost_dof": self.basis.size * is_flat + self.redundant,
             "explicit_variance": int(self.explicit_variance),
             "n_raw": self.layout.size,
             **covariance_data(self.design, self.forms),
@@ -82,6 +84,11 @@ class Target:
             **prior_data(self.design, self.noise, self.noise_form, self.basis.scale),
             **roughness_data(self.design, free_roughness, is_posterior, self._mode_roughness),
         }
+
+    @cached_property
+    def redundant(self) -> int:
+        """The runs that say nothing of the variance. The likelihood counts them all the same, as the papers do."""
+        return 0 if self.density == Density.LIKELIHOOD or not self.use_data else redundant_runs(self.design, self.forms)
 
     @cached_property
     def cost(self) -> float:
@@ -153,7 +160,8 @@ class Target:
         held, layout, fixed = np.full(self.layout.size, np.nan), self.layout, self.fixed
         for form, block in zip(self.forms, layout.terms, strict=True):
             # The likelihood has no use for a prior's parameters, and the mode holds the last at its median.
-            count = [form.hyperparameters, min(form.hyperparameters, 1), 0][self.density]
+            of_prior = untied(form).hyperparameters
+            count = [of_prior, min(of_prior, 1), 0][self.density]
             held[block.stop - count : block.stop] = 0
         names = [component.name for component in self.design.components]
         for (name, k), value in fixed.roughness.items():
