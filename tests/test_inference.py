@@ -8,6 +8,7 @@ from tables import CONJUGATE, NOISY, REPLICATED, cross_array, mixed_model, mixed
 import bayesqq as qq
 from bayesqq._engines import ENGINES, Frame, Sampling
 from bayesqq._engines.frame import Bend
+from bayesqq._inference.chains import Chains
 from bayesqq._inference.ridge import straightened
 from bayesqq._program import Density, Fixed, Target
 
@@ -190,3 +191,21 @@ def test_a_curved_ridge_is_straightened_far_into_its_tails(order):
     points = rng.uniform(-3.5, 3.5, (100, 2))
     values, _ = density.gradients(straightened(density, whitened, rng).raw(points))
     assert values == pytest.approx(-0.5 * (points**2).sum(axis=1), abs=0.5)
+
+
+def test_divergences_that_come_late_make_the_sampler_begin_again(monkeypatch):
+    extend, restarts = Chains.extend, []
+
+    def diverging_after_the_first_draws(chains, draws):
+        before = len(chains.batches)
+        extend(chains, draws)
+        restarts.append(chains.restarts)
+        if before and not chains.restarts:
+            chains.batches[-1]["diverging"][:] = 1
+
+    monkeypatch.setattr(Chains, "extend", diverging_after_the_first_draws)
+    monkeypatch.setattr("bayesqq._inference.sampler._FIRST_DRAWS", 400)
+    monkeypatch.setattr("bayesqq._inference.mixing.LEAST_ESS", 700)  # more than the first draws can give
+    fit = qq.examples.qian().model(correlation="EC").sample(seed=1)
+    assert restarts[:2] == [0, 0] and restarts[-1] > 0
+    assert fit.converged

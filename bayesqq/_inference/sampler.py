@@ -31,7 +31,7 @@ class Plan:
 def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress) -> Result:
     """`searches` has one entry for each of the design's parts, whose chains advance together."""
     parts = [Chains(found, plan.chains, rng, plan.n_jobs, progress) for found in searches]
-    more = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
+    more = first = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
     progress.total += len(parts) * plan.warmup
     for part in parts:
         part.warm_up(plan.warmup)
@@ -46,10 +46,12 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
         mixing = measure_mixing(design, draws, plan.chains)
         spent = sum(part.seconds for part in parts)
         is_divergent = _statistics(parts)["diverging"].mean() > _TOLERATED_DIVERGENCE
+        # Divergences can build up late. Rather than end on them, begin again with shorter steps.
+        may_restart |= is_divergent and mixing.is_enough and not plan.draws and parts[0].restarts < 3
         if may_restart and (mixing.shortfall > 6 or is_divergent) and spent < plan.budget / 2:
             for part in parts:
                 part.start_again()
-            kept, may_restart = 0, is_divergent and parts[0].restarts < 3
+            kept, more, may_restart = 0, first, is_divergent and parts[0].restarts < 3
         elif plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS):
             more = 0
         else:
