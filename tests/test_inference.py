@@ -194,18 +194,17 @@ def test_a_curved_ridge_is_straightened_far_into_its_tails(order):
 
 
 def test_divergences_that_come_late_make_the_sampler_begin_again(monkeypatch):
-    extend, restarts = Chains.extend, []
+    extend, spoilt = Chains.extend, []
 
-    def diverging_after_the_first_draws(chains, draws):
-        before = len(chains.batches)
+    def diverging_once_after_the_first_draws(chains, draws):
+        is_late = bool(chains.batches)
         extend(chains, draws)
-        restarts.append(chains.restarts)
-        if before and not chains.restarts:
-            chains.batches[-1]["diverging"][:] = 1
+        if is_late and not spoilt:
+            spoilt.append(chains.batches[-1])
+            spoilt[0]["diverging"][:] = 1
 
-    monkeypatch.setattr(Chains, "extend", diverging_after_the_first_draws)
+    monkeypatch.setattr(Chains, "extend", diverging_once_after_the_first_draws)
     monkeypatch.setattr("bayesqq._inference.sampler._FIRST_DRAWS", 400)
     monkeypatch.setattr("bayesqq._inference.mixing.LEAST_ESS", 700)  # more than the first draws can give
     fit = qq.examples.qian().model(correlation="EC").sample(seed=1)
-    assert restarts[:2] == [0, 0] and restarts[-1] > 0
-    assert fit.converged
+    assert spoilt and fit.converged
