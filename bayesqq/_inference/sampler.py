@@ -17,6 +17,7 @@ from bayesqq._types import Floats
 MOST_DRAWS = 10_000  # of each chain
 _FIRST_DRAWS = 1_000  # of all chains together
 _TOLERATED_DIVERGENCE = 0.01
+_MOST_RESTARTS = 3
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
         spent = sum(part.seconds for part in parts)
         is_divergent = _statistics(parts)["diverging"].mean() > _TOLERATED_DIVERGENCE
         # Divergences can build up late. Rather than end on them, begin again with shorter steps.
-        may_restart |= is_divergent and mixing.is_enough and not plan.draws and parts[0].restarts < 3
+        may_restart |= is_divergent and mixing.is_enough and not plan.draws and parts[0].restarts < _MOST_RESTARTS
         if may_restart and (mixing.shortfall > 6 or is_divergent) and spent < plan.budget / 2:
             for part in parts:
                 part.start_again()
-            kept, more, may_restart = 0, first, is_divergent and parts[0].restarts < 3
+            kept, more, may_restart = 0, first, is_divergent and parts[0].restarts < _MOST_RESTARTS
         elif plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS):
             more = 0
         else:

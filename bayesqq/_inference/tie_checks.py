@@ -33,9 +33,9 @@ def tie_checks(target: Target) -> list[Check]:
 
 
 def _in_words(term: Term, copies: Floats) -> Iterator[str]:
+    labels = [repr(label) for label in term.cells.labels]
     for signs in copies.T[np.count_nonzero(copies, axis=0) > 1]:
         first, *others = np.flatnonzero(signs)
-        labels = [repr(label) for label in term.cells.labels]
         if abs(signs.sum()) == len(signs):
             yield f"all levels of {term.name!r} are alike"
             continue

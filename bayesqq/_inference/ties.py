@@ -27,22 +27,22 @@ _TOLERANCE = 2.0  # the log-likelihood by which a tie may fall short of the mode
 def search_with_ties(
     target: Target, kind: type[Engine], rng: np.random.Generator, progress: Progress, starts: int | None = None
 ) -> Search:
-    """The search for modes, made again if its best mode reveals ties."""
+    """The search for modes, made again if its best mode reveals ties. Only the default prior has them."""
     found = search(target, kind, rng, progress, starts)
-    if target.density == Density.LIKELIHOOD or target.design.noise.kind != "none":
+    terms = [k for k, form in enumerate(target.forms) if isinstance(form, Shrunk)]
+    if not terms or target.density == Density.LIKELIHOOD or target.design.noise.kind != "none":
         return found
     forms, matrices = target.forms, matrices_at(target, found.engine, found.modes[0].frame.centre)
-    while more := _with_another_tie(found, matrices, forms):
+    while more := _with_another_tie(found, terms, matrices, forms):
         forms = more
     if forms is target.forms:
         return found
     return search(Target(target.design, target.density, target.fixed, forms=forms), kind, rng, progress, starts)
 
 
-def _with_another_tie(found: Search, at_mode: list[Floats], forms: list[Form]) -> list[Form] | None:
-    """`forms` with the likeliest tie whose evidence is decisive, if any. Only the default prior has ties."""
+def _with_another_tie(found: Search, terms: list[int], at_mode: list[Floats], forms: list[Form]) -> list[Form] | None:
+    """`forms` with the likeliest tie in one of `terms` whose evidence is decisive, if any."""
     design = found.target.design
-    terms = [k for k, form in enumerate(found.target.forms) if isinstance(form, Shrunk)]
     trials = [(k, tied) for k in terms for tied in _candidates(at_mode[k], forms[k])]
     if not trials:
         return None
@@ -60,8 +60,10 @@ def _with_another_tie(found: Search, at_mode: list[Floats], forms: list[Form]) -
             value > before + np.log(_DECISIVE_RATIO * count * (count - 1) / 2)
             or redundant_runs(design, more) >= redundant_runs(design, forms) + _DECISIVE_RUNS
         )
-        misses = (moved(k, tied, miss) for miss in _NEAR_MISSES)
-        if is_decisive and value > _log_likelihoods(found, terms, list(misses)).max() - _TOLERANCE:
+        if not is_decisive:
+            continue
+        misses = _log_likelihoods(found, terms, [moved(k, tied, miss) for miss in _NEAR_MISSES])
+        if value > misses.max() - _TOLERANCE:
             return more
     return None
 
