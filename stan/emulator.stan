@@ -11,6 +11,7 @@ functions {
   #include functions/packing.stan
   #include functions/bend.stan
   #include functions/hypersphere.stan
+  #include functions/dependent_levels.stan
   #include functions/level_correlations.stan
   #include functions/ties.stan
   #include functions/kernels.stan
@@ -74,9 +75,11 @@ data {
   int lost_dof; // the degrees of freedom that a flat prior on the trend, and redundant runs, take
   int<lower=0, upper=1> explicit_variance;
 
+  int n_raw;
+  vector[n_raw] wall; // far out, to stop a search from running away along a flat direction
+
   // raw = bend(centre + axes' * whitened), which shapes the sampler's steps and holds fixed parameters.
   // With no axes, raw = whitened.
-  int n_raw;
   int n_axes;
   vector[n_raw] centre;
   matrix[n_axes, n_raw] axes;
@@ -142,18 +145,19 @@ transformed parameters {
     raw = whitened;
   }
   for (f in 1 : n_factors) {
-    int entries = n_levels[f] * n_levels[f];
-    vector[raw_start[f + 1] - raw_start[f]] own = raw[raw_start[f] : (raw_start[f + 1] - 1)];
-    int n_constants = settings_start[f + 1] - settings_start[f];
-    vector[n_constants] constants = settings[settings_start[f] : (settings_start[f + 1] - 1)];
-    vector[entries + 1] built;
-    if (n_distinct[f] < n_levels[f]) {
-      built = tied_levels(form[f], own, n_levels[f], n_distinct[f], constants, density < 2);
+    int k = n_distinct[f];
+    int n_signs = (k < n_levels[f]) * k * n_levels[f]; // which lead the settings of tied levels
+    // The embedded engine compiles a function afresh for each call, so this large one has only one.
+    vector[k * k + 1] built = level_correlation(form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], k, rank[f],
+                                                settings[(settings_start[f] + n_signs) : (settings_start[f + 1] - 1)],
+                                                density < 2);
+    if (n_signs > 0) {
+      correlations[matrix_start[f] : (matrix_start[f + 1] - 1)]
+        = tied_levels(to_matrix(built[1 : (k * k)], k, k), segment(settings, settings_start[f], n_signs), n_levels[f]);
     } else {
-      built = level_correlation(form[f], own, n_levels[f], rank[f], constants, density < 2);
+      correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : (k * k)];
     }
-    correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : entries];
-    if (density > 0) log_prior += built[entries + 1];
+    if (density > 0) log_prior += built[k * k + 1];
   }
   if (n_knees > 0) {
     log_roughness = log_roughness_or_idle(segment(raw, at_roughness, n_knees), knee);
@@ -253,6 +257,5 @@ model {
   else target += -0.5 * dof * log(squares);
 
   if (at_spare == n_raw) target += -0.5 * square(raw[n_raw]);
-  // A wall far out stops a search from running away along a flat direction. Idle inputs need it further out.
-  target += -dot_self(fdim(abs(raw), n_knees > 0 ? 80 : 36));
+  target += -dot_self(fdim(abs(raw), wall));
 }

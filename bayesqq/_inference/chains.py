@@ -20,13 +20,20 @@ _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between ba
 
 
 class Chains:
-    def __init__(self, found: Search, count: int, rng: np.random.Generator, n_jobs: int, progress: Progress) -> None:
+    """`starts` is a point for each chain, or how many to disperse about the modes."""
+
+    def __init__(
+        self, found: Search, starts: int | Floats, rng: np.random.Generator, n_jobs: int, progress: Progress
+    ) -> None:
         self.target, self.engine, self.modes = found.target, found.engine, found.modes
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
         self.frame = self.modes[0].frame
-        self.position = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(count)])
+        if isinstance(starts, int):
+            starts = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(starts)])
+        self.position = starts
         self.step_size, self.acceptance = 0.3, 0.85
         self.gradients, self.steps_per_draw, self.restarts = 0, 30.0, 0
+        self.rehearsal: dict[str, Floats] = {}  # the end of the warm-up
         self.batches: list[dict[str, Floats]] = []
         self._draws: list[Draws] = []
 
@@ -43,9 +50,8 @@ class Chains:
             batches.append(self._run(int(length)))
             self._tune(batches[-1])
             if stage < -1 and length >= 8:
-                self._refit(
-                    {name: np.concatenate([batch[name] for batch in batches[-2:]], axis=1) for name in ("raw", "lp")}
-                )
+                self._refit(_joined(batches[-2:]))
+        self.rehearsal = _joined(batches[-2:]) if batches else {}
 
     def extend(self, draws: int) -> None:
         while draws > 0:
@@ -106,6 +112,10 @@ class Chains:
         candidates = mode.frame.raw(np.outer([1.5, 1.2, 1.0, 0.75, 0.5, 0.25, 0.1, 0.0], offset))
         values, _ = self.engine.gradients(candidates)
         return candidates[np.argmax(values > mode.value - 3 - 1.3 * len(offset))]
+
+
+def _joined(batches: list[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([batch[name] for batch in batches], axis=1) for name in batches[0]}
 
 
 def _covariance(values: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from bayesqq._design import Design
 from bayesqq._engines.base import MAX_TREE_DEPTH, STATISTICS
 from bayesqq._inference.chains import Chains
+from bayesqq._inference.dependence import dependence_checks, in_quicker_coordinates
 from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing, slow_bimodal_parameter
 from bayesqq._inference.modes import Search
 from bayesqq._inference.result import Check, Result
@@ -36,6 +37,7 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
     progress.total += len(parts) * plan.warmup
     for part in parts:
         part.warm_up(plan.warmup)
+    parts = [in_quicker_coordinates(part, plan.warmup) if part.seconds < plan.budget / 2 else part for part in parts]
 
     kept, may_restart = 0, plan.draws is None
     while more:
@@ -63,6 +65,8 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
 
     statistics = _statistics(parts)
     checks = [_mixing_check(mixing, plan, parts, kept), *_trajectory_checks(statistics)]
+    if any(check.verdict == "failed" for check in checks):
+        checks += [check for part in parts for check in dependence_checks(part)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
         checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))

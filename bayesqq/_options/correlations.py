@@ -26,6 +26,7 @@ class Form:
     reaches_unrun: ClassVar[bool] = False  # whether it can define a level that was never run
     suits_combinations: ClassVar[bool] = True  # whether the joint structure can use it
     hyperparameters: ClassVar[int] = 0  # how many of its last parameters belong to the prior alone
+    is_walled: ClassVar[bool] = True  # whether its parameters are kept to a few dozen in size
 
     def start(self, matrix: Floats) -> Floats:
         """Unconstrained parameters whose matrix is near `matrix`. Their number is the form's size."""

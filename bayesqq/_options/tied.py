@@ -1,6 +1,6 @@
 """An unrestricted matrix some of whose levels are copies, or negatives, of each other. Fits choose it, not users."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,11 @@ def tie(copies: Floats, matrix: Floats) -> Tied:
 def untied(form: Form) -> Form:
     """The form that correlates the distinct processes."""
     return form.inner if isinstance(form, Tied) else form
+
+
+def with_inner(form: Form, inner: Form) -> Form:
+    """`form`'s ties, if it has any, with `inner` to correlate the distinct processes."""
+    return replace(form, inner=inner) if isinstance(form, Tied) else inner
 
 
 def copies_of(form: Form, m: int) -> Floats:

@@ -20,6 +20,8 @@ from bayesqq._program.stan_data import covariance_data, noise_data, prior_data
 from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats
 
+_WALL, _IDLE_WALL = 36.0, 80.0  # on every unconstrained parameter; idle inputs need more room
+
 
 class Density(IntEnum):
     LIKELIHOOD = 0
@@ -44,7 +46,7 @@ class Target:
         mode_roughness: Floats | None = None,
     ) -> None:
         self.design, self.density, self.fixed, self.use_data = design, density, fixed, use_data
-        self._mode_roughness = mode_roughness
+        self.mode_roughness = mode_roughness
         forms = [term.form for term in design.terms] if forms is None else forms
         self.forms = [Given(fixed.correlation[k]) if k in fixed.correlation else f for k, f in enumerate(forms)]
         self.basis = TrendBasis(design)
@@ -69,6 +71,11 @@ class Target:
         with_prior = self.density != Density.LIKELIHOOD
         is_flat = with_prior and not len(self.basis.prior_rows)
         is_posterior, free_roughness = self.density == Density.POSTERIOR, self.free[self.layout.roughness]
+        roughness = roughness_data(self.design, free_roughness, is_posterior, self.mode_roughness)
+        wall = np.full(self.layout.size, _IDLE_WALL if roughness["n_knees"] else _WALL)
+        for form, block in zip(self.forms, self.layout.terms, strict=True):
+            if not untied(form).is_walled:
+                wall[block] = np.inf
         return {
             "density": int(self.density),
             "use_data": int(self.use_data),
@@ -78,11 +85,12 @@ class Target:
             "lost_dof": self.basis.size * is_flat + self.redundant,
             "explicit_variance": int(self.explicit_variance),
             "n_raw": self.layout.size,
+            "wall": wall,
             **covariance_data(self.design, self.forms),
             **noise_data(self.noise, self.noise_form),
             **({} if self.use_data else {"within_dof": np.zeros(len(self.design.y))}),
             **prior_data(self.design, self.noise, self.noise_form, self.basis.scale),
-            **roughness_data(self.design, free_roughness, is_posterior, self._mode_roughness),
+            **roughness,
         }
 
     @cached_property

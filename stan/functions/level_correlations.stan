@@ -31,29 +31,46 @@ vector lkj_levels(vector raw, int m, real eta, int for_mode) {
 
 // The shrinkage prior on an unrestricted matrix is T = c + (1 - c) Omega, with c ~ Beta(settings[1:2]),
 // Omega ~ LKJ(eta) and log(eta - settings[5]) ~ normal(settings[3:4]). A large eta makes T exchangeable.
-// The next two forms are that one prior in two sets of coordinates. Both end with c and eta.
+// The next three forms are that one prior in three sets of coordinates. All end with c and eta.
 
-// The angles of T itself, which suit data that pin T down. c is a share of the most that T allows.
-vector shrunk_levels(vector raw, int m, vector settings, int for_mode) {
-  int pairs = pairs_in(m);
-  matrix[m, m] y = strict_lower(raw, m);
-  matrix[m, m] L = hypersphere_cholesky(y);
-  real share = raw[pairs + 1];
-  real eta = settings[5] + exp(settings[3] + settings[4] * raw[pairs + 2]);
-  // c < 1 / (1 + excess), where 1 + excess = 1' T^-1 1.
-  real excess = dot_self(mdivide_left_tri_low(L[2 : m, 2 : m], 2 * inv_logit(-2 * y[2 : m, 1])));
+// The prior's log density over the entries of T and those two numbers, `last`. The first makes c a share of the most
+// that T allows: c < 1 / (1 + excess), where 1 + excess = 1' T^-1 1.
+real shrinkage_density(real log_det, real excess, vector last, int m, vector settings, int for_mode) {
+  real share = last[1];
+  real eta = settings[5] + exp(settings[3] + settings[4] * last[2]);
   real log_c = log_inv_logit(share) - log1p(excess);
   real log1m_c = log(excess + inv_logit(-share)) - log1p(excess);
-  real log_det_omega = 2 * sum(log_sines(y)) + log1m_inv_logit(share) - m * log1m_c;
+  real log_det_omega = log_det + log1m_inv_logit(share) - m * log1m_c;
   real log_prior = settings[1] * log_c + settings[2] * log1m_c;
   if (for_mode) {
     log_prior += 0.5 * m * log_det_omega;
   } else {
-    log_prior += (eta - 1) * log_det_omega - lkj_log_volume(eta, m) - 0.5 * square(raw[pairs + 2]);
-    log_prior += log1m_inv_logit(share) - (pairs + 1) * log1m_c;
-    log_prior += 2 * dot_product(lkj_shapes(1, m), log_sines(y));
+    log_prior += (eta - 1) * log_det_omega - lkj_log_volume(eta, m) - 0.5 * square(last[2]);
+    log_prior += log1m_inv_logit(share) - (pairs_in(m) + 1) * log1m_c;
   }
+  return log_prior;
+}
+
+// The angles of T itself, which suit data that pin T down.
+vector shrunk_levels(vector raw, int m, vector settings, int for_mode) {
+  matrix[m, m] y = strict_lower(raw, m);
+  matrix[m, m] L = hypersphere_cholesky(y);
+  real excess = dot_self(mdivide_left_tri_low(L[2 : m, 2 : m], 2 * inv_logit(-2 * y[2 : m, 1])));
+  real log_prior = shrinkage_density(2 * sum(log_sines(y)), excess, segment(raw, pairs_in(m) + 1, 2), m, settings, for_mode);
+  if (!for_mode) log_prior += 2 * dot_product(lkj_shapes(1, m), log_sines(y));
   return with_prior(tcrossprod(L), log_prior);
+}
+
+// The regressions of dependent_levels.stan, which suit data that make T singular. For sampling only.
+// `settings` goes on with the log determinant of the components' covariance, and that file's two matrices.
+vector dependent_levels(vector raw, int m, vector settings) {
+  int pairs = pairs_in(m);
+  vector[m * m + 2] built = dependent_root(raw, to_matrix(segment(settings, 7, m * m), m, m),
+                                           to_matrix(segment(settings, 7 + m * m, pairs * pairs), pairs, pairs));
+  matrix[m, m] H = to_matrix(built[1 : (m * m)], m, m);
+  real excess = dot_self(mdivide_left(H, rep_vector(1, m))) - 1;
+  real log_prior = shrinkage_density(settings[6] + built[m * m + 1], excess, segment(raw, pairs + m + 1, 2), m, settings, 0);
+  return with_prior(tcrossprod(H), log_prior + built[m * m + 2]);
 }
 
 // The angles of Omega in units of their prior spread, which suit data that say little. For sampling only.
@@ -180,5 +197,6 @@ vector level_correlation(int form, vector raw, int m, int rank, vector settings,
   else if (form == 9) return ordinal_levels(raw, m, settings);
   else if (form == 10) return low_rank_levels(raw, m, rank, for_mode);
   else if (form == 11) return latent_levels(raw, m, rank, for_mode);
+  else if (form == 12) return dependent_levels(raw, m, settings);
   else return append_row(settings, 0); // form 0: a matrix that is given
 }

@@ -1,10 +1,9 @@
-// A factor some of whose levels are tied: each is a copy, or the negative, of one of k distinct processes.
+// The correlations of m levels, each of which is a copy, or the negative, of one of some distinct processes.
 //
-// `settings` holds the m by k matrix of those signs, then the constants of the distinct processes' `form`.
-vector tied_levels(int form, vector raw, int m, int k, vector settings, int for_mode) {
-  matrix[m, k] copies = to_matrix(settings[1 : (m * k)], m, k);
-  vector[k * k + 1] built = level_correlation(form, raw, k, 0, settings[(m * k + 1) : rows(settings)], for_mode);
-  matrix[m, m] T = copies * with_unit_diagonal(to_matrix(built[1 : (k * k)], k, k)) * copies';
+// `signs` holds the matrix of those signs, with a row for each level.
+vector tied_levels(matrix distinct, vector signs, int m) {
+  matrix[m, rows(distinct)] copies = to_matrix(signs, m, rows(distinct));
+  matrix[m, m] T = copies * with_unit_diagonal(distinct) * copies';
   // A hair short of exact, so that the matrix is still positive definite.
-  return with_prior(with_unit_diagonal((1 - 1e-14) * T), built[k * k + 1]);
+  return to_vector(with_unit_diagonal((1 - 1e-14) * T));
 }
