@@ -151,12 +151,10 @@ transformed parameters {
     vector[k * k + 1] built = level_correlation(form[f], raw[raw_start[f] : (raw_start[f + 1] - 1)], k, rank[f],
                                                 settings[(settings_start[f] + n_signs) : (settings_start[f + 1] - 1)],
                                                 density < 2);
-    if (n_signs > 0) {
-      correlations[matrix_start[f] : (matrix_start[f + 1] - 1)]
-        = tied_levels(to_matrix(built[1 : (k * k)], k, k), segment(settings, settings_start[f], n_signs), n_levels[f]);
-    } else {
-      correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = built[1 : (k * k)];
-    }
+    vector[n_levels[f] * n_levels[f]] entries;
+    if (n_signs > 0) entries = tied_levels(built, segment(settings, settings_start[f], n_signs), n_levels[f], k);
+    else entries = built[1 : (k * k)];
+    correlations[matrix_start[f] : (matrix_start[f + 1] - 1)] = entries;
     if (density > 0) log_prior += built[k * k + 1];
   }
   if (n_knees > 0) {
