@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from bayesqq import _checks as checks
-from bayesqq._analysis import description, prior_predictive
+from bayesqq._analysis import description, prior_predictive, shared_inputs
 from bayesqq._analysis.fitted import Fitted
 from bayesqq._design import build_design
 from bayesqq._encoding import prepare
@@ -238,7 +238,8 @@ class Model:
         for check in result.checks:
             if check.verdict == "failed":
                 warn(check.text, ConvergenceWarning)
-        return Fit(self, result, copy.deepcopy(arguments))
+        notes = shared_inputs.overconfidence_checks(Fitted(self._options, self._design, result).emulator)
+        return Fit(self, replace(result, checks=result.checks + notes), copy.deepcopy(arguments))
 
     def _require_priors(self, method: str) -> None:
         if self._design.priors is None:

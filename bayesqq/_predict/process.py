@@ -10,7 +10,7 @@ from bayesqq._predict.covariance import Covariance, Located
 from bayesqq._predict.solvers import Dense, Kronecker
 from bayesqq._program import Draws
 from bayesqq._program.trend_basis import TrendBasis
-from bayesqq._types import Floats
+from bayesqq._types import Floats, Ints
 
 _ROUNDING = 1e-18  # of the variance
 
@@ -97,6 +97,13 @@ class Process:
         with np.errstate(divide="ignore"):
             variance = 1 / np.where(precision > 1e-10 * inverse, precision, 0)
         return self.design.y - self.weights() * np.where(np.isfinite(variance), variance, np.nan), variance
+
+    def scores_left_out(self, points: Ints) -> Floats:
+        """The standardised errors of some design points, predicted together from the rest at the fitted trend."""
+        indicators = np.zeros((len(self._residual), len(points)))
+        indicators[points, np.arange(len(points))] = 1
+        root = np.linalg.pinv(self.solver.whiten(indicators), rtol=0)  # of their covariance given the rest
+        return root @ self._residual / np.linalg.norm(root, axis=1)
 
     def log_likelihood(self) -> float:
         """Of the design points' mean responses, at the fitted coefficients."""
