@@ -90,6 +90,14 @@ def test_the_density_is_that_of_the_angles_after_the_change_of_variables(m, engi
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-3)
 
 
+def test_points_too_far_out_for_the_change_of_variables_are_rejected(engine):
+    """There the Jacobian would grow without limit, and trap a chain."""
+    target, stan = prior_of(random_form(4, np.random.default_rng(0)), 4, engine)
+    points = np.zeros((5, target.layout.size))
+    points[:, 6:10] = np.array([0, 0.1, 2.5, 10, 40])[:, None]
+    assert np.isfinite(stan.gradients(points)[0]).tolist() == [True, True, False, False, False]
+
+
 @pytest.mark.parametrize("copies", [np.eye(4), np.vstack([np.eye(4), -np.eye(4)[1]])], ids=["distinct", "tied"])
 def test_the_gradient_equals_finite_differences(copies, engine):
     rng = np.random.default_rng(0)
@@ -123,18 +131,32 @@ def test_shifted_waves_converge_and_find_their_relation(seed, engine):
 
 
 @pytest.mark.slow
-def test_a_fit_survives_the_failure_of_the_new_coordinates_and_names_the_factor(monkeypatch):
-    warm_up, failures = Chains.warm_up, []
+@pytest.mark.parametrize("fails", [False, True])
+def test_the_faster_chains_go_on_and_are_charged_for_both_warm_ups(fails, monkeypatch):
+    warm_up, extend, warmed, kept = Chains.warm_up, Chains.extend, [], []
 
-    def failing(self, iterations):
-        if isinstance(self.target.forms[0], Dependent):
-            failures.append(self)
+    def spied_warm_up(self, iterations):
+        warm_up(self, iterations // 2 if fails and warmed else iterations)
+        warmed.append(self.seconds)
+        if fails and len(warmed) == 2:
             raise EngineError("The sampler failed")
-        warm_up(self, iterations)
 
-    monkeypatch.setattr(Chains, "warm_up", failing)
+    def spied_extend(self, draws):
+        kept.append((type(self.target.forms[0]), self.seconds))
+        extend(self, draws)
+        assert self.progress.n == self.progress.total
+
+    monkeypatch.setattr(Chains, "warm_up", spied_warm_up)
+    monkeypatch.setattr(Chains, "extend", spied_extend)
     monkeypatch.setattr("bayesqq._inference.dependence._CRAWL", np.inf)
-    with pytest.warns(qq.ConvergenceWarning):
-        fit = qq.Model(waves(4, np.linspace(0, 1, 7)), "y").sample(seed=1, warmup=60, draws=30)
-    assert failures
-    assert "The levels of 'z' are almost exactly linear combinations" in str(fit.diagnostics())
+    monkeypatch.setattr("bayesqq._inference.dependence._pace", lambda chains: 100.0 ** len(chains.target.free))
+    qq.Model(waves(3, np.linspace(0, 1, 7)), "y").sample(seed=1, warmup=50, draws=10, progress=True)
+    assert kept == [(Shrunk if fails else Dependent, pytest.approx(sum(warmed)))]
+
+
+@pytest.mark.slow
+def test_a_budget_that_ends_names_the_factor_but_a_short_run_does_not(monkeypatch):
+    monkeypatch.setattr("bayesqq._inference.mixing.LEAST_ESS", 10**6)
+    model, note = qq.Model(waves(3, np.linspace(0, 1, 7)), "y"), "The levels of 'z' are almost exactly linear"
+    assert note in model.sample(seed=1, budget=1e-3).diagnostics()
+    assert note not in model.sample(seed=1, budget=1e-3, draws=20).diagnostics()

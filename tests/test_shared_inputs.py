@@ -53,8 +53,9 @@ def test_the_note_goes_with_intervals_that_miss_new_runs():
     assert np.median(coverage[~noted]) > 0.85
 
 
-def test_a_design_whose_levels_have_their_own_inputs_is_not_judged(monkeypatch):
+def test_levels_that_are_independent_or_have_their_own_inputs_are_not_judged(monkeypatch):
     monkeypatch.setattr("bayesqq._analysis.shared_inputs._LEAST_COVERAGE", 1.1)
     shared = table(8, 0, as_rich)
     assert NARROW in qq.Model(shared, "y").map(seed=1).diagnostics()
+    assert NARROW not in qq.Model(shared, "y", structure="independent").map(seed=1).diagnostics()
     assert NARROW not in qq.Model(shared.assign(u=shared["u"] + 0.01 * shared.index), "y").map(seed=1).diagnostics()

@@ -8,28 +8,32 @@ reveal it, since the other levels stay at that run's inputs. So this leaves out 
 import numpy as np
 from scipy.special import ndtri
 
+from bayesqq._errors import InputError
 from bayesqq._inference.result import Check
 from bayesqq._parallel import one_thread
 from bayesqq._predict import Emulator
 
 _LEAST_COVERAGE = 0.8  # of the 95% intervals
 _LEAST_SITES, _MOST_SITES = 5, 40
-_MOST_VALUES = 2_000_000  # of the matrix that leaves out one site
+_MOST_WORK = 10_000_000  # of leaving out one site
 _DRAWS = 10
 
 
 def overconfidence_checks(emulator: Emulator) -> list[Check]:
     design = emulator.design
-    if design.noise.kind != "none" or not design.schema.inputs:
+    if design.noise.kind != "none" or not design.schema.inputs or not design.terms:
         return []
     _, site, counts = np.unique(design.points.x, axis=0, return_inverse=True, return_counts=True)
     shared = np.flatnonzero(counts > 1)
-    if len(shared) < _LEAST_SITES or counts[shared].sum() < len(site) / 2 or counts.max() * len(site) > _MOST_VALUES:
+    if len(shared) < _LEAST_SITES or counts[shared].sum() < len(site) / 2 or counts.max() ** 2 * len(site) > _MOST_WORK:
         return []
     groups = [np.flatnonzero(site == k) for k in shared[:: 1 + (len(shared) - 1) // _MOST_SITES]]
-    with one_thread():
-        processes = map(emulator.process, emulator.spread(_DRAWS))
-        scores = np.concatenate([process.scores_left_out(group) for process in processes for group in groups])
+    try:
+        with one_thread():
+            processes = map(emulator.process, emulator.spread(_DRAWS))
+            scores = np.concatenate([process.scores_left_out(group) for process in processes for group in groups])
+    except InputError:  # a singular covariance, which predictions will report; the fit is still worth having
+        return []
     coverage = np.mean(np.abs(scores) < ndtri(0.975))
     if coverage >= _LEAST_COVERAGE:
         return []

@@ -33,6 +33,7 @@ class Chains:
         self.position = starts
         self.step_size, self.acceptance = 0.3, 0.85
         self.gradients, self.steps_per_draw, self.restarts = 0, 30.0, 0
+        self.seconds_elsewhere = 0.0  # spent in other coordinates
         self.rehearsal: dict[str, Floats] = {}  # the end of the warm-up
         self.batches: list[dict[str, Floats]] = []
         self._draws: list[Draws] = []
@@ -40,7 +41,7 @@ class Chains:
     @property
     def seconds(self) -> float:
         """The nominal work so far."""
-        return self.gradients * self.target.cost
+        return self.gradients * self.target.cost + self.seconds_elsewhere
 
     def warm_up(self, iterations: int) -> None:
         """Short stages set the step size. The frame is refitted after each but the last few, from the latest two."""

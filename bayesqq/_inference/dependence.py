@@ -22,6 +22,7 @@ from bayesqq._types import Floats
 _SINGULAR = 1e-4  # the least eigenvalue, below which a matrix is worth the change
 _CRAWL = 0.005  # effective draws for each gradient
 _LEAST_WARMUP = 50  # from which to judge that
+_MOST_LEVELS = 10  # the cost of a gradient grows with their fourth power
 _FIRM = 0.5  # the typical slope, in units of its width, of a direction that the data fix
 _LEAST_SD = 0.1  # of the new chains' first frame
 
@@ -37,13 +38,15 @@ def in_quicker_coordinates(chains: Chains, warmup: int) -> Chains:
     rival = _successors(chains, forms)
     if rival is None:
         return chains
-    chains.progress.total += warmup
+    progress, done = chains.progress, chains.progress.n
+    progress.total += warmup
     try:
         rival.warm_up(warmup)
+        best, other = sorted([chains, rival], key=lambda each: each.target.cost / _pace(each))
     except EngineError:  # rounding can defeat the new coordinates
-        return chains
-    best = max(chains, rival, key=_pace)
-    best.gradients = chains.gradients + rival.gradients
+        progress.update(done + warmup - progress.n)
+        best, other = chains, rival
+    best.seconds_elsewhere = other.seconds
     return best
 
 
@@ -66,7 +69,7 @@ def dependence_checks(chains: Chains) -> list[Check]:
 def _pace(chains: Chains) -> float:
     """Effective draws of the slowest parameter for each gradient, at the end of the warm-up."""
     _, bulk, _ = _arviz.mixing(chains.rehearsal["raw"][..., chains.target.free])
-    return float(np.nan_to_num(bulk).min() / chains.rehearsal["n_steps"].sum())
+    return float(np.nan_to_num(bulk, nan=1).min() / chains.rehearsal["n_steps"].sum())
 
 
 def _successors(slow: Chains, forms: list[Form]) -> Chains | None:
@@ -87,7 +90,8 @@ def _successors(slow: Chains, forms: list[Form]) -> Chains | None:
 
 
 def _dependent_form(form: Form, matrix: Floats) -> Form:
-    if type(untied(form)) is Shrunk and _is_singular(distinct := _distinct(form, matrix)):
+    distinct = _distinct(form, matrix)
+    if type(untied(form)) is Shrunk and len(distinct) <= _MOST_LEVELS and _is_singular(distinct):
         return with_inner(form, Dependent.about(distinct))
     return form
 

@@ -65,7 +65,7 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
 
     statistics = _statistics(parts)
     checks = [_mixing_check(mixing, plan, parts, kept), *_trajectory_checks(statistics)]
-    if any(check.verdict == "failed" for check in checks):
+    if not plan.draws and any(check.verdict == "failed" for check in checks):
         checks += [check for part in parts for check in dependence_checks(part)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:

@@ -38,6 +38,10 @@ class Form:
     def dimension(self, m: int) -> int:
         return 0
 
+    def cost(self) -> float:
+        """The nominal seconds that it adds to a gradient, beyond those of its parameters."""
+        return 0.0
+
     def bind(self, factor: Factor) -> "Form":
         """This form, checked against a factor and with the factor's levels turned into codes."""
         return self

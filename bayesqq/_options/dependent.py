@@ -41,6 +41,9 @@ class Dependent(Shrunk):
         """The scale of each coefficient's confined part."""
         return np.sqrt(np.exp(2 * log_sd) + _LEAST_WIDTH)[..., np.triu_indices(len(self.components), 1)[1]]
 
+    def cost(self) -> float:
+        return 2.5e-5 + 1e-6 * self.components.size
+
     def settings(self, m: int) -> Floats:
         log_det = np.log((self.components**2).sum(axis=0)).sum()
         return np.concatenate([super().settings(m), [log_det], self.components.T.ravel(), self.confined.ravel()])

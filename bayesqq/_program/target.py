@@ -104,7 +104,8 @@ class Target:
         n, sites = (len(self.design.y), self.design.sites) if self.use_data else (1, 1)
         width = (1 + len(self.design.components)) / 2 * (1 + len(self.design.schema.inputs) / 8)
         algebra = 6e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
-        return 4e-5 + 2e-7 * self.layout.size + algebra + 1.1e-8 * sites**2 * width
+        of_forms = sum(untied(form).cost() for form in self.forms)
+        return 4e-5 + 2e-7 * self.layout.size + algebra + 1.1e-8 * sites**2 * width + of_forms
 
     def start(self, roughness: float = 1.0, correlation: float = 0.5, noise: float = 0.03) -> Floats:
         """A point with one roughness for every input, and one correlation for every pair of levels."""

@@ -18,18 +18,22 @@ vector dependent_root(vector raw, matrix components, matrix confined) {
   vector[m] lambda = rep_vector(0, m);
   real log_det_gain = 0;
   real log_density = sum(log(width)' * strict_lower(diagonal(confined), m));
+  matrix[m, m] update;
   matrix[m, m] metric_root;
 
-  // Newton's method. Each step squares the error, which starts below 1.
+  // Newton's method. Each step squares the error, which starts at a size of about 0.15 in each direction.
   for (step in 1 : 6) {
     matrix[m, m] T = tcrossprod(H);
     vector[m] change = mdivide_left_spd(square(T), diagonal(T) - 1);
-    matrix[m, m] update = H' * diag_pre_multiply(change, H);
-    matrix[m, m] root = cholesky_decompose(add_diag(0.5 * (update + update'), 1));
+    matrix[m, m] root;
+    update = H' * diag_pre_multiply(change, H);
+    root = cholesky_decompose(add_diag(0.5 * (update + update'), 1));
     H = mdivide_left_tri_low(root, H')';
     lambda += change;
     log_det_gain -= 2 * sum(log(diagonal(root)));
   }
+  // Six steps fall short only beyond six of lambda's standard deviations. This rejects such points.
+  log_density += log1m(100 * dot_self(to_vector(update)));
   H = diag_pre_multiply(inv_sqrt(rows_dot_self(H)), H);
 
   // lambda is normal, with the precision (T .* T) / 0.15^2. Sigma exists within 1 / 0.15 of those standard deviations.
