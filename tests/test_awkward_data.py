@@ -211,3 +211,20 @@ def test_a_fitted_variance_can_be_held_as_it_comes():
     model = mixed_model(correlation="EC")
     variance = model.map(seed=1, starts=1).parameters["variance"]
     assert model.mle(fixed={"variance": variance}, starts=1).parameters["variance"] == pytest.approx(variance.item())
+
+
+@pytest.mark.parametrize("sites", [12, 14, 20])
+def test_a_smooth_cross_array_without_jitter_still_predicts(sites):
+    def waves(count):
+        runs = pd.DataFrame({"x": np.linspace(0, 1, count)}).merge(pd.DataFrame({"z": list("abc")}), how="cross")
+        return runs.assign(y=np.sin(6 * runs["x"] + runs["z"].map({"a": 0, "b": 0.5, "c": 1})))
+
+    fit = qq.Model(waves(sites), "y", jitter=0).mle(seed=1, starts=2)
+    assert fit.score(waves(31))["rmse"] < 0.01
+
+
+@pytest.mark.parametrize(("suffix", "fault"), [("", "numbers stored as text"), (" kg", "a number with a unit")])
+def test_text_that_is_really_numbers_is_refused_in_the_right_words(suffix, fault):
+    runs = pd.DataFrame({"mass": [f"{k % 60}{suffix}" for k in range(120)], "y": np.sin(np.arange(120))})
+    with pytest.raises(qq.InputError, match=f"'mass'.* {fault}"):
+        qq.Model(runs, "y")

@@ -94,7 +94,13 @@ def _check_text(table: pd.DataFrame, label: Hashable, role: str) -> None:
     if role == "quantitative" or cells.nunique() <= min(_FEW_LEVELS, len(table) - 1):
         return
     parts = [_WITH_UNIT.fullmatch(cell) for cell in cells.unique() if not is_missing(cell)]
-    if all(parts) and len({part.groups() for part in parts if part}) == 1:
+    units = {part.groups() for part in parts if part} if all(parts) else set()
+    if units == {("", "")}:
+        raise InputError(
+            f"Column {label!r} holds numbers stored as text, such as {cells.iloc[0]!r}. "
+            "Convert it to numbers, or name it in `qualitative` if these are levels."
+        )
+    if len(units) == 1:
         raise InputError(
             f"Column {label!r}, {row_name(table, 0)}: {cells.iloc[0]!r} is a number with a unit. "
             "Move the unit to the header, or name the column in `qualitative` if these are levels."

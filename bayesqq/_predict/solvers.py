@@ -29,7 +29,8 @@ class Kronecker:
 
     def __init__(self, levels: Floats, sites: Floats, nugget: float) -> None:
         (level_values, self.levels), (site_values, self.sites) = np.linalg.eigh(levels), np.linalg.eigh(sites)
-        self.spectrum = np.outer(level_values.clip(0), site_values.clip(0)) + max(nugget, 1e-300)
+        rounding = np.finfo(float).eps * level_values[-1] * site_values[-1]  # below which eigenvalues mean nothing
+        self.spectrum = np.outer(level_values.clip(0), site_values.clip(0)) + max(nugget, rounding, 1e-300)
         self.log_determinant = float(np.log(self.spectrum).sum())
 
     def whiten(self, columns: Floats) -> Floats:
