@@ -22,7 +22,8 @@ def dependent(runner: Runner) -> pd.DataFrame:
 def shared_inputs(runner: Runner) -> pd.DataFrame:
     """MAP fits of cross-arrays, by their true coverage: how many say that their intervals look too narrow."""
     table = runner.grid(noted, difference=SHARED, repeat=runner.repeats(40))
-    groups = table.groupby(pd.cut(table["coverage"], [0, 0.5, 0.85, 1], include_lowest=True), observed=True)
+    bands = pd.cut(table["coverage"], [-1, 0.5, 0.85, 1], labels=["up to 50%", "50% to 85%", "over 85%"])
+    groups = table.groupby(bands, observed=True)
     medians = groups[["independent coverage", "independent crps / default"]].median()
     return groups.agg(fits=("noted", "size"), noted=("noted", "sum")).join(medians)
 
@@ -30,7 +31,7 @@ def shared_inputs(runner: Runner) -> pd.DataFrame:
 def sampled(difference: str, repeat: int) -> Row:
     train, test = problem(difference, repeat, inputs=1 + repeat % 2, is_crossed=repeat % 4 > 1)
     fit, seconds = timed(qq.Model(train, "y").sample, repeat, budget=BUDGET, n_jobs=1)
-    return fit.score(test).to_dict() | {"converged": fit.converged, "seconds": seconds, "levels": train["z"].nunique()}
+    return fit.score(test).to_dict() | {"converged": fit.converged, "seconds": seconds}
 
 
 def noted(difference: str, repeat: int) -> Row:
