@@ -109,3 +109,13 @@ def at_parameters(fit):
     }
     noise = parameters["noise_variance"]
     return held | ({"noise_variance": noise} if noise.ndim == 0 and noise > 0 else {})
+
+
+PHASES = np.array([0.0, 0.5, 1.0, 1.7, 2.1])
+
+
+def waves(m, x):
+    """Sines of one frequency: any two of them span the rest."""
+    z = np.repeat(np.arange(m), len(x))
+    x = np.tile(x, m)
+    return pd.DataFrame({"x": x, "z": z.astype(str), "y": np.sin(6 * x + PHASES[z])})

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from tables import NOISY, REPLICATED, mixed_model, mixed_table
+from tables import NOISY, REPLICATED, mixed_model, mixed_table, waves
 
 import bayesqq as qq
 
@@ -215,12 +215,8 @@ def test_a_fitted_variance_can_be_held_as_it_comes():
 
 @pytest.mark.parametrize("sites", [12, 14, 20])
 def test_a_smooth_cross_array_without_jitter_still_predicts(sites):
-    def waves(count):
-        runs = pd.DataFrame({"x": np.linspace(0, 1, count)}).merge(pd.DataFrame({"z": list("abc")}), how="cross")
-        return runs.assign(y=np.sin(6 * runs["x"] + runs["z"].map({"a": 0, "b": 0.5, "c": 1})))
-
-    fit = qq.Model(waves(sites), "y", jitter=0).mle(seed=1, starts=2)
-    assert fit.score(waves(31))["rmse"] < 0.01
+    fit = qq.Model(waves(3, np.linspace(0, 1, sites)), "y", jitter=0).mle(seed=1, starts=2)
+    assert fit.score(waves(3, np.linspace(0, 1, 31)))["rmse"] < 0.01
 
 
 @pytest.mark.parametrize(("suffix", "fault"), [("", "numbers stored as text"), (" kg", "a number with a unit")])

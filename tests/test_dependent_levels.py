@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from tables import PHASES, waves
 from test_density import check_gradient
 
 import bayesqq as qq
@@ -18,15 +18,6 @@ from bayesqq._options.correlations import Shrunk
 from bayesqq._options.dependent import Dependent
 from bayesqq._options.tied import Tied
 from bayesqq._program import Density, Fixed, Target
-
-PHASES = np.array([0.0, 0.5, 1.0, 1.7, 2.1])
-
-
-def waves(m, x):
-    """Sines of one frequency: any two of them span the rest."""
-    z = np.repeat(np.arange(m), len(x))
-    x = np.tile(x, m)
-    return pd.DataFrame({"x": x, "z": z.astype(str), "y": np.sin(6 * x + PHASES[z])})
 
 
 def nearly_singular(m, rng, least=1e-4):

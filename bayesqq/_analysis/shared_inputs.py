@@ -23,11 +23,11 @@ def overconfidence_checks(emulator: Emulator) -> list[Check]:
     design = emulator.design
     if design.noise.kind != "none" or not design.schema.inputs or not design.terms:
         return []
-    _, site, counts = np.unique(design.points.x, axis=0, return_inverse=True, return_counts=True)
-    shared = np.flatnonzero(counts > 1)
-    if len(shared) < _LEAST_SITES or counts[shared].sum() < len(site) / 2 or counts.max() ** 2 * len(site) > _MOST_WORK:
+    shared, n = design.shared_sites, len(design.y)
+    sizes = [len(points) for points in shared]
+    if len(shared) < _LEAST_SITES or sum(sizes) < n / 2 or max(sizes) ** 2 * n > _MOST_WORK:
         return []
-    groups = [np.flatnonzero(site == k) for k in shared[:: 1 + (len(shared) - 1) // _MOST_SITES]]
+    groups = shared[:: 1 + (len(shared) - 1) // _MOST_SITES]
     try:
         with one_thread():
             processes = map(emulator.process, emulator.spread(_DRAWS))

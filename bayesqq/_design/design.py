@@ -46,6 +46,12 @@ class Design:
         return self.runs.schema
 
     @cached_property
+    def shared_sites(self) -> list[Ints]:
+        """The points at each setting of the inputs that has more than one."""
+        _, site, counts = np.unique(self.points.x, axis=0, return_inverse=True, return_counts=True)
+        return [np.flatnonzero(site == k) for k in np.flatnonzero(counts > 1)]
+
+    @cached_property
     def sites(self) -> int:
         """The number of sites if the Kronecker identities apply, and otherwise the number of points.
 

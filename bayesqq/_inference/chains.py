@@ -32,16 +32,11 @@ class Chains:
             starts = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(starts)])
         self.position = starts
         self.step_size, self.acceptance = 0.3, 0.85
-        self.gradients, self.steps_per_draw, self.restarts = 0, 30.0, 0
-        self.seconds_elsewhere = 0.0  # spent in other coordinates
+        self.steps_per_draw, self.restarts = 30.0, 0
+        self.seconds = 0.0  # the nominal work so far
         self.rehearsal: dict[str, Floats] = {}  # the end of the warm-up
         self.batches: list[dict[str, Floats]] = []
         self._draws: list[Draws] = []
-
-    @property
-    def seconds(self) -> float:
-        """The nominal work so far."""
-        return self.gradients * self.target.cost + self.seconds_elsewhere
 
     def warm_up(self, iterations: int) -> None:
         """Short stages set the step size. The frame is refitted after each but the last few, from the latest two."""
@@ -82,7 +77,7 @@ class Chains:
         batch = self.engine.sample(self.frame, Sampling(starts, self.step_size, draws, seed, self.n_jobs))
         self.position = batch["raw"][:, -1]
         self.steps_per_draw = float(batch["n_steps"].mean())
-        self.gradients += int(batch["n_steps"].sum())
+        self.seconds += int(batch["n_steps"].sum()) * self.target.cost
         self.progress.update(draws)
         return batch
 

@@ -46,7 +46,7 @@ def in_quicker_coordinates(chains: Chains, warmup: int) -> Chains:
     except EngineError:  # rounding can defeat the new coordinates
         progress.update(done + warmup - progress.n)
         best, other = chains, rival
-    best.seconds_elsewhere = other.seconds
+    best.seconds += other.seconds
     return best
 
 

@@ -20,10 +20,9 @@ def redundant_runs(design: Design, forms: Sequence[Form]) -> int:
     may_have_some = len(design.components) > 1 or any(isinstance(form, Tied) for form in forms)
     if design.noise.kind != "none" or not may_have_some:
         return 0
-    _, site, counts = np.unique(design.points.x, axis=0, return_inverse=True, return_counts=True)
     columns = np.column_stack([design.regressors, design.y])
     processes = _processes(design, forms)
-    shared = [np.flatnonzero(site == k) for k in np.flatnonzero(counts > 1)]
+    shared = design.shared_sites
     contrasts = np.vstack([columns[:0], *(_contrasts(processes, runs) @ columns[runs] for runs in shared)])
     # The trend can take up some of the contrasts.
     directions, sizes, _ = np.linalg.svd(contrasts[:, :-1], full_matrices=False)
