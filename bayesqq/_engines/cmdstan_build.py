@@ -29,6 +29,10 @@ _REMEDY = (
     "To get CmdStan, install a C++ compiler and make, then run `python -m cmdstanpy.install_cmdstan`, "
     "or set CMDSTAN to a folder that has it. The embedded engine needs none of this."
 )
+_COMPILING = (
+    "bayesqq: compiling for CmdStan, once. This can take ten minutes and 5 GB of memory. "
+    "To start at once, stop it and use engine='embedded'."
+)
 
 
 def installation() -> tuple[Path, str]:
@@ -100,7 +104,7 @@ def _load(folder: Path, version: str, cache_folder: Path) -> Any:
             cache_folder.mkdir(parents=True, exist_ok=True)
             with filelock.FileLock(cache_folder / "build.lock"):
                 if not executable.exists():
-                    print("bayesqq: compiling for CmdStan, which takes a few minutes, once.", file=sys.stderr)
+                    print(_COMPILING, file=sys.stderr)
                     in_scratch(build)
         return cmdstanpy.CmdStanModel(exe_file=executable)
     except OSError as error:
@@ -108,7 +112,10 @@ def _load(folder: Path, version: str, cache_folder: Path) -> Any:
             f"Cannot build in {cache_folder} ({error}). Set BAYESQQ_CACHE to a writable folder."
         ) from None
     except (ValueError, RuntimeError) as error:
-        raise EngineError(f"CmdStan could not compile the program: {str(error)[-400:].strip()}\n{_REMEDY}") from error
+        raise EngineError(
+            f"CmdStan could not compile the program, which needs about 5 GB of memory: {str(error)[-400:].strip()}\n"
+            f"{_REMEDY}"
+        ) from error
 
 
 def _end_processes(marker: str) -> None:
