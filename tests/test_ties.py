@@ -14,6 +14,7 @@ from test_density import JITTER, check_gradient, dense_at, random_points
 
 import bayesqq as qq
 from bayesqq._engines import ENGINES
+from bayesqq._inference import ties
 from bayesqq._options.correlations import LooselyShrunk, Shrunk
 from bayesqq._options.tied import Tied, tie
 from bayesqq._program import Density, Fixed, Target
@@ -170,3 +171,18 @@ def test_opposite_levels_are_found_though_no_runs_share_their_inputs(seed):
 
     fit = model_of(crossed(seed, 80).assign(a=list("pqrst") * 16), waves).map(seed)
     assert "trend: level 'p' of 'a' is the negative of 'r'. To" in fit.diagnostics()
+
+
+@pytest.mark.slow
+def test_one_tie_lets_weaker_evidence_find_more_and_they_are_true(monkeypatch):
+    """In Deng's first example, the levels -50 and 50 of each of five factors are negatives. Level 0 is neither's."""
+
+    def ties_found():
+        fits = [qq.examples.deng(1, seed=seed).model(structure="additive").map(seed) for seed in range(8)]
+        matrices = np.array([fit.correlation(f"z{j}") for fit in fits for j in range(1, 6)])
+        assert np.abs(matrices[:, 1, [0, 2]]).max() < 0.99
+        return np.sum(matrices[:, 0, 2] < -1 + 1e-13)
+
+    found = ties_found()
+    monkeypatch.setattr(ties, "_FURTHER_RATIO", ties._FIRST_RATIO)
+    assert found > ties_found()

@@ -1,7 +1,7 @@
 """The search for levels that exact runs show to be copies, or negatives, of each other.
 
 A continuous prior gives such a tie no weight, and so blurs it. The fit is instead made conditional on each tie whose
-evidence is so strong that a point mass there would take nearly all of the probability.
+evidence is so strong that a point mass there would take most of the probability.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,13 +11,14 @@ import numpy as np
 from bayesqq._engines import Engine
 from bayesqq._inference.modes import Search, matrices_at, search
 from bayesqq._options.correlations import Form, Shrunk
-from bayesqq._options.tied import Tied, copies_of, merged, tie, with_ties
+from bayesqq._options.tied import Tied, copies_of, merged, tie, untied, with_ties
 from bayesqq._parallel import Progress
 from bayesqq._program import Density, Target
 from bayesqq._program.redundancy import redundant_runs
 from bayesqq._types import Floats
 
-_DECISIVE_RATIO = 1000  # of likelihoods, times the number of pairs that could have been tied
+# Decisive ratios of likelihoods, times the number of pairs that could have been tied. One tie makes others likelier.
+_FIRST_RATIO, _FURTHER_RATIO = 1000, 20
 _DECISIVE_RUNS = 3  # that a tie makes redundant
 _CANDIDATES = 3  # the most correlated pairs of each factor
 _NEAR_MISSES = 10.0 ** -np.arange(1, 13)  # shares of the way back from a tie
@@ -27,22 +28,29 @@ _TOLERANCE = 2.0  # the log-likelihood by which a tie may fall short of the mode
 def search_with_ties(
     target: Target, kind: type[Engine], rng: np.random.Generator, progress: Progress, starts: int | None = None
 ) -> Search:
-    """The search for modes, made again if its best mode reveals ties. Only the default prior has them."""
+    """The search for modes, made again as long as its best mode reveals ties. Only the default prior has them."""
     found = search(target, kind, rng, progress, starts)
-    terms = [k for k, form in enumerate(target.forms) if isinstance(form, Shrunk)]
-    if not terms or target.density == Density.LIKELIHOOD or target.design.noise.kind != "none":
+    if target.density == Density.LIKELIHOOD or target.design.noise.kind != "none":
         return found
-    forms, matrices = target.forms, matrices_at(target, found.engine, found.modes[0].frame.centre)
-    while more := _with_another_tie(found, terms, matrices, forms):
-        forms = more
-    if forms is target.forms:
-        return found
-    return search(Target(target.design, target.density, target.fixed, forms=forms), kind, rng, progress, starts)
+    while (forms := _with_all_ties(found)) is not found.target.forms:
+        found = search(Target(target.design, target.density, target.fixed, forms=forms), kind, rng, progress, starts)
+    return found
+
+
+def _with_all_ties(found: Search) -> list[Form]:
+    """`found`'s forms, with the further ties that its best mode reveals."""
+    forms = found.target.forms
+    if terms := [k for k, form in enumerate(forms) if isinstance(untied(form), Shrunk)]:
+        matrices = matrices_at(found.target, found.engine, found.modes[0].frame.centre)
+        while more := _with_another_tie(found, terms, matrices, forms):
+            forms = more
+    return forms
 
 
 def _with_another_tie(found: Search, terms: list[int], at_mode: list[Floats], forms: list[Form]) -> list[Form] | None:
     """`forms` with the likeliest tie in one of `terms` whose evidence is decisive, if any."""
     design = found.target.design
+    ratio = _FURTHER_RATIO if any(isinstance(form, Tied) for form in forms) else _FIRST_RATIO
     trials = [(k, tied) for k in terms for tied in _candidates(at_mode[k], forms[k])]
     if not trials:
         return None
@@ -57,7 +65,7 @@ def _with_another_tie(found: Search, terms: list[int], at_mode: list[Floats], fo
             break
         more, count = [*forms[:k], tied, *forms[k + 1 :]], tied.copies.shape[1] + 1
         is_decisive = (
-            value > before + np.log(_DECISIVE_RATIO * count * (count - 1) / 2)
+            value > before + np.log(ratio * count * (count - 1) / 2)
             or redundant_runs(design, more) >= redundant_runs(design, forms) + _DECISIVE_RUNS
         )
         if not is_decisive:
