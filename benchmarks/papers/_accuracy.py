@@ -87,7 +87,10 @@ def deng(runner: Runner) -> pd.DataFrame:
 
 def deng_intervals(runner: Runner) -> pd.DataFrame:
     """AD_UC: medians over designs, and the share of the fits that converged or reported separate modes."""
-    table = _fits(runner, "deng", [1, 2, 3], ["AD_UC"], runner.repeats(3), ["mle", "sample"])
+    table = pd.concat(
+        _fits(runner, "deng", [case], ["AD_UC"], runner.repeats(designs), ["mle", "sample"])
+        for case, designs in [(1, 20), (2, 3), (3, 3)]
+    )
     columns = {"coverage": "median", "crps": "median", "converged": "mean", "separate modes": "mean"}
     return table.groupby(["case", "method"]).agg(columns | {"seconds": "median"}).rename(METHODS)
 
