@@ -8,6 +8,7 @@ import pytest
 from tables import NOISY, REPLICATED, mixed_model, mixed_table, waves
 
 import bayesqq as qq
+from bayesqq._errors import EngineError
 
 TABLE = mixed_table()
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
@@ -217,6 +218,21 @@ def test_a_fitted_variance_can_be_held_as_it_comes():
 def test_a_smooth_cross_array_without_jitter_still_predicts(sites):
     fit = qq.Model(waves(3, np.linspace(0, 1, sites)), "y", jitter=0).mle(seed=1, starts=2)
     assert fit.score(waves(3, np.linspace(0, 1, 31)))["rmse"] < 0.01
+
+
+def test_a_search_goes_on_when_its_simpler_fits_cannot_be_evaluated(monkeypatch):
+    def fail(*arguments):
+        raise EngineError("The density is not finite.")
+
+    expected = mixed_model().map(seed=1, starts=4).log_likelihood
+    monkeypatch.setattr("bayesqq._inference.modes.matrices_at", fail)
+    assert mixed_model().map(seed=1, starts=4).log_likelihood == pytest.approx(expected, abs=0.1)
+
+
+def test_a_stuck_cmdstan_optimiser_is_stopped_with_a_remedy(cmdstan, monkeypatch):
+    monkeypatch.setattr("bayesqq._engines.cmdstan._patience", lambda data, iterations: 1e-6)
+    with pytest.raises(EngineError, match=r"stuck\. Use a larger jitter"):
+        mixed_model(engine="cmdstan").map(seed=1)
 
 
 @pytest.mark.parametrize(("suffix", "fault"), [("", "numbers stored as text"), (" kg", "a number with a unit")])

@@ -66,6 +66,7 @@ class CmdStan(Engine):
                 tol_rel_grad=1e3,
                 tol_obj=1e-9,
                 require_converged=False,
+                timeout=_patience(self.data, iterations),
                 output_dir=folder,
                 sig_figs=_DIGITS,
             )
@@ -74,6 +75,8 @@ class CmdStan(Engine):
         model = compiled_model()
         try:
             found = in_scratch(work)
+        except TimeoutError:
+            raise EngineError("CmdStan's optimiser is stuck. Use a larger jitter, or engine='embedded'.") from None
         except RuntimeError:
             return frame.centre, float(self.gradients(frame.centre[None])[0][0])
         return base.by_variable(list(found), np.array(list(found.values())), ["raw"])["raw"], float(found["lp__"])
@@ -114,10 +117,14 @@ class CmdStan(Engine):
             return in_scratch(work)
         except (RuntimeError, ValueError) as error:
             reason = str(error).partition("Command and output files")[0].strip()
-            raise EngineError(
-                f"A CmdStan chain died. {reason[-400:]}\nRun it again, or use engine='embedded'."
-            ) from error
+            remedy = "Use a larger jitter" if "cholesky_decompose" in reason else "Run it again"
+            raise EngineError(f"A CmdStan chain died. {reason[-400:]}\n{remedy}, or use engine='embedded'.") from error
 
     def _data_file(self, folder: Path, frame: Frame | None = None) -> str:
         (folder / "data.json").write_text(json.dumps(self.framed_data(frame), default=lambda array: array.tolist()))
         return str(folder / "data.json")
+
+
+def _patience(data: dict[str, Any], iterations: int) -> float:
+    """Seconds, many times what a climb needs. Stan's line search can loop for ever where the density fails."""
+    return 60 + 1e-6 * data["n"] ** 2 * (20 + data["n_inputs"] * data["n_components"]) * iterations

@@ -6,6 +6,7 @@ whiten, climb", since plain L-BFGS stalls on this model's narrow ridges.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -138,10 +139,7 @@ def _starts(
         simple = Target(target.design, target.density, target.fixed, forms=forms)
         engine = kind(simple.data)
         climbs = climb_all(simple, engine, [simple.start(*levels) for levels in _SIMPLE_STARTS[: len(seeds)]], progress)
-        # A simple fit may have run far along a flat direction, where the next climb would find no slope.
-        found = [mode.frame.centre for mode in distinct(climbs)[:2] if np.isfinite(mode.value)]
-        tamed = [simple.hold(np.clip(raw, -10, 8)) for raw in found]
-        seeds = [target.start_from(simple, raw, matrices_at(simple, engine, raw)) for raw in tamed] + seeds[:1]
+        seeds = [*_seeded_by(simple, engine, distinct(climbs)[:2], target), seeds[0]]
     yield from seeds[:count]
 
     layout = target.layout
@@ -152,3 +150,12 @@ def _starts(
         for block in (layout.roughness, layout.shares, layout.noise):
             start[block] += (0.5 if k % 2 == 0 else 1.0) * rng.standard_normal(block.stop - block.start)
         yield target.hold(start)
+
+
+def _seeded_by(simple: Target, engine: Engine, modes: list[Mode], target: Target) -> Iterator[Floats]:
+    for mode in modes:
+        if np.isfinite(mode.value):
+            # A simple fit may have run far along a flat direction, where the next climb would find no slope.
+            raw = simple.hold(np.clip(mode.frame.centre, -10, 8))
+            with suppress(EngineError):  # with too little jitter, rounding decides whether a point can be evaluated
+                yield target.start_from(simple, raw, matrices_at(simple, engine, raw))
