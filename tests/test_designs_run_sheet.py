@@ -1,13 +1,17 @@
 """Run sheets: real units, balance, and the way into a model."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import pdist
+from scipy.stats import qmc
 
 import bayesqq as qq
-from bayesqq.designs import clustered_sliced_lhd, run_sheet
+from bayesqq.designs import _annealing, clustered_sliced_lhd, run_sheet
 
 RANGES = {"time": (60, 600), "dose": (-1e-6, 3e-6)}
 LEVELS = {"catalyst": ["Pd", "Ni", "Cu"], "line": [20, 10]}
@@ -18,7 +22,7 @@ def sheet(**options):
     return run_sheet(**defaults | options)
 
 
-@pytest.mark.parametrize("design", ["clustered", "sliced", "identical", "factorial"])
+@pytest.mark.parametrize("design", ["clustered", "sliced", "identical", "factorial", "coupled"])
 def test_a_sheet_is_balanced_in_range_and_empty(design):
     table = sheet(design=design)
     assert list(table.columns) == ["time", "dose", "catalyst", "line", "y"]
@@ -52,6 +56,36 @@ def test_a_fraction_serves_when_runs_are_few():
     assert (pd.crosstab(table["a"], table["d"]) == 1).all(axis=None)
 
 
+def strata(values, name):
+    lower, upper = RANGES[name]
+    return sorted(np.floor((values - lower) / (upper - lower) * len(values)))
+
+
+def test_a_coupled_sheet_is_latin_at_every_level():
+    levels = {name: ["low", "mid", "high"] for name in "abcde"}
+    table = sheet(qualitative=levels, runs=27, design="coupled")
+    for factor, name in product(levels, RANGES):
+        assert [strata(x, name) for _, x in table.groupby(factor, observed=False)[name]] == [list(range(9))] * 3
+
+
+@pytest.mark.parametrize("design", ["clustered", "sliced"])
+def test_a_dict_gives_each_level_combination_its_own_runs(design):
+    runs = dict(zip(product(["Cu", "Pd", "Ni"], [10, 20]), [7, 1, 4, 12, 2, 5], strict=True))
+    groups = sheet(runs=runs, design=design).groupby(list(LEVELS), observed=False)
+    assert {key: strata(x, "time") for key, x in groups["time"]} == {key: list(range(n)) for key, n in runs.items()}
+    table = sheet(qualitative={"mesh": ["coarse", "fine"]}, runs={"fine": 3, "coarse": 8}, design=design)
+    assert table["mesh"].tolist() == ["coarse"] * 8 + ["fine"] * 3
+
+
+@pytest.mark.parametrize("design", ["clustered", "identical", "factorial", "coupled"])
+def test_the_criterion_reaches_the_search(design, monkeypatch):
+    monkeypatch.setattr(_annealing, "_STEPS", 200)
+    options = {"quantitative": dict.fromkeys("abcd", (0, 1)), "qualitative": None, "design": design, "optimize": True}
+    uniform, spread = (sheet(criterion=name, **options)[list("abcd")] for name in ("discrepancy", "maximin"))
+    assert pdist(spread).min() > pdist(uniform).min()
+    assert qmc.discrepancy(uniform) < qmc.discrepancy(spread)
+
+
 def test_integer_inputs_take_each_value_equally_often():
     table = sheet(quantitative={"time": (60, 600), "stages": (-1, 4)}, integer="stages")
     assert table["stages"].dtype == np.int64
@@ -82,6 +116,12 @@ def test_a_model_reads_the_filled_sheet():
     [
         ({"runs": 25}, "24 or 30"),
         ({"runs": 0}, "runs"),
+        ({"runs": {("Pd", 20): 3}}, r"no number for \('Pd', 10\)"),
+        ({"runs": {"A": 3, "B": 0}, "qualitative": {"z": ["A", "B"]}}, r"runs\['B'\] must be a whole"),
+        ({"runs": {"A": 3, "B": 2, "C": 1}, "qualitative": {"z": ["A", "B"]}}, "the key 'C'"),
+        ({"runs": {"A": 3}, "design": "identical"}, 'design="clustered" or "sliced"'),
+        ({"runs": 8, "design": "coupled"}, "has one is 12"),
+        ({"criterion": "maxmin"}, "Did you mean 'maximin'"),
         ({"design": "clusterd"}, "Did you mean 'clustered'"),
         ({"quantitative": {}}, "at least one quantitative"),
         ({"quantitative": ["time"]}, "quantitative must be a dict"),

@@ -1,28 +1,27 @@
 """Orthogonal fractions of a factorial design, for any mixture of level counts.
 
-A factor with p^e levels, p prime, is e digits in base p, and any other factor is a product of such factors.
-In a fraction of p^k runs each digit is a linear form, modulo p, in the k digits of the run's number. A set
-of factors whose forms are linearly dependent is a *word*: their effects are aliased. The fraction is
-orthogonal when no word is shorter than three, and the fewer short words the better. The fractions of
-different primes are crossed.
+A factor is a product of factors whose level counts are powers of primes. Each prime has a regular fraction of
+its own, and those fractions are crossed.
 """
 
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import combinations, product
-from math import gcd, lcm, prod
+from itertools import count
+from math import gcd, isqrt, prod
 
 import numpy as np
 
 from bayesqq._checks import whole
-from bayesqq._errors import InputError
-from bayesqq._types import Floats, Ints
+from bayesqq._errors import InputError, listed
+from bayesqq._types import Ints
+from bayesqq.designs import _limits as limits
+from bayesqq.designs._forms import PrimeFraction, full_factorial, prime_fraction
 
-_BEAM_WIDTH = 8
+_HINT_WORK = 500_000  # the most that an error spends on a search for a size that works
 
 
 def factorial(levels: Iterable[int], runs: int | None = None) -> Ints:
-    """A full factorial or an orthogonal fraction, as level codes from zero, of shape (runs, factors).
+    """A full factorial or an orthogonal fraction.
 
     Every pair of factors shows all its pairs of levels equally often. The design is the largest regular
     fraction whose size divides `runs`, repeated to fill them.
@@ -30,122 +29,108 @@ def factorial(levels: Iterable[int], runs: int | None = None) -> Ints:
     Args:
         levels: the number of levels of each factor.
         runs: the number of rows. The default is one for each level combination.
+
+    Returns:
+        Level codes from zero, of shape (runs, factors).
     """
+    counts = level_counts(levels)
+    combinations = prod(counts)
+    runs = combinations if runs is None else whole("runs", runs)
+    limits.check_size(runs, len(counts), "Pass a smaller `runs` for a fraction, or use fewer factors or levels.")
+    is_full = runs % combinations == 0
+    codes = full_factorial(counts) if is_full else crossed(prime_fractions(counts, runs), len(counts))
+    return np.tile(codes, (runs // len(codes), 1))
+
+
+def level_counts(levels: Iterable[int]) -> list[int]:
     if not isinstance(levels, Iterable):
         raise InputError(f"levels must list the number of levels of each factor, such as [2, 3], not {levels!r}.")
-    counts = [whole("Each of levels", count) for count in levels]
-    runs = prod(counts) if runs is None else whole("runs", runs)
-    codes = _orthogonal_array(counts, runs)
-    if codes is None:
-        raise InputError(
-            f"No regular orthogonal fraction of factors with {counts} levels was found in runs={runs}. "
-            f"The next size that has one is {_next_size(counts, runs)}."
+    counts = [whole("Each of levels", n) for n in limits.at_most(limits.FACTORS, levels, "factors in levels")]
+    limits.check_size(max(counts, default=1), len(counts), "Each level needs a row, so use fewer levels.")
+    return counts
+
+
+def prime_fractions(levels: list[int], runs: int, *, coupled: bool = False) -> list[PrimeFraction]:
+    """The parts of the largest regular fraction whose size divides `runs`."""
+    family = _Family(levels, coupled)
+    if runs % family.least_runs == 0:
+        if not family.is_searchable(runs, limits.FRACTION_WORK):
+            raise InputError(
+                f"A fraction of {len(levels):,} factors in runs={runs:,} is too large to search for. For each prime "
+                f"p in the levels, the limit is {limits.FRACTION_VALUES:,} on factors × runs, and "
+                f"{limits.FRACTION_WORK:,} on p × factors² × runs. Ask for fewer runs, factors or levels."
+            )
+        if (parts := family.search(runs)) is not None:
+            return parts
+    kind = "marginally coupled" if coupled else "regular orthogonal"
+    raise InputError(
+        f"No {kind} fraction of factors with [{listed(levels, 20)}] levels was found in runs={runs}. "
+        + family.advice(runs)
+    )
+
+
+def crossed(parts: list[PrimeFraction], factors: int) -> Ints:
+    """The level codes of every combination of the parts' runs. The last part changes fastest."""
+    codes = np.zeros((1, factors), dtype=int)
+    for part in parts:
+        codes = (codes[:, None] * part.prime ** np.array(part.digits) + part.codes).reshape(-1, factors)
+    return codes
+
+
+class _Family:
+    """The regular fractions of one factorial."""
+
+    def __init__(self, levels: list[int], coupled: bool) -> None:
+        self.levels, self.coupled = levels, coupled
+        self.powers = {n: _prime_powers(n) for n in set(levels)}
+        self.digits: dict[int, list[int]] = {}  # by prime, of the factors that have any
+        for n in levels:
+            for prime, digits in self.powers[n].items():
+                self.digits.setdefault(prime, []).append(digits)
+        self.least_runs = prod(self._least_runs(prime, digits) for prime, digits in self.digits.items())
+
+    def search(self, runs: int) -> list[PrimeFraction] | None:
+        parts, is_shared = [], [len(self.powers[n]) > 1 for n in self.levels]
+        for prime, run_digits in sorted(self._run_digits(runs).items()):
+            digits = [self.powers[n][prime] for n in self.levels]
+            if (part := prime_fraction(prime, digits, is_shared, run_digits, self.coupled)) is None:
+                return None
+            parts.append(part)
+        return parts
+
+    def is_searchable(self, runs: int, most_work: int) -> bool:
+        values = {prime: len(self.levels) * prime**digits for prime, digits in self._run_digits(runs).items()}
+        return all(n <= limits.FRACTION_VALUES and p * len(self.digits[p]) * n <= most_work for p, n in values.items())
+
+    def advice(self, runs: int) -> str:
+        """The next size that has a fraction, or a bound on it where the search would be long."""
+        size = (runs // self.least_runs + 1) * self.least_runs
+        while size * len(self.levels) <= limits.VALUES:
+            is_full = size % prod(self.levels) == 0
+            if not is_full and not self.is_searchable(size, _HINT_WORK):
+                return f"The next size that may have one is {size}."
+            if is_full or self.search(size) is not None:
+                return f"The next size that has one is {size}."
+            size += self.least_runs
+        return (
+            f"The next needs at least {limits.spelled(size)} runs, and the limit is {limits.VALUES:,} values. "
+            "Use fewer factors or levels."
         )
-    return codes
+
+    def _run_digits(self, runs: int) -> Counter[int]:
+        return _prime_powers(gcd(runs, prod(self.levels)))
+
+    def _least_runs(self, prime: int, digits: list[int]) -> int:
+        """A power of the prime with room for every main effect, and for all the pairs of levels of two factors."""
+        needed = max(1 + sum(prime**d - 1 for d in digits), prime ** sum(sorted(digits)[-2:]))
+        if self.coupled:
+            needed = max(needed, prime * len(digits))
+        return next(prime**k for k in count() if prime**k >= needed)
 
 
-def _next_size(levels: list[int], runs: int) -> int:
-    step = lcm(*levels, *(first * second for first, second in combinations(levels, 2)))
-    size = (runs // step + 1) * step
-    while _orthogonal_array(levels, size) is None:
-        size += step
-    return size
-
-
-def _full_factorial(levels: list[int]) -> Ints:
-    """Every level combination, as codes from zero. The last factor changes fastest."""
-    return np.array(list(product(*map(range, levels))), dtype=int).reshape(prod(levels), len(levels))
-
-
-def _orthogonal_array(levels: list[int], runs: int) -> Ints | None:
-    size = gcd(runs, prod(levels))
-    if size == prod(levels):
-        return np.tile(_full_factorial(levels), (runs // size, 1))
-    codes = np.zeros((1, len(levels)), dtype=int)
-    for prime in sorted({prime for count in levels for prime in _primes_of(count)}):
-        digits = [_primes_of(count).count(prime) for count in levels]
-        part = _prime_fraction(prime, digits, _primes_of(size).count(prime))
-        if part is None:
-            return None
-        codes = (codes[:, None] * prime ** np.array(digits) + part).reshape(-1, len(levels))
-    return np.tile(codes, (runs // size, 1))
-
-
-def _primes_of(number: int) -> list[int]:
-    """The prime factors, each as often as it divides the number."""
-    for divisor in range(2, number + 1):
+def _prime_powers(number: int) -> Counter[int]:
+    """How often each prime divides the number."""
+    for divisor in range(2, isqrt(number) + 1):
         if number % divisor == 0:
-            return [divisor, *_primes_of(number // divisor)]
-    return []
-
-
-@dataclass(frozen=True)
-class _Fraction:
-    """A fraction under construction."""
-
-    forms: list[Ints]  # for each factor so far, one row of coefficients a digit
-    sums: Floats  # [n, form]: how many interactions of n factors have that form
-
-    @property
-    def words(self) -> tuple[float, ...]:
-        """The number of words of each length, from one up."""
-        return tuple(self.sums[1:, 0])
-
-
-def _prime_fraction(prime: int, digits: list[int], run_digits: int) -> Ints | None:
-    """Find the forms by a beam search over the factors, largest first, that prefers few short words."""
-    space = _Forms(prime, run_digits)
-    empty = np.zeros((len(digits) + 1, len(space.forms)))
-    empty[0, 0] = 1
-    beam = [_Fraction([], empty)]
-    order = sorted(np.flatnonzero(digits), key=lambda factor: -digits[factor])
-    for factor in order:
-        grown = {new.words: new for old in beam for new in space.extensions(old, digits[factor])}
-        beam = [grown[words] for words in sorted(grown)[:_BEAM_WIDTH]]
-    if not beam:
-        return None
-    codes = np.zeros((len(space.forms), len(digits)), dtype=int)
-    for factor, forms in zip(order, beam[0].forms, strict=True):
-        codes[:, factor] = (space.forms @ forms.T % prime) @ prime ** np.arange(len(forms))
-    return codes
-
-
-class _Forms:
-    """The linear forms in `run_digits` digits, modulo a prime. They are also the digits of the runs."""
-
-    def __init__(self, prime: int, run_digits: int) -> None:
-        self.prime = prime
-        self.forms = _full_factorial([prime] * run_digits)
-        self.place_values = prime ** np.arange(run_digits)[::-1]
-
-    def extensions(self, fraction: _Fraction, digits: int) -> list[_Fraction]:
-        """The most promising ways to add a factor and stay orthogonal."""
-        # A choice is the forms of the digits so far, and the sums shifted by all that those forms span.
-        choices: list[tuple[list[int], Floats]] = [([], fraction.sums)]
-        for _ in range(digits):
-            choices = [
-                ([*chosen, form], sums + self._shifted(sums, form))
-                for chosen, sums in choices
-                for form in self._best_forms(sums)
-            ]
-            choices = sorted(choices, key=lambda choice: tuple(choice[1][:, 0]))[:_BEAM_WIDTH]
-        extended = []
-        for chosen, sums in choices:
-            grown = fraction.sums.copy()
-            grown[1:] += (sums - fraction.sums)[:-1]
-            extended.append(_Fraction([*fraction.forms, self.forms[chosen]], grown))
-        return extended
-
-    def _best_forms(self, sums: Floats) -> Ints:
-        """The forms that add the fewest short words, leaving out those that a main effect holds."""
-        free = np.flatnonzero(sums[:2].sum(axis=0) == 0)
-        _, first = np.unique(sums[:, free].T, axis=0, return_index=True)
-        tied = np.delete(free, first)[::-1]  # alternatives, in case the first of a pattern is a dead end
-        return np.append(free[first], tied)[:_BEAM_WIDTH]
-
-    def _shifted(self, sums: Floats, form: int) -> Floats:
-        """The sums after adding each non-zero multiple of a form."""
-        shifted = np.zeros_like(sums)
-        for multiple in range(1, self.prime):
-            shifted += sums[:, (self.forms + multiple * self.forms[form]) % self.prime @ self.place_values]
-        return shifted
+            return Counter([divisor]) + _prime_powers(number // divisor)
+    return Counter([number] if number > 1 else [])
