@@ -1,6 +1,7 @@
 """Gaussian-process emulators for experiments with qualitative and quantitative factors.
 
-Start with `Model`. Each name is imported when it is first used, so that importing the package is instant.
+Start with `fit`, or with `Model` for the papers' models. Each name is imported when it is first used,
+so that importing the package is instant.
 """
 
 from importlib import import_module
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
     from bayesqq._fit import Fit
     from bayesqq._load import load
     from bayesqq._model import Model
-    from bayesqq._options.correlations import Groups, Latent, LowRank, Ordinal
+    from bayesqq._one_call import fit
+    from bayesqq._options.correlations import Descriptors, Groups, Latent, LowRank, Ordinal
     from bayesqq._options.kernels import PowerExponential
     from bayesqq._options.noise import EstimatedNoise, KnownNoise, Replicates
     from bayesqq._options.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
@@ -25,13 +27,14 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ["designs", "examples", "plots", "sklearn"]
 _NAMES_BY_MODULE = {
+    "_one_call": ["fit"],
     "_model": ["Model"],
     "_fit": ["Fit"],
     "_load": ["load"],
     "_studies.compare": ["compare"],
     "_studies.search": ["search"],
     "_studies.auxiliary": ["select_auxiliary"],
-    "_options.correlations": ["Groups", "Latent", "LowRank", "Ordinal"],
+    "_options.correlations": ["Descriptors", "Groups", "Latent", "LowRank", "Ordinal"],
     "_options.kernels": ["PowerExponential"],
     "_options.noise": ["EstimatedNoise", "KnownNoise", "Replicates"],
     "_options.priors": ["LKJ", "ConjugateNormal", "Gamma", "InverseGamma", "LogNormal", "Priors"],

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -53,11 +54,19 @@ def flag(option: str, value: Any) -> bool:
 
 
 def interval(option: str, value: Any) -> tuple[float, float]:
-    ends = list(value) if np.iterable(value) and not isinstance(value, str | Mapping | set) else []
+    ends = list(islice(value, 3)) if np.iterable(value) and not isinstance(value, str | Mapping | set) else []
     if len(ends) != 2:
         raise InputError(f"Give {option} as a pair (lower, upper), not {value!r}.")
     lower = number(f"The lower end of {option}", ends[0])
     return lower, number(f"The upper end of {option}", ends[1], above=lower)
+
+
+def open_interval(option: str, ends: Any) -> tuple[float, float]:
+    """A pair in which None is no limit."""
+    if not isinstance(ends, tuple | list | np.ndarray) or len(ends) != 2:
+        raise InputError(f"Give {option} as (lower, upper), with None for an open end, such as (None, 25).")
+    lower = -np.inf if ends[0] in (None, -np.inf) else number(f"The lower end of {option}", ends[0])
+    return lower, np.inf if ends[1] in (None, np.inf) else number(f"The upper end of {option}", ends[1], above=lower)
 
 
 def names(value: Any) -> list[Any]:

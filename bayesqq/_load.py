@@ -9,7 +9,20 @@ from bayesqq._storage import netcdf
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `Fit.save` wrote. No code in the file is run, and no engine is needed to predict with it."""
+    """Open a saved fit. No code in the file is run, and no engine is needed to predict with it.
+
+    Args:
+        path: of a file that `Fit.save` or the command line wrote.
+
+    Returns:
+        The fit, which predicts as it did when it was saved.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> qq.examples.qian().model().map(seed=1).save("fit.nc")
+        >>> qq.load("fit.nc").method
+        'map'
+    """
     try:
         record = netcdf.read(path)
         return restore_fit(restore_model(record), record)

@@ -1,9 +1,10 @@
 """Independent pieces of work run through joblib, with a progress bar when they take long."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -56,9 +57,31 @@ def cores_to_spare() -> int:
     return 1 if is_worker else int(cpu_count())
 
 
-def one_thread() -> Any:
-    """Small matrices gain nothing from threads, and their rounding would depend on how many there were."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+class _OneThread:
+    """Small matrices gain nothing from threads, and their rounding would depend on how many there were.
+
+    The limit is the whole process's, so the last fit to end is the one that lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+one_thread = _OneThread()
 
 
 def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:

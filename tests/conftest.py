@@ -17,6 +17,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Compiles take turns, so one worker runs all the tests that may need one."""
+    for item in items:
+        if "cmdstan" in item.fixturenames or "cmdstan" in item.name or "doctor" in item.name:
+            item.add_marker(pytest.mark.xdist_group("cmdstan"))
+
+
 def usable(name):
     try:
         ENGINES[name].version()

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import multivariate_normal
+from scipy import stats
 
 import bayesqq as qq
 
@@ -24,7 +24,8 @@ class Dense:
         self.factors = options.get("qualitative", ["grade", "kind"])
         self.responses = options.get("response")
         self.table = self.stacked(table)
-        self.y = self.table["y"].to_numpy()
+        self.observed = self.table["y"].to_numpy()
+        self.y = self.transformed(self.observed)
         self.centre, self.scale = self.standardisation(self.table)
         self.is_replicated = options.get("noise") == "replicates"
         noise = self.noise()
@@ -35,6 +36,39 @@ class Dense:
             self.centre, self.scale = self.standardisation(self.table)
         self.K = self.covariance(self.table, self.table) + np.diag(noise)
         self.F = self.regressors(self.table)
+
+    def transformed(self, y):
+        if "transform_power" in self.parameters:
+            power, unit = float(self.parameters["transform_power"]), stats.gmean(self.observed)
+            near = np.clip(y, self.observed.min() / 10, 10 * self.observed.max())  # its tails: a logarithm, and a line
+            tail = np.where(y < near, np.log(np.maximum(y, 1e-300) / near), y / near - 1)
+            return unit * (((near / unit) ** power - 1) / power + (near / unit) ** power * tail)
+        if "transform_skew" in self.parameters:
+            mean, sd = self.observed.mean(), self.observed.std()
+            return mean + sd * np.sinh(np.arcsinh((y - mean) / sd) - float(self.parameters["transform_skew"]))
+        return np.log(y) if self.options.get("transform") == "log" else y
+
+    def slope(self, y):
+        return (self.transformed(y * (1 + 1e-5)) - self.transformed(y * (1 - 1e-5))) / (2e-5 * y)
+
+    def log_jacobian(self):
+        return np.log(self.slope(self.observed)).sum()
+
+    def distribution(self, new, beta_prior=None):
+        """The mean and sd of the response at each row, by brute force on a grid, and its distribution function."""
+        mean, covariance = self.predict(new, beta_prior)
+        normal = stats.norm(mean, np.sqrt(covariance.diagonal()))
+        if self.transformed(np.array(2.0)) == 2 and "limits" not in self.options:
+            return mean, normal.std(), normal.cdf
+        lower, upper = self.options.get("limits", (None, None))
+        grid = (
+            np.geomspace(1e-9, 50, 200_001)
+            if "transform_skew" not in self.parameters
+            else np.linspace(-50, 50, 200_001)
+        )
+        values = np.interp(normal.ppf((np.arange(100_000)[:, None] + 0.5) / 100_000), self.transformed(grid), grid)
+        values = np.clip(values, lower, upper)
+        return values.mean(axis=0), values.std(axis=0), lambda y: normal.cdf(self.transformed(np.asarray(y)))
 
     def stacked(self, table):
         if not self.responses:
@@ -55,7 +89,7 @@ class Dense:
             power = 1 if kernel == "exponential" else 2
         distance = np.zeros((len(a), len(b)))
         for name in roughness["input"].to_numpy():
-            gap = np.abs(np.subtract.outer(a[name].to_numpy(), b[name].to_numpy()))
+            gap = np.abs(np.subtract.outer(self.warped(a, name), self.warped(b, name)))
             distance += float(roughness.sel(input=name)) * gap**power
         r = np.sqrt(distance)
         if kernel == "matern32":
@@ -63,6 +97,32 @@ class Dense:
         if kernel == "matern52":
             return (1 + np.sqrt(5) * r + 5 * r**2 / 3) * np.exp(-np.sqrt(5) * r)
         return np.exp(-distance)
+
+    def warped(self, table, name):
+        if "warp" not in self.parameters:
+            return table[name].to_numpy()
+        warp, lower, span = (
+            float(self.parameters["warp"].sel(input=name)),
+            self.table[name].min(),
+            np.ptp(self.table[name]),
+        )
+        return span * np.expm1(warp * (table[name].to_numpy() - lower) / span) / np.expm1(warp)
+
+    def adaptive(self, a, b):
+        """The sum of the components, for the first response."""
+        parameters = self.parameters.isel(response=0) if self.responses else self.parameters
+        same = {name: np.equal.outer(a[name].to_numpy(), b[name].to_numpy()) for name in self.factors}
+        roughness = {name: parameters["roughness"].sel(component=name) for name in parameters["component"].to_numpy()}
+        shapes = {name: self.kernel(a, b, values) for name, values in roughness.items()}
+        shapes["main effects"] = sum(
+            share * (same[name] if name in same else self.kernel(a, b, roughness["main effects"].sel(input=[name])))
+            for name, share in parameters["main_share"].to_series().items()
+        )
+        for name in self.factors:
+            shapes["product"] *= self.levels(a, b, name)
+            shapes[f"by {name}"] *= self.levels(a, b, name)
+            shapes["fine scale"] *= np.where(same[name], 1, parameters["fine_correlation"].sel(factor=name))
+        return sum(float(parameters["variance"].sel(component=name)) * shape for name, shape in shapes.items())
 
     def levels(self, a, b, name):
         first, second = (t[name.split(":")].astype(str).agg(":".join, axis=1) for t in (a, b))
@@ -76,7 +136,13 @@ class Dense:
         return shape * np.outer(a["kind"] == name, b["kind"] == name)
 
     def covariance(self, a, b):
-        if self.options.get("structure") in ("additive", "independent"):
+        if self.options.get("structure") == "adaptive":
+            total = self.adaptive(a, b)
+            if self.responses:
+                variance = self.parameters["variance"].sum("component")
+                sd = [np.sqrt(variance.sel(response=t["response"].to_numpy()) / variance[0]) for t in (a, b)]
+                total = total * np.outer(*sd) * self.levels(a, b, "response")
+        elif self.options.get("structure") in ("additive", "independent"):
             total = sum(self.component(a, b, name) for name in self.parameters["component"].to_numpy())
         else:
             total = self.kernel(a, b, self.parameters["roughness"])
@@ -90,12 +156,14 @@ class Dense:
             total = total * np.outer(*sd)
         names = [*self.parameters["input"].to_numpy(), *self.factors, *(["response"] if self.responses else [])]
         same = np.all([np.equal.outer(a[name].to_numpy(), b[name].to_numpy()) for name in names], axis=0)
-        return total * (1 + self.jitter * same)
+        nugget = self.parameters.get("nugget_variance", np.zeros(()))
+        nugget = nugget.sel(response=b["response"].to_numpy()) if nugget.ndim else nugget
+        return total * (1 + self.jitter * same) + np.asarray(nugget) * same
 
     def noise(self):
         variance = self.parameters["noise_variance"]
         if isinstance(self.options.get("noise"), qq.KnownNoise):
-            return self.table["v"].to_numpy()
+            return self.table["v"].to_numpy() * self.slope(self.observed) ** 2
         if "point" in variance.dims:
             return variance.to_numpy()[self.table.groupby(["x", "w"], sort=False).ngroup()]
         if "noise_group" in variance.dims:
@@ -112,7 +180,9 @@ class Dense:
 
     def log_likelihood(self):
         mean = self.centre + self.scale * (self.F @ self.parameters["beta"].to_numpy())
-        return multivariate_normal(mean, self.K * np.outer(self.scale, self.scale)).logpdf(self.y)
+        return self.log_jacobian() + stats.multivariate_normal(mean, self.K * np.outer(self.scale, self.scale)).logpdf(
+            self.y
+        )
 
     def predict(self, new, beta_prior=None):
         """The mean and covariance of universal kriging. `beta_prior` is a normal's mean and variance."""

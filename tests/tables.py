@@ -43,7 +43,9 @@ def cross_array(sites=6, seed=0, noise=0.0):
 
 def mixed_model(table=None, response="y", **options):
     roles = {"quantitative": ["x", "w"], "qualitative": ["grade", "kind"]}
-    return qq.Model(mixed_table() if table is None else table, response, **(roles | options))
+    options = roles | options
+    unused = [name for name in roles["qualitative"] if name not in options["qualitative"]]
+    return qq.Model(mixed_table() if table is None else table, response, **({"ignore": unused} | options))
 
 
 def _graded(form):
@@ -52,6 +54,7 @@ def _graded(form):
 
 NOISY = mixed_table(noise=0.1)
 REPLICATED = mixed_table(16, noise=0.1, copies=np.resize([3, 2, 5, 1], 16))
+SEEDED = REPLICATED.assign(stream=REPLICATED.groupby("x").cumcount().map("s{}".format))
 CONJUGATE = qq.Priors(
     roughness=qq.Gamma(2, 0.5), variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(1.0, 4), correlation=qq.LKJ(2)
 )
@@ -61,6 +64,7 @@ CASES = {
     "no inputs": {"quantitative": [], "noise": "estimate"},
     "exchangeable": {"correlation": "EC"},
     "multiplicative": {"correlation": "MC"},
+    "positive": {"correlation": "positive"},
     "groups": _graded(qq.Groups([["low", "top"], ["mid", "high"]])),
     "toeplitz": {"correlation": "toeplitz"},
     "autoregressive": _graded("autoregressive"),
@@ -68,6 +72,7 @@ CASES = {
     "ordinal given": _graded(qq.Ordinal([1, 2, 4, 8])),
     "low rank": {"correlation": "low_rank"},
     "latent": {"correlation": "latent"},
+    "descriptors": _graded(pd.DataFrame({"size": [1, 2, 4, 8, 3], "mass": [3, 1, 2, 2, 0]}, [*GRADES, "unrun"])),
     "joint": {"structure": "joint"},
     "additive": {"structure": "additive"},
     "independent": {"structure": "independent", "qualitative": ["kind"]},
@@ -92,6 +97,38 @@ CASES = {
     },
     "normalize": {"normalize": True},
     "two responses": {"response": ["y", "y2"], "qualitative": ["kind"], "table": NOISY, "noise": "estimate"},
+    "log": {"transform": "log", "structure": "additive"},
+    "log with known noise": {"transform": "log", "table": REPLICATED, "noise": qq.KnownNoise("v")},
+    "power": {"transform": "power", "mean": "1 + x"},
+    "crossed power": {"transform": "power", "table": cross_array()},
+    "skew with repeats": {"transform": "skew", "table": REPLICATED, "noise": "estimate"},
+    "limits": {"limits": (1, 5.1)},
+    "adaptive": {"structure": "adaptive"},
+    "adaptive with noise": {"structure": "adaptive", "table": NOISY, "noise": "estimate", "limits": (1, None)},
+    "adaptive with replicates": {
+        "structure": "adaptive",
+        "table": REPLICATED,
+        "kernel": "matern52",
+        "noise": "replicates",
+    },
+    "adaptive with no factors": {"structure": "adaptive", "qualitative": [], "kernel": qq.PowerExponential()},
+    "adaptive with no inputs": {"structure": "adaptive", "quantitative": [], "noise": "estimate", "correlation": "MC"},
+    "adaptive with two responses": {
+        "structure": "adaptive",
+        "response": ["y", "y2"],
+        "qualitative": ["kind"],
+        "transform": "none",
+        "mean": "1 + x",
+    },
+}
+SHARED_NOISE = {"table": SEEDED, "noise": qq.Replicates(replication="stream")}
+VECCHIA = {"structure": "adaptive", "table": NOISY, "noise": "estimate", "approximation": "vecchia"}
+EVERY_PROGRAM = CASES | {"shared noise": SHARED_NOISE, "vecchia": VECCHIA}
+PROGRAMS = {  # those in stan/
+    "product": {},
+    "additive": {"structure": "additive"},
+    "stochastic_kriging": {"table": REPLICATED, "noise": "replicates", "qualitative": ["grade"]},
+    "adaptive": {"structure": "adaptive"},
 }
 
 

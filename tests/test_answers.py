@@ -86,8 +86,11 @@ def test_fewer_runs_give_wider_intervals_that_hold_the_truth(fit):
 def test_surfaces_have_the_predictive_variance(case):
     fit, rng = mixed_model(**CASES[case]).map(seed=1, starts=1), np.random.default_rng(0)
     new = mixed_table(8, seed=9)
-    blocks, process = locate_blocks(fit._design, Request.read(fit._design, new).points), fit._fitted.emulator.process(0)
-    surfaces = np.vstack([mirrored_surfaces(process, blocks, rng) for _ in range(600)])
+    blocks, process = (
+        locate_blocks(fit._problem, Request.read(fit._problem, new).points),
+        fit._fitted.emulator.process(0),
+    )
+    surfaces = np.vstack([*mirrored_surfaces(process, blocks, 600, rng)])
     assert surfaces.mean(axis=0) == pytest.approx(fit.predict(new)["mean"], abs=1e-6)
     assert surfaces.std(axis=0) == pytest.approx(fit.predict(new)["sd"], rel=0.15)
 

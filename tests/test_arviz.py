@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from tables import CASES, NOISY, mixed_model, mixed_table, quick_posterior
 
-from bayesqq import ConvergenceWarning, _arviz
+from bayesqq import ConvergenceWarning, DataWarning, _arviz
 
 az = _arviz.arviz()
 IS_OLD = az.__version__.startswith("0.")
@@ -16,7 +16,8 @@ IS_OLD = az.__version__.startswith("0.")
 @pytest.fixture(scope="module")
 def fit():
     table = mixed_table(48, noise=0.3).rename(columns={"kind": "kind / 種類", "y": "yield g/L"})
-    return mixed_model(table, "yield g/L", qualitative=["kind / 種類"], noise="estimate").sample(seed=1, draws=300)
+    model = mixed_model(table, "yield g/L", qualitative=["kind / 種類"], ignore=["grade"], noise="estimate")
+    return model.sample(seed=1, draws=300)
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +71,8 @@ def test_every_kind_of_model_has_a_summary_without_gaps(case):
 
 def test_a_point_fit_is_one_draw_and_a_column_may_have_a_dimensions_name():
     table = NOISY.rename(columns={"x": "run", "y": "draw"})
-    data = mixed_model(table, "draw", quantitative=["run", "w"]).map(seed=1, starts=1).to_arviz()
+    with pytest.warns(DataWarning, match="qq.compare"):
+        data = mixed_model(table, "draw", quantitative=["run", "w"]).map(seed=1, starts=1).to_arviz()
     assert data.posterior["roughness"].shape == (1, 1, 2)
     assert data.constant_data["run_"].to_numpy() == pytest.approx(table["run"])
     assert data.observed_data["draw_"].to_numpy() == pytest.approx(table["draw"])
@@ -81,3 +83,13 @@ def test_smoothed_weights_are_the_importance_ratios_where_those_are_tame():
     weights, k = _arviz.smooth_weights(log_ratios)
     assert weights == pytest.approx(np.exp(log_ratios) / np.exp(log_ratios).sum(axis=1, keepdims=True), rel=0.25)
     assert (k < 0.3).all()
+
+
+def test_the_brief_form_has_what_a_paper_reports():
+    fit = mixed_model(NOISY, structure="additive", noise="estimate").sample(seed=1, method="quick", draws=50)
+    brief, whole = fit.to_arviz(brief=True).posterior, fit.parameters
+    assert brief["length_scale"].to_numpy() == pytest.approx(whole["roughness"].to_numpy() ** -0.5)
+    assert brief["noise_sd"].to_numpy() == pytest.approx(whole["noise_variance"].to_numpy() ** 0.5)
+    assert brief["variance_share"].mean(["chain", "draw"]).to_numpy() == pytest.approx(fit.variance_shares())
+    assert brief["correlation_grade"].shape[2:] == (6,)
+    assert not [name for name in brief.data_vars if name.startswith(("angles", "roughness"))]

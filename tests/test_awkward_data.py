@@ -8,7 +8,6 @@ import pytest
 from tables import NOISY, REPLICATED, mixed_model, mixed_table, waves
 
 import bayesqq as qq
-from bayesqq._errors import EngineError
 
 TABLE = mixed_table()
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
@@ -220,23 +219,11 @@ def test_a_smooth_cross_array_without_jitter_still_predicts(sites):
     assert fit.score(waves(3, np.linspace(0, 1, 31)))["rmse"] < 0.01
 
 
-def test_a_search_goes_on_when_its_simpler_fits_cannot_be_evaluated(monkeypatch):
-    def fail(*arguments):
-        raise EngineError("The density is not finite.")
-
-    expected = mixed_model().map(seed=1, starts=4).log_likelihood
-    monkeypatch.setattr("bayesqq._inference.modes.matrices_at", fail)
-    assert mixed_model().map(seed=1, starts=4).log_likelihood == pytest.approx(expected, abs=0.1)
-
-
-def test_a_stuck_cmdstan_optimiser_is_stopped_with_a_remedy(cmdstan, monkeypatch):
-    monkeypatch.setattr("bayesqq._engines.cmdstan._patience", lambda data, iterations: 1e-6)
-    with pytest.raises(EngineError, match=r"stuck\. Use a larger jitter"):
-        mixed_model(engine="cmdstan").map(seed=1)
-
-
-@pytest.mark.parametrize(("suffix", "fault"), [("", "numbers stored as text"), (" kg", "a number with a unit")])
-def test_text_that_is_really_numbers_is_refused_in_the_right_words(suffix, fault):
+@pytest.mark.parametrize(
+    ("suffix", "options", "fault"),
+    [("", {}, "numbers stored as text"), (" kg", {"quantitative": []}, "numbers with a unit")],
+)
+def test_text_that_is_really_numbers_is_refused_in_the_right_words(suffix, options, fault):
     runs = pd.DataFrame({"mass": [f"{k % 60}{suffix}" for k in range(120)], "y": np.sin(np.arange(120))})
     with pytest.raises(qq.InputError, match=f"'mass'.* {fault}"):
-        qq.Model(runs, "y")
+        qq.Model(runs, "y", **options)

@@ -1,23 +1,22 @@
 """The command `bayesqq`."""
 
 import io
+import json
 import os
-import signal
 import subprocess
 import sys
-import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
-from tables import NOISY, mixed_table
+from tables import NOISY
 
 import bayesqq as qq
 from bayesqq._cli import main
 from bayesqq._table import as_table
 
-FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --noise estimate --seed 1"
+FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --ignore grade --noise estimate --seed 1"
 
 
 @pytest.fixture
@@ -36,8 +35,8 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_fit_then_predict_in_a_new_process_then_report(run, engine):
-    status, out, _ = run(f"{FIT} --engine {engine} --draws 30 --chains 2 --out fit.nc")
+def test_fit_then_predict_in_a_new_process_then_report(run):
+    status, out, _ = run(f"{FIT} --draws 30 --chains 2 --out fit.nc")
     assert status == 0
     assert "not converged" in out and "roughness[x]" in out
     command = [sys.executable, "-m", "bayesqq", "predict", "fit.nc", "runs.csv", "--noise", "--level", "0.5"]
@@ -101,52 +100,6 @@ def test_a_fault_is_one_line_and_comes_before_any_sampling(run, monkeypatch, lin
     assert (out, err.count("\n"), os.listdir()) == ("", 1, ["runs.csv"])
 
 
-def start_long_fit(folder, engine):
-    """It announces its first batch of draws."""
-    mixed_table(48, noise=0.1).to_csv(folder / "runs.csv", index=False)
-    (folder / "scratch").mkdir()
-    script = (
-        "import sys; from bayesqq._inference.chains import Chains; from bayesqq._cli import main\n"
-        "extend = Chains.extend\n"
-        "Chains.extend = lambda *arguments: (print(flush=True), extend(*arguments)); sys.exit(main())"
-    )
-    command = [sys.executable, "-c", script, *FIT.split(), "--engine", engine, "--draws", "1000000"]
-    options = {"cwd": folder, "env": os.environ | {"TMPDIR": str(folder / "scratch")}, "text": True}
-    # A shell that starts tests in the background has them ignore interrupts.
-    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-    process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
-    process.stdout.readline()
-    return process
-
-
-def assert_stops_cleanly(process, folder, status, message):
-    children = process.children(recursive=True)
-    _, err = process.communicate(timeout=120)
-    assert process.returncode == status
-    assert message in err and "Traceback" not in err
-    assert not psutil.wait_procs(children, timeout=5)[1]
-    assert sorted(path.name for path in folder.rglob("*")) == ["runs.csv", "scratch"]
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
-def test_an_interrupt_leaves_no_process_or_file(tmp_path, engine):
-    process = start_long_fit(tmp_path, engine)
-    time.sleep(0.3)
-    process.send_signal(signal.SIGINT)
-    assert_stops_cleanly(process, tmp_path, 130, "interrupted")
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
-def test_a_dead_chain_leaves_no_process_or_file(tmp_path, cmdstan):
-    process = start_long_fit(tmp_path, cmdstan)
-    while not (chains := [child for child in process.children() if "method=sample" in child.cmdline()]):
-        time.sleep(0.01)
-    chains[0].kill()
-    assert_stops_cleanly(process, tmp_path, 1, "chain died")
-
-
 def test_predict_keeps_the_spelling_of_the_columns_that_it_passes_on(run):
     run(f"{FIT} --method map")
     extra = {"id": ["007", "008"], "serial": ["12345678901234567891", "22345678901234567892"]}
@@ -160,3 +113,41 @@ def test_the_home_of_an_unknown_user_is_a_wrong_path(run, line):
     status, _, error = run(line)
     assert status == 1
     assert "~nobody-here" in error
+
+
+def test_analyze_saves_a_fit_and_a_report(run):
+    status, out, _ = run("analyze runs.csv --response y --quantitative x --qualitative kind --limits 0: --maximize")
+    assert status == 0
+    assert "what matters" in out
+    assert qq.load("runs.nc").method == "quick"
+    page = Path("runs.html").read_text(encoding="utf-8")
+    assert "highest predicted y" in page and "lowest predicted" not in page
+
+
+def test_stan_writes_the_models_program_and_data(run):
+    assert run("stan runs.csv --response y --quantitative x,w --qualitative kind --transform log")[0] == 0
+    model = qq.Model("runs.csv", "y", quantitative=["x", "w"], qualitative=["kind"], transform="log")
+    assert Path("runs.stan").read_text(encoding="utf-8") == model.stan_code()
+    assert json.loads(Path("runs.json").read_text(encoding="utf-8")).keys() == model.stan_data().keys()
+
+
+def test_the_decisions_are_csv_on_standard_output(run):
+    def table(line):
+        status, out, _ = run(line)
+        assert status == 0
+        return pd.read_csv(io.StringIO(out))
+
+    run(f"{FIT} --method map")
+    run(f"{FIT} --method mle --out mle.nc")
+    fit = qq.load("runs.nc")
+    assert table("summary runs.nc")["estimate"].to_numpy() == pytest.approx(fit.summary()["estimate"])
+    ranked = table("compare runs.nc mle.nc --test runs.csv").set_index("fit")
+    assert ranked.loc["runs.nc", "rmse"] == pytest.approx(fit.score(NOISY)["rmse"])
+    best = table("optimum runs.nc --maximize --within x=2:4 --within kind=b").iloc[0]
+    expected = fit.optimum(maximize=True, within={"x": (2, 4), "kind": "b"})
+    assert best[["x", "w", "kind"]].to_dict() == pytest.approx(expected.setting)
+    assert best["goal"] == "maximum of y"
+    runs = table("suggest runs.nc -n 3 --constraints y=3: --within w=0.5")
+    assert runs["predicted_y"].to_numpy() == pytest.approx(fit.predict(runs)["mean"])
+    assert len(runs) == 3 and (runs["predicted_y"] >= 3).all() and (runs["w"] == 0.5).all()
+    assert "such as x=1:5" in run("optimum runs.nc --within x=low")[2]

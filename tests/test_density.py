@@ -5,32 +5,31 @@ import pytest
 from dense import Dense
 from scipy import stats
 from scipy.special import expit
-from tables import CASES, CONJUGATE, REPLICATED, cross_array, mixed_model, mixed_table
+from tables import CASES, CONJUGATE, EVERY_PROGRAM, REPLICATED, cross_array, mixed_model, mixed_table
 
 import bayesqq as qq
 from bayesqq._analysis.parameters import parameter_dataset
-from bayesqq._engines import ENGINES
-from bayesqq._options.correlations import LooselyShrunk
+from bayesqq._engines import Embedded
 from bayesqq._program import Density, Fixed, Target
 
 JITTER = 1e-6
 
 
 def random_points(target, count=3):
-    noise = 0.5 * np.random.default_rng(0).standard_normal((count, target.layout.size))
-    return target.hold(target.start(roughness=8.0) + noise)
+    noise = 0.5 * np.random.default_rng(0).standard_normal((count, len(target.names)))
+    return target.hold(target.start(8.0) + noise)
 
 
 def dense_at(target, engine, raw, options):
-    draws = target.draws(engine.quantities(raw[None]))
-    parameters = parameter_dataset(target.design, draws, None)
+    draws = target.draws(engine.variables(raw[None]))
+    parameters = parameter_dataset(target.problem, draws, None)
     return Dense(options.get("table", mixed_table()), parameters, options, JITTER)
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case != "independent"])
-def test_the_likelihood_equals_the_dense_formula(case, engine):
-    target = Target(mixed_model(**CASES[case], jitter=JITTER)._design, Density.LIKELIHOOD, Fixed())
-    stan = ENGINES[engine](target.data)
+def test_the_likelihood_equals_the_dense_formula(case):
+    target = Target(mixed_model(**CASES[case], jitter=JITTER)._problem, Density.LIKELIHOOD, Fixed())
+    stan = Embedded(target.program)
     points = random_points(target)
     expected = [dense_at(target, stan, raw, CASES[case]).log_likelihood() for raw in points]
     # Stan drops constants, so differences are compared.
@@ -38,22 +37,17 @@ def test_the_likelihood_equals_the_dense_formula(case, engine):
 
 
 @pytest.mark.parametrize("density", Density)
-@pytest.mark.parametrize("case", CASES)
-def test_the_gradient_equals_finite_differences(case, density, engine):
-    target = Target(mixed_model(**CASES[case], jitter=JITTER)._design.parts()[0], density, Fixed())
-    check_gradient(ENGINES[engine](target.data), random_points(target)[0])
+@pytest.mark.parametrize("case", EVERY_PROGRAM)
+def test_the_gradient_equals_finite_differences(case, density):
+    target = Target(mixed_model(**EVERY_PROGRAM[case], jitter=JITTER)._problem.parts()[0], density, Fixed())
+    check_gradient(Embedded(target.program), random_points(target)[0])
 
 
-def test_the_gradient_in_the_loose_coordinates_equals_finite_differences(engine):
-    target = Target(mixed_model()._design, Density.POSTERIOR, Fixed(), forms=[LooselyShrunk()] * 2)
-    check_gradient(ENGINES[engine](target.data), random_points(target)[0])
-
-
-def test_the_kronecker_gradient_is_right_at_repeated_eigenvalues(engine):
-    target = Target(mixed_model(cross_array())._design, Density.LIKELIHOOD, Fixed())
-    assert target.data["n_sites"] == 6
+def test_the_kronecker_gradient_is_right_at_repeated_eigenvalues():
+    target = Target(mixed_model(cross_array())._problem, Density.LIKELIHOOD, Fixed())
+    assert target.program.data["n_sites"] == 6
     for correlation in (0.0, 0.5):
-        check_gradient(ENGINES[engine](target.data), target.start(roughness=8.0, correlation=correlation))
+        check_gradient(Embedded(target.program), target.start(8.0, correlation))
 
 
 def check_gradient(stan, raw, step=1e-5):
@@ -65,22 +59,10 @@ def check_gradient(stan, raw, step=1e-5):
     )
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_engines_agree(case, cmdstan):
-    target = Target(mixed_model(**CASES[case], jitter=JITTER)._design.parts()[0], Density.POSTERIOR, Fixed())
-    points = random_points(target)
-    first, second = (kind(target.data) for kind in ENGINES.values())
-    for one, other in zip(first.gradients(points), second.gradients(points), strict=True):
-        assert one == pytest.approx(other, rel=1e-7, abs=1e-7)
-    expected = second.quantities(points)
-    for name, values in first.quantities(points).items():
-        assert values == pytest.approx(expected[name], rel=1e-7, abs=1e-9)
-
-
-def test_the_conjugate_posterior_is_a_student_t_times_the_priors(engine):
+def test_the_conjugate_posterior_is_a_student_t_times_the_priors():
     options = {"priors": CONJUGATE, "mean": "1 + x", "qualitative": ["kind"]}
-    target = Target(mixed_model(**options, jitter=JITTER)._design, Density.POSTERIOR, Fixed())
-    stan, expected = ENGINES[engine](target.data), []
+    target = Target(mixed_model(**options, jitter=JITTER)._problem, Density.POSTERIOR, Fixed())
+    stan, expected = Embedded(target.program), []
     points = random_points(target)
     for raw in points:
         dense = dense_at(target, stan, raw, options)
@@ -94,19 +76,20 @@ def test_the_conjugate_posterior_is_a_student_t_times_the_priors(engine):
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-6)
 
 
-def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out(engine):
+def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out():
     priors = qq.Priors(variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(0.0, 4))
     options = {"table": REPLICATED, "noise": "replicates", "priors": priors, "correlation": "EC"}
-    target = Target(mixed_model(**options, jitter=JITTER)._design, Density.POSTERIOR, Fixed())
-    stan, layout, expected = ENGINES[engine](target.data), target.layout, []
+    target = Target(mixed_model(**options, jitter=JITTER)._problem, Density.POSTERIOR, Fixed())
+    stan, expected = Embedded(target.program), []
     groups = REPLICATED.groupby(["x", "w"], sort=False)["y"]
     dof, sample_variance = groups.size().to_numpy() - 1, groups.var().to_numpy()
-    unit = (target.basis.scale * target.design.scaling.scale[0]) ** 2
+    unit = (target.basis.scale * target.problem.scaling.scale[0]) ** 2
     points = random_points(target)
     for raw in points:
         dense = dense_at(target, stan, raw, options)
         variance, noise = float(dense.parameters["variance"]), dense.parameters["noise_variance"].to_numpy()
-        mean, log_tau = raw[layout.noise][0], raw[layout.noise_spread][0]
+        named = target.program.named(raw)
+        mean, log_tau = named["noise_centre"][0], named["log_tau"]
         total = stats.multivariate_normal(0 * dense.y, dense.K + 4 * variance).logpdf(dense.y)
         total += stats.invgamma(3, scale=2).logpdf(variance) + np.log(variance)
         total += (
@@ -115,8 +98,29 @@ def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out(engine):
             .sum()
         )
         total += stats.norm(mean, np.exp(log_tau)).logpdf(np.log(noise / unit)).sum()
-        roughness = stats.betaprime(0.5, 1, scale=10).logpdf(np.exp(raw[layout.roughness])) + raw[layout.roughness]
-        total += stats.norm(*target.data["noise_prior"]).logpdf(mean) + stats.norm(-0.7, 1).logpdf(log_tau)
+        roughness = stats.betaprime(0.5, 1, scale=10).logpdf(np.exp(named["log_roughness"])) + named["log_roughness"]
+        total += stats.norm(target.program.data["noise_mu"], 3).logpdf(mean) + stats.norm(-0.7, 1).logpdf(log_tau)
         total += roughness.sum() + np.log(expit(raw[:2]) * expit(-raw[:2])).sum()
         expected.append(total - 0.5 * np.log(np.exp(-2 * log_tau) + dof / 2).sum())  # the scores' Jacobian
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize("case", ["adaptive", "adaptive with noise", "power", "skew with repeats", "crossed power"])
+def test_the_posterior_is_the_restricted_likelihood_times_its_priors(case):
+    """The priors come from the program without its likelihood, and the rest from dense formulas."""
+    problem = mixed_model(**CASES[case], jitter=JITTER)._problem
+    target = Target(problem, Density.POSTERIOR, Fixed())
+    stan, prior = Embedded(target.program), Embedded(Target(problem, Density.PRIOR, Fixed()).program)
+    points, expected = random_points(target), []
+    scale = 2 * 0.05 * (target.basis.scale * problem.scaling.scale[0]) ** 2  # of the variance's prior, doubled
+    for raw in points:
+        dense = dense_at(target, stan, raw, CASES[case])
+        R = dense.K / float(dense.parameters["variance"].sum())
+        gram, residual = (
+            dense.F.T @ np.linalg.solve(R, dense.F),
+            dense.y - dense.F @ dense.parameters["beta"].to_numpy(),
+        )
+        squares = residual @ np.linalg.solve(R, residual) + scale
+        determinants = np.linalg.slogdet(R)[1] + np.linalg.slogdet(gram)[1]
+        expected.append(dense.log_jacobian() - 0.5 * (determinants + (len(R) - len(gram) + 0.5) * np.log(squares)))
+    assert np.diff(stan.gradients(points)[0] - prior.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-5)

@@ -1,5 +1,6 @@
-"""The manual's examples and the notebooks run, and the manual's links lead somewhere."""
+"""The manual's examples and the notebooks run, its links lead somewhere, and the docstrings are complete."""
 
+import doctest
 import inspect
 import os
 import re
@@ -15,11 +16,30 @@ from nbclient import NotebookClient
 import bayesqq as qq
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+DATA = Path(os.environ.get("BAYESQQ_DATA") or ROOT.parent / "shared" / "data").resolve()
+
+
+def public_callables():
+    """Functions, classes and their methods, by name."""
+    found = {name: getattr(qq, name) for name in qq.__all__}
+    for package in ("designs", "examples", "plots", "sklearn"):
+        module = getattr(qq, package)
+        found |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
+    for name in ("Model", "Fit", "examples.Example"):
+        methods = inspect.getmembers(found[name], inspect.isfunction)
+        found |= {f"{name}.{own}": method for own, method in methods if not own.startswith("_")}
+    regressor = qq.sklearn.MixedGPRegressor
+    return found | {f"sklearn.MixedGPRegressor.{own}": getattr(regressor, own) for own in ("fit", "predict")}
+
+
+PUBLIC = public_callables()
+NEVER_CALLED = ["Fit", "examples.Example", "ConvergenceWarning", "DataWarning", "EngineError", "InputError"]
 
 
 def examples(page, language):
+    """A block that opens with "python notest" is left out."""
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
@@ -60,11 +80,45 @@ def test_the_reference_has_every_public_name():
     assert {name for name in public if not name.startswith("_")} <= set(listed)
 
 
-@pytest.mark.slow
+def test_the_site_documents_every_public_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs" / "api").glob("*.rst"))
+    assert set(qq.__all__) <= set(re.findall(r"^\.\. auto\w+:: (\w+)", pages, re.MULTILINE))
+
+
+@pytest.mark.parametrize("public", [public for public in PUBLIC if public not in NEVER_CALLED])
+def test_a_docstring_describes_each_argument_and_what_is_returned(public):
+    text, signature = inspect.getdoc(PUBLIC[public]) or "", inspect.signature(PUBLIC[public])
+    section = "".join(re.findall(r"^Args:\n((?: .*\n?)+)", text, re.MULTILINE))
+    entries = re.findall(r"^    ([*\w, ]+): \S", section, re.MULTILINE)
+    assert set(re.findall(r"\w+", " ".join(entries))) == set(signature.parameters) - {"self"}
+    if not inspect.isclass(PUBLIC[public]) and signature.return_annotation is not None:
+        assert "\nReturns:\n" in text
+
+
+@pytest.mark.parametrize("public", [public for public in PUBLIC if ">>>" in (PUBLIC[public].__doc__ or "")])
+def test_a_docstrings_example_runs(public, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(PUBLIC[public].__doc__, {}, public, None, 0)
+    failed, _ = doctest.DocTestRunner(verbose=False).run(example)
+    plt.close("all")
+    assert not failed
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
-def test_a_notebook_is_stored_with_its_outputs_and_runs(path, tmp_path):
+def test_a_notebook_is_stored_with_its_outputs(path):
     notebook = nbformat.read(path, as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert not any(re.search(r"\._[a-z]", cell.source) for cell in code)
+    assert not re.search(r"ipykernel_\d|site-packages|\.py:\d", str([cell.outputs for cell in code]))  # no paths
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    if any("BAYESQQ_DATA" in cell.source for cell in notebook.cells):
+        if not (DATA / "suzuki_case1_as_published.csv").exists():
+            pytest.skip("it needs the Suzuki table: set BAYESQQ_DATA to a folder with suzuki_case1_as_published.csv")
+        monkeypatch.setenv("BAYESQQ_DATA", str(DATA))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()

@@ -6,16 +6,12 @@ from scipy import stats
 from tables import CONJUGATE, NOISY, REPLICATED, cross_array, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
-from bayesqq._engines import ENGINES, Frame, Sampling
-from bayesqq._engines.frame import Bend
 from bayesqq._inference.chains import Chains
-from bayesqq._inference.ridge import straightened
-from bayesqq._program import Density, Fixed, Target
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", ["nuts", "laplace"])
-def test_the_posterior_equals_quadrature(method, engine):
+def test_the_posterior_equals_quadrature(method):
     table = qq.examples.qian().train
     priors = qq.Priors(
         roughness=qq.LogNormal(3, 0.5),
@@ -23,7 +19,7 @@ def test_the_posterior_equals_quadrature(method, engine):
         beta=qq.ConjugateNormal(0, 2),
         correlation=qq.LKJ(4),
     )
-    fit = qq.examples.qian().model(priors=priors, engine=engine).sample(seed=1, draws=1500, method=method)
+    fit = qq.examples.qian().model(priors=priors).sample(seed=1, draws=1500, method=method)
     x, same = table["x"].to_numpy(), np.equal.outer(*[table["z"].to_numpy()] * 2)
     grid = np.array([(a, b) for a in np.linspace(1, 5.5, 40) for b in np.linspace(-0.97, 0.97, 40)])
     weights = []
@@ -43,21 +39,6 @@ def test_the_posterior_equals_quadrature(method, engine):
     assert (np.abs(draws.mean(axis=1) - mean) < 0.15 * sd).all()
     assert draws.std(axis=1) == pytest.approx(sd, rel=0.12)
     assert ("Laplace approximation" in fit.diagnostics() and "Pareto k" in fit.diagnostics()) == (method == "laplace")
-
-
-def test_stan_and_python_bend_alike_and_keep_volume(engine):
-    target = Target(mixed_model(NOISY, noise="estimate", correlation="EC")._design, Density.POSTERIOR, Fixed())
-    centre, rng = target.start(), np.random.default_rng(0)
-    coefficients = np.pad(0.2 * rng.standard_normal((2, 3)), [(0, 0), (2, 0)])
-    bend = Bend(centre, np.array([2.0, 3, 0, 0, 0]), np.array([[0, 0, 5, 5], [0, 1, 1, 5]]), coefficients)
-    frame, whitened = Frame(centre, 0.3 * rng.standard_normal((5, 5)), bend), rng.standard_normal((1, 5))
-    reported = ENGINES[engine](target.data).sample(frame, Sampling(whitened, 1e-12, 1, 1, 1))["raw"]
-    jacobian = (frame.raw(whitened + 1e-6 * np.eye(5)) - frame.raw(whitened - 1e-6 * np.eye(5))) / 2e-6
-
-    assert reported[0] == pytest.approx(frame.raw(whitened), abs=1e-6)
-    assert frame.whitened(frame.raw(whitened)) == pytest.approx(whitened)
-    assert np.linalg.det(jacobian) == pytest.approx(np.linalg.det(frame.axes), rel=1e-5)
-    assert frame.pull(frame.raw(whitened), np.ones((1, 5)))[0] == pytest.approx(jacobian.sum(axis=1), abs=1e-6)
 
 
 @pytest.mark.slow
@@ -144,8 +125,8 @@ def test_the_noise_of_a_new_run_follows_its_neighbours():
 
 
 @pytest.mark.slow
-def test_prior_draws_follow_the_priors(engine):
-    prior = mixed_model(priors=CONJUGATE, engine=engine, bounds={"w": (-1, 1)}).sample_prior(draws=1000, seed=1)
+def test_prior_draws_follow_the_priors():
+    prior = mixed_model(priors=CONJUGATE, bounds={"w": (-1, 1)}).sample_prior(draws=1000, seed=1)
     variance = prior["variance"].to_numpy()[0]
     laws = [
         (4 * prior["roughness"].sel(input="w"), stats.gamma(2, scale=2)),
@@ -169,28 +150,6 @@ def test_otherwise_the_error_names_the_correlations_that_would():
     table = mixed_table()
     with pytest.raises(qq.InputError, match=r"'mid' of 'grade' was never run.*'exchangeable'"):
         mixed_model(table[table["grade"] != "mid"]).map(seed=1, starts=1).predict(table)
-
-
-class FoldedRidge:
-    """`a` is standard normal, and `b` lies within 0.002 of a parabola in it. At a = -4 the parabola turns back."""
-
-    def __init__(self, order):
-        self.order = order
-
-    def gradients(self, raw):
-        a, b = raw[:, self.order].T
-        gap = (b - a - a**2 / 8) / 0.002
-        slopes = np.column_stack([-a + gap * (1 + a / 4) / 0.002, -gap / 0.002])
-        return -0.5 * (a**2 + gap**2), slopes[:, self.order]
-
-
-@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
-def test_a_curved_ridge_is_straightened_far_into_its_tails(order):
-    rng, density = np.random.default_rng(0), FoldedRidge(order)
-    whitened = Frame(np.zeros(2), np.array([[1, 1], [0, 0.002]])[:, order], Bend.straight(2))
-    points = rng.uniform(-3.5, 3.5, (100, 2))
-    values, _ = density.gradients(straightened(density, whitened, rng).raw(points))
-    assert values == pytest.approx(-0.5 * (points**2).sum(axis=1), abs=0.5)
 
 
 def test_divergences_that_come_late_make_the_sampler_begin_again(monkeypatch):

@@ -54,8 +54,8 @@ def test_the_default_prior_treats_every_pair_of_levels_alike():
 
 @cache
 def program(case):
-    target = Target(mixed_model(**CASES[case], jitter=1e-4)._design, Density.POSTERIOR, Fixed())
-    return target, ENGINES["embedded"](target.data)
+    target = Target(mixed_model(**CASES[case], jitter=1e-4)._problem, Density.POSTERIOR, Fixed())
+    return target, ENGINES["embedded"](target.program)
 
 
 FORMS = ["default", "conjugate", "exchangeable", "multiplicative", "groups", "toeplitz", "autoregressive"]
@@ -66,10 +66,10 @@ FORMS = ["default", "conjugate", "exchangeable", "multiplicative", "groups", "to
 @pytest.mark.parametrize("case", [*FORMS, "ordinal", "ordinal given", "low rank", "latent", "joint"])
 def test_every_level_correlation_is_positive_definite_with_a_unit_diagonal(case, data):
     target, stan = program(case)
-    raw = data.draw(arrays(float, target.layout.size, elements=st.floats(-2, 2).map(lambda x: x + 0.01), unique=True))
-    entries, sizes = stan.quantities(raw[None])["correlations"][0], [len(term.cells) for term in target.design.terms]
-    for block, m in zip(np.split(entries, np.cumsum(np.square(sizes))), sizes, strict=False):
-        matrix = block.reshape(m, m)
+    raw = data.draw(arrays(float, len(target.names), elements=st.floats(-2, 2).map(lambda x: x + 0.01), unique=True))
+    output = stan.variables(raw[None])
+    for k, term in enumerate(target.problem.terms, 1):
+        matrix = output[f"correlation_{k}"].reshape(len(term.cells), -1)
         assert matrix == pytest.approx(matrix.T)
         assert matrix.diagonal() == pytest.approx(1)
         assert np.linalg.eigvalsh(matrix)[0] > -1e-14

@@ -15,22 +15,25 @@ STAGES = [
     "_types",
     "_errors",
     "_checks",
+    "_limits",
     "_parallel",
     "_arviz",
     "_table",
     "_encoding",
+    "_stan",
     "_options",
-    "_design",
+    "_problem",
     "_program",
     "_engines",
-    "_inference",
     "_predict",
+    "_inference",
     "_analysis",
     "_storage",
     "plots",
     "_report",
     "_fit",
     "_model",
+    "_one_call",
     "_load",
     "_studies",
     "designs",
@@ -58,11 +61,8 @@ def test_importing_loads_no_engine_and_no_large_library():
 
 
 def imports(path):
-    """What a module imports when it runs, inside functions too."""
+    """What a module imports inside functions and for type checkers too."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
-    tree.body = [
-        node for node in tree.body if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING")
-    ]
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -79,6 +79,7 @@ def imports(path):
 def test_data_flow_one_way():
     files = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "bayesqq").rglob("*.py")}
     graph = {name.removesuffix(".__init__"): set(imports(path)) for name, path in files.items()}
+    graph["bayesqq"] = set()  # it imports each name when that is first used
     TopologicalSorter(graph).prepare()
     for name, used in graph.items():
         stage = name.split(".")[1] if "." in name else "_checks"

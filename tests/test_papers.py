@@ -14,8 +14,8 @@ def figures(fit):
     return [parameters[name].item() for name in ("roughness", "variance", "beta")]
 
 
-def test_qians_levels_alone(engine):
-    fit = QIAN.model(structure="independent", engine=engine).mle(seed=1)
+def test_qians_levels_alone():
+    fit = QIAN.model(structure="independent").mle(seed=1)
     parameters = fit.parameters
     assert parameters["roughness"].to_numpy().ravel() == pytest.approx([115.86, 25.65], rel=0.01)
     assert parameters["variance"].to_numpy() == pytest.approx([1.732, 30.16], rel=0.01)
@@ -23,9 +23,9 @@ def test_qians_levels_alone(engine):
     assert fit.score(QIAN.test)["rmse"] == pytest.approx(1.206, rel=0.01)
 
 
-def test_qians_table_3_at_its_fixed_parameters(engine):
+def test_qians_table_3_at_its_fixed_parameters():
     matrix = [[1, np.exp(-20)], [np.exp(-20), 1]]
-    fit = QIAN.model(engine=engine).mle(fixed={"roughness": {"x": 27.48}, "correlation": {"z": matrix}})
+    fit = QIAN.model().mle(fixed={"roughness": {"x": 27.48}, "correlation": {"z": matrix}})
     assert figures(fit) == pytest.approx([27.48, 16.759, -1.066], rel=0.01)
     assert fit.score(QIAN.test)["rmse"] == pytest.approx(1.025, rel=0.01)
     assert fit.log_likelihood == pytest.approx(-30.503, abs=0.01)

@@ -117,7 +117,7 @@ def test_a_report_is_self_contained_and_names_stay_text(fit, tmp_path):
 @pytest.mark.parametrize("case", ["no factors", "no inputs", "independent", "two responses"])
 def test_every_kind_of_model_has_a_whole_report(case, tmp_path):
     mixed_model(**CASES[case]).map(seed=1, starts=1).report(tmp_path / "report.html")
-    assert len(Page((tmp_path / "report.html").read_text(encoding="utf-8")).sources) >= 5
+    assert len(Page((tmp_path / "report.html").read_text(encoding="utf-8")).sources) >= 4
 
 
 def test_names_stay_text_in_a_notebook(fit):
@@ -130,3 +130,40 @@ def test_names_stay_text_in_a_notebook(fit):
 def test_whole_number_levels_keep_their_labels_beside_a_quantitative_effect():
     _, levels = qq.plots.effects(qq.examples.qian().model().map(seed=1, starts=1))
     assert [label.get_text() for label in levels.get_xticklabels()] == ["1", "2"]
+
+
+def test_a_plot_of_any_number_of_levels_has_a_figure():
+    x = np.random.default_rng(0).random(60)
+    fit = qq.Model({"x": x, "z": [f"z{k % 30}" for k in range(60)], "y": np.sin(4 * x)}, "y", correlation="EC").map(1)
+    with pytest.warns(qq.DataWarning, match="24 of 30 levels"):
+        assert len(qq.plots.prediction(fit).figure.axes) == 24
+
+
+def test_contours_lie_where_the_prediction_has_their_height():
+    fit = mixed_model(qualitative=["kind"]).map(seed=1, starts=1)
+    panel = qq.plots.contour(fit, "w", "x")[1]
+    filled = panel.collections[0]
+    k = len(filled.levels) // 2
+    w, x = filled.get_paths()[k].vertices.T
+    heights = fit.predict({"w": w, "x": x, "kind": "b"})["mean"]
+    assert heights.between(filled.levels[k] - 0.03, filled.levels[k + 1] + 0.03).all()
+    assert (panel.get_title(), panel.get_xlabel()) == ("kind = b", "w")
+
+
+def test_the_overlay_has_each_fits_curve_and_marks_the_point_fits(fit):
+    mode = fit.model.map(seed=1)
+    *curves, variance = qq.plots.overlay({"MAP": mode, "posterior": fit}, parameters="variance")
+    for line, each in ((curves[2].lines[0], mode), (curves[2].lines[-1], fit)):
+        assert line.get_ydata() == pytest.approx(each.predict({INPUT: line.get_xdata(), FACTOR: LEVELS[2]})["mean"])
+    assert [line.get_xdata()[0] for line in variance.lines] == [mode.parameters["variance"]]
+    variance.figure.canvas.draw()
+
+
+def test_a_report_opens_with_the_answers_and_a_point_fits_accuracy_is_on_held_out_runs(tmp_path):
+    fit = mixed_model(qualitative=["grade"], quantitative=["x"], noise="estimate").mle(seed=1, starts=1)
+    fit.report(tmp_path / "report.html", maximize=True)
+    text = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
+    opening = text.partition("Predictions")[0]
+    assert re.search(r"RMSE of \S+", fit.diagnostics())[0] in opening
+    assert f"highest predicted y is {fit.optimum(maximize=True).prediction['mean'].item():.4g}" in opening
+    assert "rmse" not in text

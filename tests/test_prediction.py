@@ -21,6 +21,26 @@ def posterior():
     )
 
 
+def tolerance(fit, sd):
+    """Of a mean. Under a transform it comes from quadrature."""
+    return 1e-3 * np.max(sd) if "transform_power" in fit.parameters else 1e-5
+
+
+def spread_tolerance(fit):
+    """Relative. A power transform has a kink near zero, which quadrature does not follow exactly."""
+    return 3e-3 if "transform_power" in fit.parameters else 1e-3
+
+
+def assert_quantile(below, values, probability, options):
+    lower, upper = options.get("limits", (None, None))
+    expected = np.where(
+        values == lower,
+        below.clip(min=probability),
+        np.where(values == upper, below.clip(max=probability), probability),
+    )
+    assert below == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.parametrize("method", ["mle", "map"])
 @pytest.mark.parametrize("case", CASES)
 def test_a_point_fit_equals_the_dense_formulas(case, method):
@@ -28,36 +48,35 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
     fit = getattr(mixed_model(**options, jitter=JITTER), method)(seed=1, starts=2)
     dense = Dense(options.get("table", mixed_table()), fit.parameters, options, JITTER)
     beta_prior = (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
-    mean, covariance = dense.predict(NEW, beta_prior)
+    mean, sd, cdf = dense.distribution(NEW, beta_prior)
     predicted = fit.predict(NEW, level=0.8)
 
     assert fit.log_likelihood == pytest.approx(dense.log_likelihood(), abs=1e-4)
-    assert predicted["mean"].to_numpy() == pytest.approx(mean, rel=1e-5, abs=1e-5)
-    assert predicted["sd"].to_numpy() == pytest.approx(np.sqrt(covariance.diagonal()), rel=1e-3, abs=1e-5)
-    assert stats.norm(predicted["mean"], predicted["sd"]).cdf(predicted["upper"]) == pytest.approx(0.9)
+    assert predicted["mean"].to_numpy() == pytest.approx(mean, rel=1e-5, abs=tolerance(fit, sd))
+    assert predicted["sd"].to_numpy() == pytest.approx(sd, rel=spread_tolerance(fit), abs=1e-5)
+    assert_quantile(cdf(predicted["upper"]), predicted["upper"], 0.9, options)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
-def test_a_posterior_is_the_mixture_of_the_dense_formulas(case, engine):
+def test_a_posterior_is_the_mixture_of_the_dense_formulas(case):
     options = CASES[case]
-    fit = mixed_model(**options, jitter=JITTER, engine=engine).sample(seed=1, chains=2, draws=3, warmup=10)
-    means, sds = [], []
+    fit = mixed_model(**options, jitter=JITTER).sample(seed=1, chains=2, draws=3, warmup=10)
+    distributions = []
     for chain, draw in np.ndindex(2, 3):
         parameters = fit.parameters.sel(chain=chain, draw=draw)
         dense = Dense(options.get("table", mixed_table()), parameters, options, JITTER)
-        mean, covariance = dense.predict(NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None)
-        means.append(mean)
-        sds.append(np.sqrt(covariance.diagonal()))
-    predicted, mixture = fit.predict(NEW), stats.norm(means, sds)
+        distributions.append(
+            dense.distribution(NEW, (1.0, 4 * float(parameters["variance"])) if case == "conjugate" else None)
+        )
+    predicted, (means, sds, cdfs) = fit.predict(NEW), zip(*distributions, strict=True)
 
-    assert fit.engine == engine
-    assert predicted["mean"].to_numpy() == pytest.approx(np.mean(means, axis=0), rel=1e-5, abs=1e-5)
+    assert predicted["mean"].to_numpy() == pytest.approx(np.mean(means, axis=0), rel=1e-5, abs=tolerance(fit, sds))
     assert predicted["sd"].to_numpy() ** 2 == pytest.approx(
-        mixture.var().mean(axis=0) + np.var(means, axis=0), rel=1e-3
+        np.mean(np.square(sds), axis=0) + np.var(means, axis=0), rel=spread_tolerance(fit)
     )
-    assert mixture.cdf(predicted["lower"]).mean(axis=0) == pytest.approx(0.025, abs=1e-4)
-    assert mixture.cdf(predicted["upper"]).mean(axis=0) == pytest.approx(0.975, abs=1e-4)
+    for end, probability in (("lower", 0.025), ("upper", 0.975)):
+        assert_quantile(np.mean([cdf(predicted[end]) for cdf in cdfs], axis=0), predicted[end], probability, options)
 
 
 @pytest.mark.parametrize("case", ["default", "additive", "independent", "cross-array", "normalize", "trend"])
@@ -113,6 +132,7 @@ def test_scores_equal_their_definitions():
         "coverage": np.mean(np.abs(z) < 1.959964),
         "crps": np.mean(predicted["sd"] * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)),
         "nlpd": -stats.norm(predicted["mean"], predicted["sd"]).logpdf(y).mean(),
+        "arpe": np.median(np.abs(predicted["mean"] - y) / y),
     }
     assert fit.score(NEW).to_dict() == pytest.approx(expected)
 
@@ -149,3 +169,15 @@ def test_a_new_observation_adds_its_own_levels_noise():
     assert added.to_numpy() == pytest.approx(
         fit.parameters["noise_variance"].sel(noise_group=NEW["kind"].to_numpy()).to_numpy()
     )
+
+
+def test_many_points_are_predicted_from_fewer_draws_well_within_the_monte_carlo_error():
+    fit = mixed_model(NOISY, noise="estimate", correlation="EC").sample(seed=1, method="quick", draws=1000)
+    many = mixed_table(6000, seed=3).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
+    emulator, points = fit._fitted.emulator, fit._problem.schema.encode(many)
+    (_, every), (_, few) = next(emulator.mixtures(points[:500])), next(emulator.mixtures(points))
+    assert few.means.shape[1] <= 64 and every.means.shape[1] == 1000
+    monte_carlo = np.sqrt(np.mean(every.means.var(axis=1) / 1000))
+    difference = fit.predict(many)[:500] - fit.predict(many[:500])
+    assert np.sqrt(np.mean(difference["mean"] ** 2)) < 0.5 * monte_carlo
+    assert np.sqrt(np.mean((difference["upper"] / every.sd) ** 2)) < 0.02

@@ -66,12 +66,12 @@ FILES = {
 
 def read(tmp_path, content, **options):
     (tmp_path / "runs.dat").write_bytes(content.encode() if isinstance(content, str) else content)
-    return qq.Model(tmp_path / "runs.dat", "y", **options)._design.runs.table
+    return qq.Model(tmp_path / "runs.dat", "y", **options)._problem.runs.table
 
 
 @pytest.mark.parametrize("name", FILES)
 def test_each_way_of_saving_gives_the_clean_table(name, tmp_path):
-    expected = qq.Model(CLEAN, "y")._design.runs.table
+    expected = qq.Model(CLEAN, "y")._problem.runs.table
     pd.testing.assert_frame_equal(read(tmp_path, FILES[name], quantitative="débit", qualitative="alloy"), expected)
     assert sorted(read(tmp_path, FILES[name]).dtypes.map(str)) == ["category", "float64", "float64"]
 

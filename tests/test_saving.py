@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from tables import CASES, at_parameters, mixed_model, mixed_table, quick_posterior
+from tables import EVERY_PROGRAM, at_parameters, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
 from bayesqq import _arviz
@@ -37,16 +37,16 @@ def assert_same(fit, other, new=NEW):
     pd.testing.assert_frame_equal(other.loo(), fit.loo(), check_exact=True, check_index_type=False, check_freq=False)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_every_option_survives(case, tmp_path):
-    fit = mixed_model(**CASES[case]).map(seed=1, starts=1)
+    fit = mixed_model(**EVERY_PROGRAM[case]).map(seed=1, starts=1)
     fit.save(tmp_path / "fit.nc")
     assert_same(fit, qq.load(tmp_path / "fit.nc"))
     assert_same(fit, pickle.loads(pickle.dumps(fit)))
 
 
-def test_a_posterior_survives_and_arviz_opens_its_file(tmp_path, engine):
-    fit = quick_posterior(mixed_model(engine=engine, correlation="EC"))
+def test_a_posterior_survives_and_arviz_opens_its_file(tmp_path):
+    fit = quick_posterior(mixed_model(correlation="EC"))
     fit.save(tmp_path / "fit.nc")
     assert_same(fit, qq.load(tmp_path / "fit.nc"))
     opened = _arviz.arviz().from_netcdf(tmp_path / "fit.nc")
@@ -89,6 +89,14 @@ def test_a_file_of_format_1_still_opens_without_an_engine(monkeypatch):
         assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-8)
 
 
+@pytest.mark.parametrize("name", ["format_1_ties", "format_2"])
+def test_a_kept_file_gives_the_predictions_that_it_gave_when_it_was_saved(name):
+    fit, expected = qq.load(KEPT / f"{name}.nc"), pd.read_csv(KEPT / f"{name}.csv")
+    predicted = fit.predict(expected)
+    assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-4, abs=1e-6)
+    assert len(fit.summary()) > 3 and len(fit.kfold(2, seed=1)) == len(fit.loo())
+
+
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
 def test_a_truncated_file_is_named_as_such(path, share):
     content = path.read_bytes()
@@ -108,7 +116,7 @@ def test_foreign_missing_and_newer_files_get_clear_errors(path, tmp_path):
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     (tmp_path / "pickle.nc").write_bytes(pickle.dumps([1]))
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayesqq_format"] = 2
+        file.attrs["bayesqq_format"] = 3
     for name, message in [
         ("other.nc", "not a saved"),
         ("pickle.nc", "not a saved"),

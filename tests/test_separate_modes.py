@@ -34,7 +34,9 @@ def test_a_budget_that_ends_between_modes_names_their_parameter(monkeypatch):
     def with_a_hopping_roughness(self, name):
         values = kept(self, name)
         if name == "raw":
-            values[..., self.target.layout.roughness.start] = hopping(np.random.default_rng(0), 0.01, values.shape[:2])
+            values[..., np.argmax(self.target.names == "log_roughness")] = hopping(
+                np.random.default_rng(0), 0.01, values.shape[:2]
+            )
         return values
 
     monkeypatch.setattr(Chains, "kept", with_a_hopping_roughness)

@@ -1,7 +1,10 @@
 """The scikit-learn regressor."""
 
+import pickle
+
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -41,3 +44,22 @@ def test_an_array_with_positions_gives_the_tables_predictions_and_their_sd():
     expected = by_name.fit_.predict(new)[["mean", "sd"]].to_numpy().T
     assert np.array(by_name.predict(new, return_std=True)) == pytest.approx(expected)
     assert np.array(by_position.predict(new.to_numpy(), return_std=True)) == pytest.approx(expected, rel=1e-3)
+
+
+def test_several_responses_give_a_column_each():
+    both = TABLE[["y", "y2"]]
+    regressor = MixedGPRegressor(correlation="EC", limits={"y2": (None, 200)}, random_state=0).fit(X, both)
+    mean, sd = regressor.predict(X[:5], return_std=True)
+    assert mean == pytest.approx(both[:5].to_numpy(), rel=1e-3)
+    assert sd.shape == (5, 2)
+
+
+def test_the_adaptive_structure_its_transform_and_limits_survive_cloning_and_pickling():
+    regressor = MixedGPRegressor(structure="adaptive", method="quick", limits=(1, 5), random_state=0)
+    fitted = clone(regressor.set_params(transform="log")).fit(X, Y.clip(1.5, 5))
+    assert all(words in repr(fitted.fit_.model) for words in ("adaptive", "transform     log", "1 to 5"))
+    new = mixed_table(200, seed=9)[X.columns]
+    assert fitted.predict(new).max() <= 5
+    restored = pickle.loads(pickle.dumps(fitted))
+    assert restored.get_params() == regressor.get_params()
+    assert restored.predict(new) == pytest.approx(fitted.predict(new))

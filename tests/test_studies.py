@@ -1,8 +1,6 @@
-"""The search for a structure, the selection of auxiliary responses, and their spread over a cluster."""
+"""The search for a structure, and the selection of auxiliary responses."""
 
-import joblib
 import numpy as np
-import pandas as pd
 import pytest
 from tables import mixed_model, mixed_table
 
@@ -14,6 +12,8 @@ def test_search_allows_negative_correlation_where_it_is_needed():
     assert table.loc[1, ["correlation", "parameters"]].tolist() == ["unrestricted", 6]
     assert table["bic"].to_numpy() == pytest.approx(table["parameters"] * np.log(24) - 2 * table["log_likelihood"])
     assert set(table["kernel"]) == {"gaussian", "matern52", "matern32"}
+    assert table["elpd_behind"].dropna().is_monotonic_increasing
+    assert table.query("structure == 'adaptive'")["elpd_behind"].notna().any()
     assert best.map(seed=1).correlation().loc[1, 2] < -0.5
 
 
@@ -64,26 +64,15 @@ def test_a_target_may_be_a_combination_of_levels_or_a_response():
     )
 
 
-@pytest.mark.slow
-def test_a_dask_cluster_gives_the_serial_results():
-    from distributed import Client, get_task_stream
-
-    model = qq.examples.zhou_cosines(seed=0).model()
-
-    def work():
-        fit = model.mle(seed=1, starts=4)
-        steps = [selection.steps for selection in qq.select_auxiliary(model, seed=1).values()]
-        return [fit.summary(), fit.kfold(2, seed=1), qq.search(model, seed=1).table, *steps]
-
-    serial = work()
-    cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with Client(**cluster), get_task_stream() as stream, joblib.parallel_config(backend="dask"):
-        spread = work()
-    assert len(stream.data) >= 10
-    for one, other in zip(serial, spread, strict=True):
-        pd.testing.assert_frame_equal(one, other, check_exact=True)
-
-
 def test_selection_takes_a_model_with_a_prior_for_each_factor():
     model = mixed_model(mixed_table(40), priors=qq.Priors(correlation={"grade": qq.LKJ(2)}))
     assert qq.select_auxiliary(model, ("low", "a"), seed=1).kept[0] == ("low", "a")
+
+
+def test_a_large_table_is_searched_on_a_sample_and_ranked_by_bic(monkeypatch):
+    monkeypatch.setattr("bayesqq._studies.search._MOST_SITES", 20)
+    monkeypatch.setattr("bayesqq._studies.search._MOST_REFITTED", 10)
+    with pytest.warns(qq.DataWarning, match="20 of the 40 rows"):
+        table, best = qq.search(mixed_model(mixed_table(40), qualitative=["kind"]), seed=1)
+    assert table["bic"].is_monotonic_increasing and table["elpd_behind"].isna().all()
+    assert "40 at 40 distinct points" in repr(best)

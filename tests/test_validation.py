@@ -1,14 +1,16 @@
 """Leave-one-out, k-fold and comparisons, against brute force."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from tables import NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
+from tables import CASES, NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
-from bayesqq._analysis.folds import _deal
+from bayesqq._analysis.folds import deal
 
 BOUNDS = {"x": (0, 10), "w": (-1, 1)}
 
@@ -96,8 +98,7 @@ def test_compare_sets_fits_side_by_side():
     )
     assert found.parameters.loc["variance", "posterior"] == pytest.approx(draws.median().item())
     assert found.positions.loc["variance", "mle"] == (draws < fits["mle"].parameters["variance"]).mean()
-    assert "flatters" in repr(qq.compare(fits))
-    assert qq.compare(fits).scores.index[-1] == "blind"
+    assert re.search("better than .*'blind'", repr(found))
 
 
 def test_compare_can_refit_to_folds():
@@ -115,8 +116,8 @@ def test_compare_refuses_fits_of_different_runs():
 @pytest.mark.parametrize("seed", range(20))
 def test_no_fold_takes_most_of_a_level(seed):
     table = pd.MultiIndex.from_product([list("pqrs"), list("vwxyz")], names=["a", "b"]).to_frame(index=False)
-    runs = qq.Model(table.assign(y=np.sin(np.arange(20))), "y")._design.runs
-    fold = _deal(runs, 5, np.random.default_rng(seed))
+    runs = qq.Model(table.assign(y=np.sin(np.arange(20))), "y")._problem.runs
+    fold = deal(runs, 5, np.random.default_rng(seed))
     assert all(pd.crosstab(table[name], fold).max(axis=None) <= 2 for name in "ab")
     assert np.bincount(fold).min() >= 3
 
@@ -140,3 +141,60 @@ def test_an_index_named_response_does_not_disturb_the_scores():
     fit = mixed_model(table, ["y", "y2"], correlation="EC").map(seed=1, starts=1)
     pd.testing.assert_series_equal(fit.score(table), fit.score(table.rename_axis(None)))
     assert list(qq.compare({"a": fit, "b": fit}).scores.index) == ["a", "b"]
+
+
+def test_by_default_compare_does_not_reward_a_fit_for_having_seen_the_runs():
+    """On pure noise nothing can be predicted, yet the MLE's closed-form scores say otherwise."""
+    flattered, fair = [], []
+    for seed in range(3):
+        table = mixed_table(32, seed).assign(y=np.random.default_rng(seed + 50).standard_normal(32))
+        mle = mixed_model(table, noise="estimate").mle(seed=1, starts=2)
+        found = qq.compare({"a": mle, "b": mle})
+        flattered.append(mle.score()["nse"])
+        fair.append(found.scores.loc["a", "nse"])
+        assert "'b' cannot be told apart from 'a'" in repr(found)
+    assert np.mean(fair) < 0 < np.mean(flattered)
+
+
+def test_compare_says_when_it_cannot_refit(monkeypatch):
+    fit = mixed_model(correlation="EC").map(seed=1, starts=1)
+    monkeypatch.setattr("bayesqq._studies.compare._MOST_REFITTED", 10)
+    found = qq.compare({"a": fit})
+    assert found.scores.loc["a", "rmse"] == fit.score()["rmse"]
+    assert "too many runs" in found.notes[0] and "flatter" in found.notes[0]
+
+
+def test_the_responses_of_a_run_are_left_out_together():
+    options = {"qualitative": ["kind"], "bounds": BOUNDS, "jitter": 1e-8}
+    fit = mixed_model(NOISY, ["y", "y2"], **options).map(seed=1, starts=1)
+    process, loo = fit._fitted.emulator.process(0), fit.loo()
+    data, point = process.data, fit._problem.repeats.point_of_run
+    covariance = process.covariance.between(data, data) + np.diag(process.covariance.white(data))
+    for row in (0, 7):
+        out = point[fit._problem.runs.row == row]
+        rest = np.setdiff1d(point, out)
+        trend = data.regressors
+        system = np.block([[covariance[np.ix_(rest, rest)], trend[rest]], [trend[rest].T, np.zeros((2, 2))]])
+        weights = np.linalg.solve(system, np.vstack([covariance[np.ix_(rest, out)], trend[out].T]))[:-2]
+        expected = data.centre[out] + data.scale[out] * (process.y[rest] @ weights)
+        assert loo.xs(row, level=1)["mean"].to_numpy() == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_responses_of_a_run_share_their_importance_weights():
+    fit = quick_posterior(mixed_model(**CASES["two responses"]))
+    shapes = fit.loo(details=True)["pareto_k"]
+    assert shapes["y"].to_numpy() == pytest.approx(shapes["y2"].to_numpy())
+
+
+def test_a_round_number_by_position_is_named_as_the_seed(recwarn):
+    model = mixed_model(qualitative=[])
+    model.sample(seed=2000, method="quick")
+    assert not recwarn
+    with pytest.warns(qq.DataWarning, match="2000 is the seed.*draws=2000"):
+        model.sample(2000, method="quick")
+
+
+def test_the_relative_error_is_a_median_over_the_runs_that_are_not_zero():
+    fit, test = mixed_model().map(seed=1, starts=1), mixed_table(4, seed=3)
+    test["y"] = fit.predict(test)["mean"] / [1.1, 0.7, 1.2, np.inf]
+    assert fit.score(test)["arpe"] == pytest.approx(0.2)

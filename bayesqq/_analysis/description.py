@@ -1,14 +1,17 @@
 """A model and a fit's checks, in words."""
 
-from bayesqq._design import Design
+import numpy as np
+
 from bayesqq._errors import listed
 from bayesqq._inference.result import Check
 from bayesqq._options.correlations import Given
+from bayesqq._problem import Problem
 
 METHOD_NAMES = {
     "mle": "Maximum-likelihood fit",
     "map": "MAP fit",
     "nuts": "Posterior",
+    "quick": "Approximate posterior (quick)",
     "laplace": "Approximate posterior (Laplace)",
 }
 
@@ -24,43 +27,57 @@ class Diagnostics(str):
         return str(self)
 
 
-def describe(design: Design) -> dict[str, str]:
+def describe(problem: Problem) -> dict[str, str]:
     """What each option resolved to."""
-    schema, n = design.schema, len(design.y)
-    runs = f"{len(design.runs.y):,} at {n:,} distinct points"
-    if design.sites < n:
-        runs += f", a cross-array of {design.sites} sites by {n // design.sites} level combinations (Kronecker solver)"
+    schema, n, sites = problem.schema, len(problem.y), problem.sites
+    values = f", with {len(problem.runs.y):,} values" if len(schema.responses) > 1 else ""
+    runs = f"{len(problem.runs.table):,}{values} at {n:,} distinct points"
+    if sites < n:
+        runs += f", a cross-array of {sites} sites by {n // sites} level combinations (Kronecker solver)"
     inputs = [f"{column.name} ({column.lower:g} to {column.upper:g})" for column in schema.inputs]
-    forms = [f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}" for term in design.terms]
+    forms = [
+        f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}" for term in problem.terms
+    ]
     return {
         "response": ", ".join(schema.responses),
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
         "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
-        "structure": design.structure,
+        "structure": problem.structure,
         "correlation": ", ".join(forms) or "none",
-        "kernel": design.kernel.name,
-        "mean": design.trend.formula,
-        "noise": _noise(design),
-        "normalize": "True: variances and beta are on that scale" if design.scaling.normalized else "False",
-        "priors": _priors(design),
-        "jitter": f"{design.jitter:.2g}",
+        "kernel": problem.kernel.name,
+        "mean": problem.trend.formula,
+        "noise": _noise(problem),
+        "transform": problem.link.name + (", learned" if problem.learns_link else ""),
+        **_limits(problem),
+        "normalize": "True: variances and beta are on that scale" if problem.scaling.normalized else "False",
+        "priors": _priors(problem),
+        **({"approximation": "block Vecchia, which sees every run"} if problem.is_approximate else {}),
+        "jitter": f"{problem.jitter:.2g}",
     }
 
 
 def as_lines(title: str, description: dict[str, str]) -> str:
-    return "\n".join([title, *(f"  {name:14}{text}" for name, text in description.items())])
+    return "\n".join([title, *(f"  {name:13} {text}" for name, text in description.items())])
 
 
-def _noise(design: Design) -> str:
-    noise = design.noise
-    return noise.kind + (
-        f", by {noise.cells.name}" if noise.cells.columns and noise.kind in ("estimate", "replicates") else ""
-    )
+def _limits(problem: Problem) -> dict[str, str]:
+    first = np.unique(problem.schema.response_of(problem.points), return_index=True)[1]
+    link = problem.link.mapped(lambda values: values[problem.cell[first]])
+    texts = [f"{lower:g} to {upper:g}" for lower, upper in zip(link.lower, link.upper, strict=True)]
+    return {"limits": ", ".join(texts)} if np.isfinite([link.lower, link.upper]).any() else {}
 
 
-def _priors(design: Design) -> str:
-    if design.priors is None:
+def _noise(problem: Problem) -> str:
+    noise = problem.noise
+    text: str = noise.kind
+    if noise.cells.columns and noise.kind in ("estimate", "replicates"):
+        text += f", by {noise.cells.name}"
+    return text if noise.correlation is None else f"{text}, correlated within a replication"
+
+
+def _priors(problem: Problem) -> str:
+    if problem.priors is None:
         return "flat"
-    given = [f"{name} ~ {prior}" for name, prior in vars(design.priors).items() if prior is not None]
+    given = [f"{name} ~ {prior}" for name, prior in vars(problem.priors).items() if prior is not None]
     return ", ".join([*given, "otherwise the defaults"]) if given else "default, scaled to the data"

@@ -3,7 +3,9 @@
 Inputs are uniform within their bounds, and levels equally likely.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -25,9 +27,9 @@ _SOBOL_POINTS = 512
 
 
 def effect_table(
-    emulator: Emulator, space: Space, names: Sequence[str], level: float, rng: np.random.Generator
+    emulator: Emulator, space: Space, names: Sequence[str], level: float, rng: np.random.Generator, effort: float = 1
 ) -> pd.DataFrame:
-    """The main effect of one name, the interaction of two, or with none every main effect."""
+    """The main effect of one name, the interaction of two, or with none every main effect. `effort` scales the work."""
     every = space.schema.names
     axes = [every.index(checks.choice("A factor of effects", str(name), every)) for name in names]
     if len(set(axes)) < len(axes) or len(axes) > 2:
@@ -52,33 +54,41 @@ def effect_table(
         return values.reshape(-1, len(settings))
 
     index = labels[0] if len(axes) == 1 else pd.MultiIndex.from_product(labels)
-    return pd.DataFrame(_summary(_draws(emulator, space, points, effect, rng), level), index)
+    return pd.DataFrame(_summary(_draws(emulator, space, points, effect, rng, effort), level), index)
 
 
 def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
-    from scipy.stats import sobol_indices
-
-    def points() -> Floats:
-        a, b = np.hsplit(space.sample(_SOBOL_POINTS, rng, copies=2), 2)
-        return np.vstack([a, b, *np.where(np.eye(space.size, dtype=bool)[:, None], b, a)])
-
-    def indices(values: Floats) -> Floats:
-        f = values.reshape(len(values), -1, _SOBOL_POINTS).swapaxes(0, 1)
-        f = f - f.mean(axis=(0, 2), keepdims=True)
-        # SciPy cannot take a single function of a single input, so each is given twice.
-        f = np.tile(f, (1, 2, 1))
-        found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=_SOBOL_POINTS)
-        return np.hstack([found.first_order.reshape(-1, space.size), found.total_order.reshape(-1, space.size)])[
-            : len(values)
-        ]
-
+    draws = _draws(emulator, space, partial(_sobol_points, space, rng), partial(_sobol_indices, space), rng)
     columns: dict[str, Floats] = {}
-    for name, draws in zip(
-        ["first_order", "total"], np.hsplit(_draws(emulator, space, points, indices, rng), 2), strict=True
-    ):
-        summary = _summary(draws, level)
+    for name, values in zip(["first_order", "total"], np.hsplit(draws, 2), strict=True):
+        summary = _summary(values, level)
         columns |= {name: summary["mean"], f"{name}_lower": summary["lower"], f"{name}_upper": summary["upper"]}
     return pd.DataFrame(columns, pd.Index(space.schema.names, name="factor")).clip(0, 1)
+
+
+def rough_sobol_table(emulator: Emulator, space: Space, rng: np.random.Generator) -> pd.DataFrame:
+    """The indices of a few draws' mean surfaces, without intervals, in a small part of the time."""
+    with one_thread():
+        blocks = [locate_blocks(emulator.problem, space.points(_sobol_points(space, rng))) for _ in emulator.few.used]
+        surfaces = [mean_surface(emulator.few.process(k), points) for k, points in enumerate(blocks)]
+    indices = _sobol_indices(space, np.array(surfaces)).mean(axis=0).reshape(2, -1).clip(0, 1)
+    return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, space.schema.names)
+
+
+def _sobol_points(space: Space, rng: np.random.Generator) -> Floats:
+    a, b = np.hsplit(space.sample(_SOBOL_POINTS, rng, copies=2), 2)
+    return np.vstack([a, b, *np.where(np.eye(space.size, dtype=bool)[:, None], b, a)])
+
+
+def _sobol_indices(space: Space, values: Floats) -> Floats:
+    """For each function's values at those points, the first-order indices and then the total ones."""
+    from scipy.stats import sobol_indices
+
+    f = values.reshape(len(values), -1, _SOBOL_POINTS).swapaxes(0, 1)
+    f = f - f.mean(axis=(0, 2), keepdims=True)
+    f = np.tile(f, (1, 2, 1))  # SciPy cannot take a single function of a single input
+    found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=_SOBOL_POINTS)
+    return np.hstack([each.reshape(-1, space.size) for each in (found.first_order, found.total_order)])[: len(values)]
 
 
 def _draws(
@@ -87,6 +97,7 @@ def _draws(
     points: Callable[[], Floats],
     quantity: Callable[[Floats], Floats],
     rng: np.random.Generator,
+    effort: float = 1,
 ) -> Floats:
     """A quantity of many functions from the posterior, given their values at a random set of `points()`.
 
@@ -100,16 +111,18 @@ def _draws(
         )
 
     def located() -> list[Located]:
-        return locate_blocks(emulator.design, space.points(points()))
+        return locate_blocks(emulator.problem, space.points(points()))
 
     def reference(blocks: list[Located]) -> Floats:
         return quantity(mean_surface(emulator.process(0), blocks)[None])[0]
 
+    pairs, scrambles = round(effort * _PAIRS), round(effort * _SCRAMBLES)
     with one_thread():
-        shared, chosen = located(), np.resize(emulator.spread(_PAIRS), _PAIRS)
-        draws = np.vstack([quantity(mirrored_surfaces(emulator.process(int(k)), shared, rng)) for k in chosen])
-        others = np.array([reference(located()) for _ in range(_SCRAMBLES)])
-        left = np.outer(rng.standard_normal(_PAIRS), others.std(axis=0) / np.sqrt(_SCRAMBLES))
+        shared, times = located(), Counter(np.resize(emulator.spread(pairs), pairs).tolist())
+        surfaces = (mirrored_surfaces(emulator.process(k), shared, count, rng) for k, count in times.items())
+        draws = np.vstack([quantity(pair) for batch in surfaces for pair in batch])
+        others = np.array([reference(located()) for _ in range(scrambles)])
+        left = np.outer(rng.standard_normal(pairs), others.std(axis=0) / np.sqrt(scrambles))
         return draws + others.mean(axis=0) - reference(shared) + np.vstack([left, -left])
 
 

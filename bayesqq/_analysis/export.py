@@ -10,24 +10,23 @@ import numpy as np
 import xarray as xr
 
 from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.leave_one_out import log_normal
-from bayesqq._analysis.parameters import pairs_of
+from bayesqq._analysis.parameters import brief_dataset, pairs_of
 from bayesqq._analysis.predictions import Request
-from bayesqq._design import Design
 from bayesqq._encoding import Points
 from bayesqq._errors import InputError
+from bayesqq._problem import Problem
 from bayesqq._types import Floats
 
 _SAMPLE = ("chain", "draw")
 _PREDICTED_VALUES = 100_000_000
 
 
-def core_groups(fitted: Fitted) -> dict[str, xr.Dataset]:
-    design, result = fitted.design, fitted.result
+def core_groups(fitted: Fitted, brief: bool = False) -> dict[str, xr.Dataset]:
+    problem, result = fitted.problem, fitted.result
     groups = {
-        "posterior": parameter_group(design, fitted.parameters),
-        "observed_data": _response_group(design, design.runs.y),
-        "constant_data": _settings(design, design.runs.points, "run"),
+        "posterior": parameter_group(problem, fitted.parameters, brief),
+        "observed_data": _response_group(problem, problem.runs.y),
+        "constant_data": _settings(problem, problem.runs.points, "run"),
     }
     if result.statistics:
         statistics = {name: (_SAMPLE, values) for name, values in result.statistics.items()}
@@ -36,22 +35,25 @@ def core_groups(fitted: Fitted) -> dict[str, xr.Dataset]:
 
 
 def pointwise_groups(fitted: Fitted, rng: np.random.Generator) -> dict[str, xr.Dataset]:
-    design = fitted.design
-    shape = fitted.result.chains, -1, len(design.runs.y)
-    mean, variance = (values.reshape(shape) for values in fitted.leave_one_out.conditionals())
-    return {
-        "log_likelihood": _response_group(design, log_normal(design.runs.y, mean, variance)),
-        "posterior_predictive": _response_group(design, mean + np.sqrt(variance) * rng.standard_normal(mean.shape)),
+    problem = fitted.problem
+    shape, count = (fitted.result.chains, -1, len(problem.runs.y)), len(fitted.result.draws)
+    mixture, used = fitted.leave_one_out.conditionals(), len(fitted.emulator.draws)
+    # With many runs, a few draws stand for all in turn.
+    scores = rng.standard_normal((-(-count // used), *mixture.means.T.shape)).swapaxes(1, 2)
+    groups = {
+        "log_likelihood": mixture.log_densities(problem.runs.y)[:, np.arange(count) % used],
+        "posterior_predictive": np.hstack(list(mixture.at_scores(scores)))[:, :count],
     }
+    return {name: _response_group(problem, values.T.reshape(shape)) for name, values in groups.items()}
 
 
-def prior_groups(design: Design, prior: xr.Dataset) -> dict[str, xr.Dataset]:
+def prior_groups(problem: Problem, prior: xr.Dataset, brief: bool) -> dict[str, xr.Dataset]:
     """`prior` is from `prior_dataset`, at the table's own rows."""
-    runs = design.runs
+    runs = problem.runs
     place = runs.row + len(runs.table) * runs.schema.response_of(runs.points)
     return {
-        "prior": parameter_group(design, prior.drop_dims("row")),
-        "prior_predictive": _response_group(design, prior["prior_predictive"].to_numpy()[..., place]),
+        "prior": parameter_group(problem, prior.drop_dims("row"), brief),
+        "prior_predictive": _response_group(problem, prior["prior_predictive"].to_numpy()[..., place]),
     }
 
 
@@ -60,18 +62,20 @@ def prediction_groups(fitted: Fitted, request: Request, rng: np.random.Generator
     count, chains = len(fitted.result.draws), fitted.result.chains
     if count * len(request.points) > _PREDICTED_VALUES:
         raise InputError("`predictions` has too many rows to hold a path for every draw. Use fewer, or predict().")
-    paths = fitted.emulator.paths(request.points, np.arange(count), rng).reshape(chains, count // chains, -1)
+    chosen = np.arange(count) % len(fitted.emulator.draws)
+    paths = fitted.emulator.paths(request.points, chosen, rng).reshape(chains, count // chains, -1)
     return {
-        "predictions": _response_group(fitted.design, paths, "row"),
-        "predictions_constant_data": _settings(fitted.design, request.points, "row"),
+        "predictions": _response_group(fitted.problem, paths, "row"),
+        "predictions_constant_data": _settings(fitted.problem, request.points, "row"),
     }
 
 
-def parameter_group(design: Design, parameters: xr.Dataset) -> xr.Dataset:
+def parameter_group(problem: Problem, parameters: xr.Dataset, brief: bool) -> xr.Dataset:
     """Without what never varies, such as a matrix's diagonal, for which ArviZ's statistics are undefined."""
+    parameters = brief_dataset(problem, parameters) if brief else parameters
     parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(_SAMPLE)
     shape = [parameters.sizes[dim] for dim in _SAMPLE]
-    terms = {f"correlation_{term.name}": term for term in design.terms}
+    terms = {f"correlation_{term.name}": term for term in problem.terms}
     kept = {}
     for name, array in parameters.items():
         if name in terms:
@@ -84,18 +88,18 @@ def parameter_group(design: Design, parameters: xr.Dataset) -> xr.Dataset:
     return _portable(xr.Dataset(kept))
 
 
-def _response_group(design: Design, values: Floats, dim: str = "run") -> xr.Dataset:
+def _response_group(problem: Problem, values: Floats, dim: str = "run") -> xr.Dataset:
     """Several responses share one variable, since they are one set of runs to cross-validation."""
-    responses = design.schema.responses
+    responses = problem.schema.responses
     dims = (*_SAMPLE, dim)[-values.ndim :]
     return _portable(
         xr.Dataset({_name(responses[0], taken=[dim, *_SAMPLE]) if len(responses) == 1 else "value": (dims, values)})
     )
 
 
-def _settings(design: Design, points: Points, dim: str) -> xr.Dataset:
+def _settings(problem: Problem, points: Points, dim: str) -> xr.Dataset:
     columns: dict[str, tuple[str, np.ndarray]] = {}
-    for name, column in design.schema.decode(points).items():
+    for name, column in problem.schema.decode(points).items():
         columns[_name(name, taken=[dim, *columns])] = dim, _plain(np.asarray(column))
     return _portable(xr.Dataset(columns))
 

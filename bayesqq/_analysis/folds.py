@@ -18,10 +18,10 @@ Refit = Callable[[pd.DataFrame, int], Fitted]  # from rows and a seed
 
 
 def cross_validate(
-    runs: Runs, refit: Refit, count: int, level: float, rng: np.random.Generator, progress: Progress
+    runs: Runs, refit: Refit, fold: Ints, level: float, rng: np.random.Generator, progress: Progress
 ) -> pd.DataFrame:
-    """`pointwise_scores` of each run."""
-    fold = _deal(runs, count, rng)
+    """`pointwise_scores` of each run. `fold` is each row's."""
+    count = fold.max() + 1
     calls = [(runs, fold == k, refit, int(rng.integers(2**31)), level) for k in range(count)]
     tables, converged = zip(*run_each(_predict_fold, calls, progress), strict=True)
     if not all(converged):
@@ -36,7 +36,11 @@ def cross_validate(
     return run_table(runs, table)
 
 
-def _deal(runs: Runs, count: int, rng: np.random.Generator) -> Ints:
+def distinct_settings(runs: Runs) -> int:
+    return len(runs.table[runs.schema.names].drop_duplicates())
+
+
+def deal(runs: Runs, count: int, rng: np.random.Generator) -> Ints:
     """Each row's fold. Rows with the same inputs stay together, and join the fold with least of their levels."""
     schema = runs.schema
     codes = [runs.table[factor.name].cat.codes for factor in schema.own_factors]

@@ -1,36 +1,43 @@
 """Parameter draws with the user's names, in the user's units."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesqq import _arviz
-from bayesqq._design import Design, Term
+from bayesqq import _checks as checks
 from bayesqq._options.correlations import Unrestricted, angles
+from bayesqq._problem import Problem, Term
 from bayesqq._program import Draws, units
 from bayesqq._types import Floats
 
+POSITIVE = ("roughness", "variance", "noise_variance", "nugget_variance", "main_share")
 _LISTED_POINTS = 12  # a summary lists more points' noise variances only by their median
 
 
-def parameter_dataset(design: Design, draws: Draws, chains: int | None) -> xr.Dataset:
+def parameter_dataset(problem: Problem, draws: Draws, chains: int | None) -> xr.Dataset:
     """With `chains` None, `draws` is one point estimate, and the dataset has no `chain` or `draw`."""
-    shift, scale = units.beta_units(design)
-    components = [component.name for component in design.components]
-    roughness = draws.roughness / units.input_ranges(design) ** draws.power[..., None]
+    shift, scale = units.beta_units(problem)
+    components = [component.name for component in problem.components]
+    roughness = draws.roughness / units.input_ranges(problem) ** draws.power[..., None]
     parameters = {
-        "roughness": _array(roughness, component=components, input=[column.name for column in design.schema.inputs]),
-        "variance": _variance(design, draws),
-        "beta": _array(shift + scale * draws.beta, term=design.trend.names),
-        "noise_variance": _noise_variance(design, draws),
+        "roughness": _array(roughness, component=components, input=[column.name for column in problem.schema.inputs]),
+        "variance": _variance(problem, draws),
+        "beta": _array(shift + scale * draws.beta, term=problem.trend.names),
+        "noise_variance": _noise_variance(problem, draws),
     }
-    if design.kernel.power is None:
-        is_shared = design.structure != "independent"
+    if problem.kernel.power is None:
+        is_shared = problem.structure != "independent"
         parameters["power"] = _array(draws.power[:, 0]) if is_shared else _array(draws.power, component=components)
-    for term, matrices in zip(design.terms, draws.correlations, strict=True):
+    if draws.transform.shape[1]:
+        parameters[f"transform_{problem.link.name}"] = _by_cell(problem, draws.transform)
+    if problem.is_adaptive:
+        parameters |= _adaptive_parameters(problem, draws)
+    for term, matrices in zip(problem.terms, draws.correlations, strict=True):
         labels = term.cells.labels
         parameters[f"correlation_{term.name}"] = _array(
             matrices, **{f"{term.name}_row": labels, f"{term.name}_column": labels}
@@ -47,6 +54,42 @@ def parameter_dataset(design: Design, draws: Draws, chains: int | None) -> xr.Da
     shape = [len(axis) for axis in grid.values()]
     by_chain = {name: ((*grid, *x.dims[1:]), x.to_numpy().reshape(*shape, *x.shape[1:])) for name, x in dataset.items()}
     return xr.Dataset(by_chain, coords={**grid, **dataset.coords})
+
+
+def brief_dataset(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
+    """What a paper reports. A length scale is the distance along an input at which the kernel's argument is one."""
+    brief = {
+        "length_scale": parameters["roughness"] ** (-1 / (problem.kernel.power or parameters["power"])),
+        **{
+            str(name): array
+            for name, array in parameters.items()
+            if str(name).startswith(("correlation_", "transform_"))
+        },
+    }
+    variance, noise = parameters["variance"], parameters["noise_variance"]
+    if "component" in variance.dims and problem.structure != "independent":
+        shares = variance / variance.sum("component")
+        brief["variance_share"] = shares.isel(response=0, drop=True, missing_dims="ignore")
+        variance = variance.sum("component")
+    brief["process_sd"] = variance**0.5
+    if noise.any():
+        brief["noise_sd"] = (noise.mean("point") if "point" in noise.dims else noise) ** 0.5
+    if "nugget_variance" in parameters:
+        brief["nugget_sd"] = parameters["nugget_variance"] ** 0.5
+    return xr.Dataset(brief)
+
+
+def family(name: str) -> str:
+    """Such as "roughness", for "roughness[x]"."""
+    return name.partition("[")[0]
+
+
+def chosen_parameters(wanted: Any, names: Iterable[str]) -> list[str]:
+    """Those of `names` that are wanted, singly or by family."""
+    families = {name: family(name) for name in names}
+    known = dict.fromkeys([*families.values(), *families])
+    choices = [checks.choice("parameters", name, known) for name in checks.names(wanted)]
+    return [name for choice in choices for name in families if choice in (name, families[name])]
 
 
 def pairs_of(term: Term, matrices: Floats) -> xr.DataArray:
@@ -105,26 +148,50 @@ def _pair_labels(labels: Sequence[object]) -> list[str]:
     return [f"{labels[r]}, {labels[s]}" for r in range(len(labels)) for s in range(r)]
 
 
-def _variance(design: Design, draws: Draws) -> xr.DataArray:
-    scales = units.response_scales(design)
-    names = [component.name for component in design.components]
-    if design.structure == "independent":
-        _, first = np.unique(design.trend.cells.find(design.points), return_index=True)
+def _by_cell(problem: Problem, values: Floats) -> xr.DataArray:
+    cells = problem.trend.cells
+    if len(cells) == 1:
+        return _array(values[:, 0])
+    return _array(values, **{"component" if problem.structure == "independent" else "response": cells.labels})
+
+
+def _adaptive_parameters(problem: Problem, draws: Draws) -> dict[str, xr.DataArray]:
+    schema = problem.schema
+    parameters = {
+        "warp": _array(draws.warp, input=[column.name for column in schema.inputs]),
+        "main_share": _array(draws.main_share, column=schema.names),
+        "fine_correlation": _array(draws.fine_correlation, factor=[factor.name for factor in schema.own_factors]),
+    }
+    ends = np.cumsum([len(problem.terms[k].cells) for k in problem.alike_terms], dtype=int)
+    for k, scale in zip(problem.alike_terms, np.hsplit(draws.level_scale, ends), strict=False):
+        term = problem.terms[k]
+        parameters[f"level_scale_{term.name}"] = _array(scale, **{f"{term.name}_row": term.cells.labels})
+    if problem.has_detail:
+        scales = units.response_scales(problem)[np.unique(problem.cell, return_index=True)[1]]
+        parameters["nugget_variance"] = _by_cell(problem, draws.detail * scales**2)
+    return parameters
+
+
+def _variance(problem: Problem, draws: Draws) -> xr.DataArray:
+    scales = units.response_scales(problem)
+    names = [component.name for component in problem.components]
+    if problem.structure == "independent":
+        _, first = np.unique(problem.cell, return_index=True)
         return _array(draws.variance * scales[first] ** 2, component=names)
-    if len(design.schema.responses) > 1 and not design.scaling.normalized:
-        by_response = draws.variance[..., None] * design.scaling.scale**2
-        return _array(by_response, component=names, response=design.scaling.cells.labels)
+    if len(problem.schema.responses) > 1 and not problem.scaling.normalized:
+        by_response = draws.variance[..., None] * problem.scaling.scale**2
+        return _array(by_response, component=names, response=problem.scaling.cells.labels)
     return _array(draws.variance * scales[0] ** 2, component=names)
 
 
-def _noise_variance(design: Design, draws: Draws) -> xr.DataArray:
-    noise = design.noise
+def _noise_variance(problem: Problem, draws: Draws) -> xr.DataArray:
+    noise = problem.noise
     if noise.kind == "none":
         return _array(np.zeros(len(draws)))
     if noise.kind == "estimate":
         _, first = np.unique(noise.group, return_index=True)
-        values = draws.noise * units.response_scales(design)[first] ** 2
+        values = draws.noise * units.response_scales(problem)[first] ** 2
         return _array(values, noise_group=noise.cells.labels) if noise.cells.columns else _array(values[:, 0])
-    order = np.argsort(design.repeats.first_run)
-    values = noise.of_one_run(draws.noise) * design.scaling.at(design.points)[1] ** 2
-    return _array(values[:, order], point=design.repeats.first_run[order].tolist())
+    order = np.argsort(problem.repeats.first_run)
+    values = noise.of_one_run(draws.noise) * problem.scaling.at(problem.points)[1] ** 2
+    return _array(values[:, order], point=problem.repeats.first_run[order].tolist())

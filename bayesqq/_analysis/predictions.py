@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesqq import _checks as checks
-from bayesqq._design import Design
+from bayesqq._analysis.space import for_response
 from bayesqq._encoding import Points, Runs, numeric_column
 from bayesqq._encoding.columns import matching_columns
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator, Mixture
+from bayesqq._problem import Problem
 from bayesqq._table import row_name
 from bayesqq._types import Floats
 
@@ -26,29 +27,29 @@ class Request:
     points: Points
 
     @classmethod
-    def read(cls, design: Design, new: Any) -> "Request":
-        given = design.schema.read(new)
-        table, index = design.schema.stack(given), given.index
+    def read(cls, problem: Problem, new: Any) -> "Request":
+        given = problem.schema.read(new)
+        table, index = problem.schema.stack(given), given.index
         if len(table) != len(given):
-            index = _under(np.repeat(design.schema.responses, len(given)), table.index)
-        return cls(table, index, design.schema.encode(table))
+            index = _under(np.repeat(problem.schema.responses, len(given)), table.index)
+        return cls(table, index, problem.schema.encode(table))
 
-    def by_response(self, design: Design, columns: list[str], role: str) -> Floats:
+    def by_response(self, problem: Problem, columns: list[str], role: str) -> Floats:
         """Each row's entry in its own response's column."""
-        response = design.schema.response_of(self.points)
+        response = problem.schema.response_of(self.points)
         values = np.zeros(len(self.table))
         for k in np.unique(response):
             rows = self.table[response == k]
             values[response == k] = numeric_column(rows, columns[k], role)
         return values
 
-    def noise(self, design: Design, wanted: bool, known_columns: list[str]) -> bool | Floats:
+    def noise(self, problem: Problem, wanted: bool, known_columns: list[str]) -> bool | Floats:
         """Whether to add noise, or its variances if they are known and the table has them."""
-        if not checks.flag("noise", wanted) or design.noise.kind == "none":
+        if not checks.flag("noise", wanted) or problem.noise.kind == "none":
             return False
         if not known_columns or not all(matching_columns(self.table, name) for name in known_columns):
             return True
-        variances = self.by_response(design, known_columns, "noise variance")
+        variances = self.by_response(problem, known_columns, "noise variance")
         if (variances < 0).any():
             raise InputError(
                 f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it."
@@ -63,13 +64,27 @@ def prediction_table(
     return pd.concat([pd.DataFrame(mixture.summary(level)) for _, mixture in blocks]).set_axis(request.index)
 
 
-def labelled_paths(paths: Floats, request: Request, design: Design) -> xr.DataArray:
+def with_predictions(
+    emulator: Emulator, settings: pd.DataFrame, points: Points, level: float, prefix: str = ""
+) -> pd.DataFrame:
+    """The settings, then each response's mean under its own name, with `_lower` and `_upper` for its interval."""
+    schema, tables = emulator.problem.schema, [settings]
+    for k, name in enumerate(schema.responses):
+        table = prediction_table(
+            emulator, Request(settings, settings.index, for_response(schema, points, k)), level, False
+        )
+        names = [f"{prefix}{name}{end}" for end in ("", "_lower", "_upper")]
+        tables.append(table[["mean", "lower", "upper"]].set_axis(names, axis=1))
+    return pd.concat(tables, axis=1)
+
+
+def labelled_paths(paths: Floats, request: Request, problem: Problem) -> xr.DataArray:
     """(draw, row), where `row` is the table's index."""
     coordinates: dict[str, Any] = {
         "draw": np.arange(len(paths)),
         "row": request.table.index.to_flat_index().rename("row"),
     }
-    responses = design.schema.responses
+    responses = problem.schema.responses
     if len(responses) > 1:
         coordinates["response"] = ("row", np.array(responses)[request.points.z[:, -1]])
     name = responses[0] if len(responses) == 1 else "value"
@@ -93,9 +108,9 @@ def scored_predictions(
     """`pointwise_scores` of a test table, with `response` too if there are several."""
     if not len(request.table):
         raise InputError("The test table has no rows. Give at least one.")
-    responses = list(emulator.design.schema.responses)
-    emulator.design.schema.require_spelling(request.table, responses)
-    observed = request.by_response(emulator.design, responses, "response")
+    responses = list(emulator.problem.schema.responses)
+    emulator.problem.schema.require_spelling(request.table, responses)
+    observed = request.by_response(emulator.problem, responses, "response")
     blocks = emulator.mixtures(request.points, noise=noise, counts=counts)
     table = pd.concat([pointwise_scores(mixture, observed[rows], level) for rows, mixture in blocks])
     if len(responses) > 1:
@@ -123,6 +138,7 @@ def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
         "coverage": is_covered(pointwise).mean(),
         "crps": pointwise["crps"].mean(),
         "nlpd": pointwise["nlpd"].mean(),
+        "arpe": (pointwise["mean"] / observed.where(observed != 0) - 1).abs().median(),
     }
     return pd.Series(scores, dtype=float)
 

@@ -1,8 +1,9 @@
 """The settings that an analysis ranges over, as the image of a unit cube with an axis for each input and factor."""
 
+import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 from scipy.stats import qmc
 
 from bayesqq import _checks as checks
-from bayesqq._design import Design
 from bayesqq._encoding import Input, Points, Schema
 from bayesqq._errors import InputError
-from bayesqq._types import Floats, Ints
+from bayesqq._problem import Problem
+from bayesqq._problem.repeats import RESOLUTION, find_repeats
+from bayesqq._types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -27,36 +29,80 @@ class Space:
 
     @classmethod
     def of(
-        cls, design: Design, response: str | None, within: Mapping[str, Any] | None = None, integer: Any = ()
+        cls,
+        problem: Problem,
+        response: str | None,
+        within: Mapping[str, Any] | None = None,
+        integer: Any = (),
+        option: str = "within",
     ) -> "Space":
         """`within` narrows inputs to a range or a value, and factors to some levels. By default they are those run."""
-        schema = design.schema
-        within = checks.mapping("within", {} if within is None else within, schema.names)
+        schema = problem.schema
+        within = checks.mapping(option, {} if within is None else within, schema.names)
         names = [column.name for column in schema.inputs]
         whole = [checks.choice("integer", name, names) for name in checks.names(integer)]
         is_whole = [column.integer if integer is None else column.name in whole for column in schema.inputs]
         ranges = [
-            _range(column, within.get(column.name), flag) for column, flag in zip(schema.inputs, is_whole, strict=True)
+            _range(option, column, within.get(column.name), flag)
+            for column, flag in zip(schema.inputs, is_whole, strict=True)
         ]
         levels = [
             np.unique(
                 [factor.code(level) for level in checks.names(within[factor.name])] if factor.name in within else z
             )
-            for factor, z in zip(schema.own_factors, design.points.z.T, strict=False)
+            for factor, z in zip(schema.own_factors, problem.points.z.T, strict=False)
         ]
-        run = np.unique(design.points.z[:, : len(levels)], axis=0)
-        is_limited = design.structure in ("joint", "independent") or design.scaling.normalized
+        run = np.unique(problem.points.z[:, : len(levels)], axis=0)
+        is_limited = problem.structure in ("joint", "independent") or problem.scaling.normalized
         allowed = (
             run[np.all([np.isin(z, codes) for z, codes in zip(run.T, levels, strict=True)], axis=0)] if levels else run
         )
         if not all(map(len, levels)) or (is_limited and not len(allowed)):
-            raise InputError("`within` leaves no level combination that was run. Allow more levels.")
+            raise InputError(f"`{option}` leaves no level combination that was run. Allow more levels.")
         is_full = not is_limited or len(allowed) == math.prod(map(len, levels))
         return cls(schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed)
 
     @property
     def size(self) -> int:
         return len(self.ranges) + len(self.levels)
+
+    @property
+    def widths(self) -> Floats:
+        """Of the inputs' ranges, as shares of their bounds."""
+        return np.diff(self._ends, axis=0)[0]
+
+    @property
+    def _ends(self) -> Floats:
+        ends = [column.to_unit(np.array(pair)) for column, pair in zip(self.schema.inputs, self.ranges, strict=True)]
+        return np.reshape(ends, (-1, 2)).T
+
+    def about(self, response: int) -> "Space":
+        return replace(self, response=response)
+
+    def holds(self, points: Points) -> Flags:
+        lower, upper = self._ends
+        is_inside = ((lower - RESOLUTION <= points.x) & (points.x <= upper + RESOLUTION)).all(axis=1)
+        for z, codes in zip(points.z.T, self.levels, strict=False):
+            is_inside &= np.isin(z, codes)
+        return is_inside & (self.schema.response_of(points) == self.response)
+
+    def distinct(self, unit: Floats) -> Floats:
+        """The first point of the cube for each setting."""
+        return unit[np.sort(find_repeats(self.points(unit)).first_run)]
+
+    def every_setting(self, most: int) -> Floats | None:
+        """A point of the cube for each setting, if there are at most so many."""
+        sizes = [
+            upper - lower + 1 if is_whole or lower == upper else math.inf
+            for (lower, upper), is_whole in zip(self.ranges, self.integer, strict=True)
+        ]
+        if self.combinations is None:
+            sizes += [len(codes) for codes in self.levels]
+        else:
+            sizes += [1] * (len(self.levels) - 1) + [len(self.combinations)]
+        if math.prod(sizes) > most:
+            return None
+        return np.array(list(itertools.product(*((np.arange(size) + 0.5) / size for size in sizes))))
 
     def sample(self, count: int, rng: np.random.Generator, copies: int = 1) -> Floats:
         """Evenly spread points of the cube, or of several side by side. `count` is a power of two."""
@@ -94,12 +140,19 @@ def response_number(schema: Schema, response: str | None) -> int:
     return 0 if response is None else schema.responses.index(checks.choice("response", response, schema.responses))
 
 
+def for_response(schema: Schema, points: Points, response: int) -> Points:
+    """The same settings, as points of this response."""
+    if len(schema.responses) == 1:
+        return points
+    return Points(points.x, np.column_stack([points.z[:, :-1], np.full(len(points), response)]))
+
+
 def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:
     return options[np.minimum((unit * len(options)).astype(int), len(options) - 1)]
 
 
-def _range(column: Input, given: Any, is_whole: bool) -> tuple[float, float]:
-    option = f"within[{column.name!r}]"
+def _range(within: str, column: Input, given: Any, is_whole: bool) -> tuple[float, float]:
+    option = f"{within}[{column.name!r}]"
     lower, upper = column.lower, column.upper
     if given is not None:
         lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2

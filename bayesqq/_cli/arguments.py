@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 from bayesqq import __version__
 
+_SAVED = "a file that `bayesqq fit` or `bayesqq analyze` wrote"
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -24,22 +26,59 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str) -> Any:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False).add_argument
 
-    add = command("demo", "Fit a bundled example's posterior, print its summary and write a plot.")
+    add = command("demo", "Fit a bundled example in each way, print how well they predict and write a plot.")
     add("--out", default="demo.png", help="the plot (default: %(default)s)")
     add("--seed", type=int, default=1, help="of the design and the sampler (default: %(default)s)")
 
-    _add_fit_arguments(command("fit", "Fit an emulator to a table of runs, and save it."))
+    add = command(
+        "analyze", "Fit the adaptive model to a table of runs. Print its summary, save it and write a report."
+    )
+    _add_fit_arguments(add, structure="adaptive", method="quick")
+    add("--report", help="the page (default: the fit's name, with .html)")
+    _add_direction(add)
+
+    _add_fit_arguments(command("fit", "Fit an emulator to a table of runs, and save it."), "product", "sample")
+
+    add = command("stan", "Write a model's Stan program and its data, for CmdStan.")
+    _add_model_arguments(add, structure="product")
+    add("--out", help="the program (default: the table's name, with .stan, in this folder); the data get .json")
 
     add = command("predict", "Predict at the rows of a table. The CSV has its columns, then mean, sd, lower and upper.")
-    add("fit", help="a file that `bayesqq fit` wrote")
+    add("fit", help=_SAVED)
     add("new", help="a table with the model's inputs and factors")
-    add("--level", type=float, default=0.95, help="the probability of the interval (default: %(default)s)")
+    add("--sheet", help="of a workbook (default: the one that holds those columns)")
     add("--noise", action="store_true", help="predict a new observation, not the underlying function")
-    add("--out", help="the CSV (default: standard output)")
+    _add_table_arguments(add)
 
     add = command("report", "Write one HTML page about a fit.")
-    add("fit", help="a file that `bayesqq fit` wrote")
+    add("fit", help=_SAVED)
     add("--out", help="the page (default: the fit's name, with .html)")
+    _add_direction(add)
+
+    add = command("summary", "Write a fit's parameters as a CSV, and its checks on standard error.")
+    add("fit", help=_SAVED)
+    _add_table_arguments(add)
+
+    add = command("compare", "Rank fits by their predictions of runs that they never saw, as a CSV.")
+    add("fits", nargs="+", help="files that `bayesqq fit` wrote")
+    add("--test", help="a table of new runs to score on (default: refits to folds)")
+    add("--folds", type=int, help="default: 5")
+    add("--seed", type=int, default=0, help="of the folds (default: %(default)s)")
+    _add_table_arguments(add)
+
+    _add_search_arguments(command("optimum", "Write the best setting and its prediction as a CSV."))
+
+    add = command("suggest", "Write the next runs and their predictions as a CSV.")
+    _add_search_arguments(add)
+    add("-n", "--runs", type=int, default=1, help="their number (default: %(default)s)")
+    add(
+        "--criterion", help="variance, improvement or replicates (default: improvement with a direction, else variance)"
+    )
+
+    add = command("explore", "Open the profiler in a browser. It is served to this computer alone, until Ctrl-C.")
+    add("fit", help=_SAVED)
+    add("--port", type=int, default=0, help="default: any free one")
+    add("--no-browser", action="store_true", help="only print the address")
 
     add = command("design", "Write a run sheet as a CSV.")
     add(
@@ -57,8 +96,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME=A,B,...",
         help="a factor's levels; repeat it for each factor",
     )
-    add("--runs", required=True, type=int, help="the number of rows in all")
-    add("--design", default="clustered", help="clustered (default), sliced, identical or factorial")
+    add("--runs", required=True, type=_runs, help="the number of rows in all, or LEVEL=NUMBER,... of one factor")
+    add("--design", default="clustered", help="clustered (default), sliced, identical, factorial or coupled")
+    add("--criterion", default="discrepancy", help="discrepancy (default) or maximin")
     add("--response", type=_names, default=["y"], metavar="NAMES", help="the empty columns (default: y)")
     add("--integer", type=_names, default=[], metavar="NAMES", help="the inputs that take only whole values")
     add("--no-optimize", action="store_true", help="skip the search for a uniform design")
@@ -70,22 +110,59 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _add_fit_arguments(add: Any) -> None:
+def _add_table_arguments(add: Any) -> None:
+    add("--level", type=float, default=0.95, help="the probability of the intervals (default: %(default)s)")
+    add("--out", help="the CSV (default: standard output)")
+
+
+def _add_direction(add: Any) -> None:
+    add("--maximize", action="store_const", const=True, help="the greatest response is the best")
+    add("--minimize", action="store_const", const=False, dest="maximize", help="the least response is the best")
+
+
+def _add_search_arguments(add: Any) -> None:
+    add("fit", help=_SAVED)
+    add("--response", help="one of several (default: the first)")
+    _add_direction(add)
+    add("--constraints", type=_limits, metavar="NAME=LOW:HIGH,...", help="on responses, such as cost=:25")
+    add("--probability", type=float, default=0.5, help="with which each constraint must hold (default: %(default)s)")
+    add(
+        "--within",
+        type=_levels,
+        action="append",
+        metavar="NAME=...",
+        help="an input's LOW:HIGH or value, or a factor's levels A,B,...; repeatable",
+    )
+    add("--integer", type=_names, metavar="NAMES", help="the inputs that take only whole values")
+    add("--seed", type=int, default=0, help="of the search (default: %(default)s)")
+    _add_table_arguments(add)
+
+
+def _add_model_arguments(add: Any, structure: str) -> None:
     names = {"type": _names, "action": "extend", "metavar": "NAMES"}
-    add("table", help="CSV, TSV, text, xlsx or Parquet")
+    add("table", help="CSV, TSV, text, xlsx, xls or Parquet")
     add("--response", required=True, **names, help="the column to emulate, or several with commas")
     add("--qualitative", **names, help="the factors (default: the text columns)")
     add("--quantitative", **names, help="the inputs (default: the other numeric columns)")
-    add("--out", help="the saved fit (default: the table's name, with .nc, in this folder)")
-    add("--method", default="sample", choices=["sample", "map", "mle", "laplace"], help="default: %(default)s")
-    add("--search", action="store_true", help="first choose the structure, correlation and kernel")
-    add("--correlation", default="unrestricted", help="one for all factors, or NAME=FORM,... (default: %(default)s)")
-    add("--structure", default="product", help="product (default), joint, additive or independent")
+    add("--ignore", **names, help="columns to leave out, such as other responses")
+    add("--order", type=_levels, action="append", metavar="NAME=A,B,...", help="a factor's levels in order; repeatable")
+    add("--sheet", help="of a workbook (default: the one that holds the response)")
+    add("--correlation", default="auto", help="one for all factors, or NAME=FORM,... (default: %(default)s)")
+    add(
+        "--structure",
+        default=structure,
+        help="adaptive, product, joint, additive or independent (default: %(default)s)",
+    )
     add("--kernel", default="gaussian", help="gaussian (default), matern52, matern32, exponential or power_exponential")
     add("--mean", default="1", help="the trend, as a formula (default: %(default)s)")
-    add("--noise", default="auto", help="auto (default), none, estimate, replicates, or known:COLUMN")
+    add(
+        "--noise", default="auto", help="auto (default), none, estimate, replicates, known:COLUMN or replication:COLUMN"
+    )
+    add("--transform", default="auto", help="of the response: auto (default), none, log, power or skew")
+    add("--limits", type=_limits, metavar="LOW:HIGH", help="of the response, such as 0:100 or 0:, or NAME=LOW:HIGH,...")
     add("--normalize", action="store_true", help="standardise the response within each level combination")
     add("--bounds", type=_ranges, action="extend", metavar="NAME=LOW:HIGH,...", help="default: the data's ranges")
+    add("--approximation", default="auto", help="for thousands of runs: auto (default), none or vecchia")
     add("--jitter", type=float, help="default: by the number of points")
     add(
         "--missing",
@@ -93,12 +170,20 @@ def _add_fit_arguments(add: Any) -> None:
         choices=["error", "drop"],
         help="what to do with incomplete rows (default: %(default)s)",
     )
+
+
+def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
+    _add_model_arguments(add, structure)
+    add("--out", help="the saved fit (default: the table's name, with .nc, in this folder)")
+    add("--method", default=method, choices=["quick", "sample", "map", "mle", "laplace"], help="default: %(default)s")
+    add("--search", action="store_true", help="first choose the structure, correlation and kernel")
     add("--engine", default="auto", help="auto (default), cmdstan or embedded")
     add("--seed", type=int, help="makes the fit repeatable")
     add("--chains", type=int, help="default: 4")
     add("--draws", type=int, help="of each chain (default: until the chains have mixed)")
     add("--warmup", type=int, help="iterations of each chain (default: 150)")
     add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 600)")
+    add("--target-accept", type=float, help="the sampler's acceptance rate (default: 0.85)")
     add("--jobs", type=int, dest="n_jobs", help="chains at once (default: one for each core)")
 
 
@@ -117,6 +202,26 @@ def _ranges(text: str) -> list[tuple[str, tuple[float, float]]]:
             raise argparse.ArgumentTypeError(f"{item!r} is not a range such as time=60:600") from None
         ranges.append((name.strip(), (lower, upper)))
     return ranges
+
+
+def _limits(text: str) -> Any:
+    limits = {}
+    for item in _names(text):
+        name, _, ends = item.rpartition("=")
+        try:
+            lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{item!r} is not a pair of limits such as 0:100 or yield=0:") from None
+        limits[name.strip()] = lower, upper
+    return limits[""] if list(limits) == [""] else limits
+
+
+def _runs(text: str) -> int | dict[str, int]:
+    try:
+        counts = {level.strip(): int(count) for level, _, count in (item.rpartition("=") for item in _names(text))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of runs such as 30 or coarse=25,fine=6") from None
+    return counts[""] if list(counts) == [""] else counts
 
 
 def _levels(text: str) -> tuple[str, list[str]]:

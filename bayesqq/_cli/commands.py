@@ -1,8 +1,10 @@
 """What each command does."""
 
+import json
 import sys
 from argparse import Namespace
 from collections import Counter
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,8 @@ from bayesqq._engines import ENGINES, choose_engine
 from bayesqq._errors import EngineError, InputError
 from bayesqq._table import as_path, atomic_path, check_writable, to_csv
 
-_SAMPLER_OPTIONS = ("chains", "draws", "warmup", "budget", "n_jobs")
+_SAMPLER_OPTIONS = ("chains", "draws", "warmup", "budget", "target_accept", "n_jobs")
+_PAPERS_FITS = {"MLE": "mle", "MAP": "map", "NUTS": "sample"}
 _PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -23,56 +26,50 @@ def demo(arguments: Namespace) -> None:
     _check_picture(arguments.out)
     example = qq.examples.zhou_cosines(seed=arguments.seed)
     print(example.description, end="\n\n", flush=True)
-    fitted = example.model().sample(seed=arguments.seed)
-    _print_fit(fitted)
-    scores = fitted.score(example.test)
-    print(
-        f"\nOn {len(example.test)} new points the RMSE is {scores['rmse']:.3g}, "
-        f"and {scores['coverage']:.0%} lie in their 95% intervals."
-    )
+    fitted, model = qq.fit(example.train, "y", seed=arguments.seed), example.model()
+    print("qq.fit", fitted, sep="\n", end="\n\n", flush=True)
+    papers = {name: getattr(model, method)(arguments.seed) for name, method in _PAPERS_FITS.items()}
+    print("The papers' model", papers["NUTS"], _summary(papers["NUTS"]), sep="\n", end="\n\n")
+    scores = pd.DataFrame({name: each.score(example.test) for name, each in ({"qq.fit": fitted} | papers).items()})
+    print(f"On {len(example.test)} new points, with the coverage of 95% intervals:")
+    print(scores.T[["rmse", "coverage", "crps"]].to_string(float_format="{:.3g}".format), end="\n\n")
     _save_picture(qq.plots.prediction(fitted), arguments.out)
     print(f"Wrote {arguments.out}")
 
 
+def analyze(arguments: Namespace) -> None:
+    out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
+    page = _output(arguments.report or str(Path(out).with_suffix(".html")), arguments.table, out)
+    fitted = _fitted(arguments)
+    fitted.save(out)
+    print(fitted, flush=True)
+    fitted.report(page, maximize=arguments.maximize)
+    print(f"\nWrote {out} and {page}")
+
+
 def fit(arguments: Namespace) -> None:
     out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
-    sampling = {name: value for name in _SAMPLER_OPTIONS if (value := getattr(arguments, name)) is not None}
-    if sampling and arguments.method in ("map", "mle"):
-        raise InputError(
-            f"--{next(iter(sampling)).removeprefix('n_')} is for sampling. "
-            f"Leave it out with --method {arguments.method}."
-        )
-    as_given = ("qualitative", "quantitative", "structure", "kernel", "mean", "normalize", "missing", "engine")
-    kind, _, column = arguments.noise.partition(":")
-    forms = [item.rpartition("=") for item in arguments.correlation.split(",")]
-    model = qq.Model(
-        arguments.table,
-        arguments.response,
-        correlation={name.strip(): form for name, _, form in forms}
-        if "=" in arguments.correlation
-        else arguments.correlation,
-        noise=qq.KnownNoise(column.split(",")) if kind == "known" and column else arguments.noise,
-        bounds=_by_name("--bounds", arguments.bounds),
-        jitter="auto" if arguments.jitter is None else arguments.jitter,
-        **{name: getattr(arguments, name) for name in as_given},
-    )
-    if arguments.search:
-        table, model = qq.search(model, seed=arguments.seed)
-        print(table.to_string(float_format="{:.1f}".format), end="\n\n", flush=True)
-    if arguments.method in ("map", "mle"):
-        fitted = getattr(model, arguments.method)(arguments.seed)
-    else:
-        fitted = model.sample(arguments.seed, method="nuts" if arguments.method == "sample" else "laplace", **sampling)
+    fitted = _fitted(arguments)
     fitted.save(out)
-    _print_fit(fitted)
-    print(f"\nWrote {out}")
+    print(fitted, _summary(fitted), f"Wrote {out}", sep="\n\n")
+
+
+def stan(arguments: Namespace) -> None:
+    program = _output(arguments.out or Path(arguments.table).stem + ".stan", arguments.table)
+    data = _output(str(Path(program).with_suffix(".json")), arguments.table, program)
+    model = _model(arguments)
+    texts = {program: model.stan_code(), data: json.dumps(model.stan_data(), default=lambda array: array.tolist())}
+    for path, text in texts.items():
+        with atomic_path(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
+    print(f"Wrote {program} and {data}")
 
 
 def predict(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit, arguments.new)
     fitted = qq.load(arguments.fit)
-    schema = fitted._design.schema
-    table = schema.stack(schema.read(arguments.new))
+    schema = fitted._problem.schema
+    table = schema.stack(schema.read(arguments.new, arguments.sheet))
     predicted = fitted.predict(table, arguments.level, arguments.noise)
     table = table.rename(columns={name: f"{name}_given" for name in predicted})
     _write_csv(pd.concat([table.reset_index(drop=True), predicted.reset_index(drop=True)], axis=1), out)
@@ -81,8 +78,51 @@ def predict(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     fitted = qq.load(arguments.fit)
     out = _output(arguments.out or str(Path(arguments.fit).with_suffix(".html")), arguments.fit)
-    fitted.report(out)
+    fitted.report(out, maximize=arguments.maximize)
     print(f"Wrote {out}")
+
+
+def summary(arguments: Namespace) -> None:
+    out = arguments.out and _output(arguments.out, arguments.fit)
+    fitted = qq.load(arguments.fit)
+    table = fitted.summary(arguments.level)
+    if fitted.method in ("mle", "map"):
+        with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
+            table = fitted.standard_errors()
+    print(fitted, file=sys.stderr)
+    _write_csv(table.reset_index(), out)
+
+
+def compare(arguments: Namespace) -> None:
+    out = arguments.out and _output(arguments.out, *arguments.fits, *filter(None, [arguments.test]))
+    fits = {path: qq.load(path) for path in arguments.fits}
+    found = qq.compare(fits, arguments.test, folds=arguments.folds, level=arguments.level, seed=arguments.seed)
+    print(*found.notes, sep="\n", file=sys.stderr)
+    _write_csv(found.scores.reset_index(names="fit"), out)
+
+
+def optimum(arguments: Namespace) -> None:
+    out = arguments.out and _output(arguments.out, arguments.fit)
+    fitted = qq.load(arguments.fit)
+    best = fitted.optimum(**_search_options(fitted, arguments))
+    table = best.prediction.reset_index().assign(
+        goal=f"{best.direction} of {best.response}", probability_feasible=best.probability_feasible
+    )
+    _write_csv(pd.concat([pd.DataFrame([best.setting] * len(table)), table], axis=1), out)
+
+
+def suggest(arguments: Namespace) -> None:
+    out = arguments.out and _output(arguments.out, arguments.fit)
+    fitted = qq.load(arguments.fit)
+    criterion = arguments.criterion or ("variance" if arguments.maximize is None else "improvement")
+    options = _search_options(fitted, arguments)
+    _write_csv(fitted.suggest(arguments.runs, criterion=criterion, details=True, **options), out)
+
+
+def explore(arguments: Namespace) -> None:
+    profiler = qq.load(arguments.fit).explore(port=arguments.port, browser=not arguments.no_browser)
+    print(f"The profiler is at {profiler.url} until you press Ctrl-C.", flush=True)
+    profiler.wait()
 
 
 def design(arguments: Namespace) -> None:
@@ -95,7 +135,7 @@ def design(arguments: Namespace) -> None:
         _by_name("--quantitative", arguments.quantitative),
         _by_name("--qualitative", arguments.qualitative),
         optimize=not arguments.no_optimize,
-        **{name: getattr(arguments, name) for name in ("runs", "design", "response", "integer", "seed")},
+        **{name: getattr(arguments, name) for name in ("runs", "design", "criterion", "response", "integer", "seed")},
     )
     if arguments.plot:
         _save_picture(qq.plots.design(sheet), arguments.plot)
@@ -117,8 +157,72 @@ def doctor(_: Namespace) -> None:
     print(f"engine='auto' uses {choose_engine('auto').name}.")
 
 
-def _print_fit(fitted: Any) -> None:
-    print(fitted, fitted.summary().to_string(float_format="{:.4g}".format, max_rows=60), sep="\n\n")
+def _model(arguments: Namespace) -> Any:
+    as_given = (
+        "qualitative",
+        "quantitative",
+        "structure",
+        "kernel",
+        "mean",
+        "transform",
+        "limits",
+        "normalize",
+        "approximation",
+        "missing",
+    )
+    forms = [item.rpartition("=") for item in arguments.correlation.split(",")]
+    return qq.Model(
+        arguments.table,
+        arguments.response,
+        correlation={name.strip(): form for name, _, form in forms}
+        if "=" in arguments.correlation
+        else arguments.correlation,
+        noise=_noise(arguments.noise),
+        engine=getattr(arguments, "engine", "auto"),
+        ignore=arguments.ignore,
+        order=_by_name("--order", arguments.order),
+        sheet=arguments.sheet,
+        bounds=_by_name("--bounds", arguments.bounds),
+        jitter="auto" if arguments.jitter is None else arguments.jitter,
+        **{name: getattr(arguments, name) for name in as_given},
+    )
+
+
+def _noise(text: str) -> Any:
+    kind, _, column = text.partition(":")
+    if kind == "known" and column:
+        return qq.KnownNoise(column.split(","))
+    return qq.Replicates(replication=column) if kind == "replication" and column else text
+
+
+def _fitted(arguments: Namespace) -> Any:
+    sampling = {name: value for name in _SAMPLER_OPTIONS if (value := getattr(arguments, name)) is not None}
+    if sampling and arguments.method in ("map", "mle"):
+        flag = next(iter(sampling)).removeprefix("n_").replace("_", "-")
+        raise InputError(f"--{flag} is for sampling. Leave it out with --method {arguments.method}.")
+    model = _model(arguments)
+    if arguments.search:
+        table, model = qq.search(model, seed=arguments.seed)
+        print(table.to_string(float_format="{:.1f}".format), end="\n\n", flush=True)
+    return model._fit_by(arguments.method, arguments.seed, **sampling)
+
+
+def _search_options(fitted: Any, arguments: Namespace) -> dict[str, Any]:
+    within = _by_name("--within", arguments.within)
+    for name in within.keys() & {column.name for column in fitted._problem.schema.inputs}:
+        try:
+            ends = [float(end) for end in ",".join(within[name]).split(":")]
+        except ValueError:
+            raise InputError(f"--within needs a value or a range of {name!r}, such as {name}=1:5.") from None
+        within[name] = ends[0] if len(ends) == 1 else ends
+    as_given = ("response", "constraints", "probability", "integer", "level", "seed")
+    return {"within": within, "maximize": bool(arguments.maximize)} | {
+        name: getattr(arguments, name) for name in as_given
+    }
+
+
+def _summary(fitted: Any) -> str:
+    return str(fitted.summary().to_string(float_format="{:.4g}".format, max_rows=60))
 
 
 def _by_name(option: str, pairs: list[tuple[str, Any]] | None) -> dict[str, Any]:

@@ -2,7 +2,20 @@
 
 from bayesqq._encoding.columns import find_column, numeric_column
 from bayesqq._encoding.levels import Factor, Level
-from bayesqq._encoding.runs import Runs, prepare
+from bayesqq._encoding.roles import Mentions
+from bayesqq._encoding.runs import Runs, as_prepared, prepare
 from bayesqq._encoding.schema import Input, Points, Schema
 
-__all__ = ["Factor", "Input", "Level", "Points", "Runs", "Schema", "find_column", "numeric_column", "prepare"]
+__all__ = [
+    "Factor",
+    "Input",
+    "Level",
+    "Mentions",
+    "Points",
+    "Runs",
+    "Schema",
+    "as_prepared",
+    "find_column",
+    "numeric_column",
+    "prepare",
+]

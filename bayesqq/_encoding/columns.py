@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._errors import InputError, listed
-from bayesqq._table import row_name
-from bayesqq._table.numbers import decimal_mark, evident_marks, parse_number
+from bayesqq._errors import InputError, listed, warn
+from bayesqq._table import row_name, table_marks
+from bayesqq._table.numbers import decimal_mark, evident_marks, other_mark, parse_number, split_unit, suggests_thousands
 from bayesqq._table.spelling import folded, is_missing
 from bayesqq._types import Floats
 
@@ -19,6 +19,8 @@ _LARGEST = 1e150  # its square is still finite
 
 def matching_columns(table: pd.DataFrame, name: Hashable) -> list[Hashable]:
     """Those spelled exactly so, or else those that differ only in spaces or letter case."""
+    if isinstance(name, str) and table.columns.nlevels == 1 and table.columns.is_unique and name in table.columns:
+        return [name]
     exact = [label for label in table.columns if str(label) == str(name)]
     return exact or [label for label in table.columns if folded(str(label)) == folded(str(name))]
 
@@ -59,17 +61,7 @@ def numbers_or_gaps(table: pd.DataFrame, name: Hashable, role: str) -> Floats:
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
-        codes, cells = pd.factorize(column.astype(object))
-        decimal = decimal_mark(str(name), evident_marks(cells), set())
-        numbers = [_as_number(cell, decimal) for cell in cells]
-        if None in numbers:
-            wrong = numbers.index(None)
-            raise InputError(
-                f"Column {name!r}, {row_name(table, np.argmax(codes == wrong))}: {cells[wrong]!r} is not a number, "
-                f"which the {role} must be. Correct it, leaving out any unit. "
-                "A column of levels belongs in `qualitative`."
-            )
-        values = np.array([*numbers, np.nan], dtype=float)[codes]
+        values = _read_numbers(table, column, role)
     too_large = np.isfinite(values) & (np.abs(values) > _LARGEST)
     if too_large.any():
         raise InputError(
@@ -79,7 +71,73 @@ def numbers_or_gaps(table: pd.DataFrame, name: Hashable, role: str) -> Floats:
     return values
 
 
+def _unit_rows(column: pd.Series) -> dict[str, int]:
+    """Each unit in a column, the commonest first, with the position of its first row. "" is for bare numbers."""
+    if column.dtype.kind in "biuf":
+        return {}
+    codes, cells = pd.factorize(column.astype(object))
+    units = pd.Series([*map(_unit, cells), None], dtype=object).iloc[codes].reset_index(drop=True).dropna()
+    first = units.drop_duplicates()
+    return dict(sorted(zip(first, first.index, strict=True), key=lambda item: -(units == item[0]).sum()))
+
+
+def common_unit(column: pd.Series) -> str:
+    return next(iter(_unit_rows(column)), "")
+
+
+def disagreement(table: pd.DataFrame, column: pd.Series) -> str | None:
+    """What to say of a column whose units differ."""
+    rows = list(_unit_rows(column).values())
+    if len(rows) < 2:
+        return None
+    usual, odd = column.iloc[rows[:2]].tolist()
+    fault = "is not in the same unit as" if _unit(usual) else "is not a number like"
+    return (
+        f"Column {column.name!r}, {row_name(table, rows[1])}: {odd!r} {fault} {usual!r}. "
+        "Write the whole column in one unit, or with none."
+    )
+
+
+def _read_numbers(table: pd.DataFrame, column: pd.Series, role: str) -> Floats:
+    codes, cells = pd.factorize(column.astype(object))
+    decimal = _decimal_mark(table, column.name, cells)
+    numbers = [_as_number(cell, decimal) for cell in cells]
+    if None in numbers:
+        wrong = numbers.index(None)
+        raise InputError(
+            f"Column {column.name!r}, {row_name(table, np.argmax(codes == wrong))}: {cells[wrong]!r} is not a number, "
+            f"which the {role} must be. Correct it. A column of levels belongs in `qualitative`, and one that is no "
+            "input in `ignore`."
+        )
+    if fault := disagreement(table, column):
+        raise InputError(fault)
+    return np.array([*numbers, np.nan], dtype=float)[codes]
+
+
+def _decimal_mark(table: pd.DataFrame, name: Hashable, cells: Any) -> str:
+    marks = evident_marks(cells)
+    decimal = decimal_mark(marks, table_marks(table))
+    if decimal and not suggests_thousands(cells, marks, decimal):
+        return decimal
+    example = min(marks, key=lambda cell: not cell.endswith("0"))
+    doubt = f"Column {name!r} is ambiguous: the mark in {example!r} may be a decimal mark or a thousands separator."
+    remedy = "Save the table with decimal points and no thousands separators."
+    written = "," if "," in example else "."
+    if not suggests_thousands(cells, marks, written):
+        raise InputError(f"{doubt} {remedy}")
+    if not decimal or example.endswith("0"):  # no format pads 1,020 with a zero and leaves 940 without decimals
+        decimal = other_mark(written)
+    warn(f"{doubt} It was read as {parse_number(example, decimal):g}. {remedy}")
+    return decimal
+
+
 def _as_number(cell: Any, decimal: str) -> float | None:
     if isinstance(cell, str):
-        return np.nan if is_missing(cell) else parse_number(cell, decimal)
+        return np.nan if is_missing(cell) else parse_number(split_unit(cell)[0], decimal)
     return float(cell) if isinstance(cell, Number | np.bool_) and not isinstance(cell, complex) else None  # type: ignore[arg-type]
+
+
+def _unit(cell: Any) -> str | None:
+    """None for a cell that suits any unit: a gap, or a bare zero."""
+    number, unit = split_unit(cell) if isinstance(cell, str) else (cell, "")
+    return unit or (None if _as_number(number, ".") == 0 or is_missing(str(cell)) else "")

@@ -3,7 +3,8 @@
 import difflib
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +45,25 @@ class Factor:
         levels = [tidy(level) if isinstance(level, str) else level for level, *_ in spellings.values()]
         return cls(name, tuple(sorted(levels, key=_natural_order)))
 
+    def in_order(self, order: Any, column: pd.Series) -> "Factor":
+        """With the levels in `order`, which has every level of the column and may add others."""
+        option = f"order[{self.name!r}]"
+        if not np.iterable(order) or isinstance(order, str | Mapping | Set):
+            raise InputError(f"{option} must be a list of the levels, from first to last, not {order!r}.")
+        spelled = {_key(level): level for level in self.levels}
+        given = [_as_level(level) for level in order]
+        levels = [
+            level if (type(level), level) in self._codes else spelled.get(_key(level), level)
+            for level in given
+            if level is not None
+        ]
+        if len(set(levels)) < len(given):
+            raise InputError(f"{option} has a level that is empty or repeated: {given}. Name each level once.")
+        run = dict.fromkeys(self.levels[self.code(level)] for level in column.unique())
+        if absent := [level for level in run if level not in levels]:
+            raise InputError(f"{option} lacks {listed(map(repr, absent))}, which the table has. List every level.")
+        return Factor(self.name, tuple(levels), ordered=True)
+
     def code(self, value: Any, where: str = "") -> int:
         level = _as_level(value)
         if (type(level), level) in self._codes:
@@ -56,8 +76,14 @@ class Factor:
         raise InputError(
             f"Column {self.name!r}{where}: {level!r} is not a known level. Did you mean {self._nearest(level)!r}? "
             f"The levels are {listed(map(repr, self.levels), 20)}. To predict one that was never run, declare it "
-            "among the categories of the training column."
+            "in `order`, or among the categories of the training column."
         )
+
+    def extended(self, values: Iterable[Any]) -> "Factor":
+        """With those of `values` that are no spelling of its levels, after them."""
+        known = set(map(_key, self.levels))
+        new = {_key(level): level for level in map(_as_level, values) if level is not None and _key(level) not in known}
+        return replace(self, levels=(*self.levels, *new.values()))
 
     def encode(self, table: pd.DataFrame, column: Any) -> Ints:
         codes, cells = distinct_cells(table[column])
@@ -119,7 +145,7 @@ def _as_level(value: Any) -> Level | None:
 
 
 def _key(level: Level) -> str | float:
-    """The same for 1, 1.0 and "1", and for text that differs only in spaces or letter case."""
+    """The same for 1, 1.0 and "1", and for text that `folded` makes the same."""
     if isinstance(level, bool):
         return str(level).lower()
     if isinstance(level, str):

@@ -1,23 +1,26 @@
 """A user's table, checked and cleaned, as the runs of an experiment."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._encoding.columns import find_column, numbers_or_gaps, numeric_column
+from bayesqq._encoding.columns import common_unit, find_column, numbers_or_gaps, numeric_column
 from bayesqq._encoding.levels import Factor, missing_levels
-from bayesqq._encoding.roles import default_role, warn_if_run_number
+from bayesqq._encoding.roles import Mentions, columns_in_use
 from bayesqq._encoding.schema import Input, Points, Schema
-from bayesqq._errors import InputError, listed, warn
-from bayesqq._table import as_table, row_name
-from bayesqq._table.spelling import tidy
+from bayesqq._encoding.suspects import warn_of_suspects
+from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._limits import DENSE_POINTS, too_many_levels
+from bayesqq._table import as_table, row_name, without_extra_rows
+from bayesqq._table.column import may_hold_text
 from bayesqq._types import Floats, Ints
 
 _DROP = "use missing='drop' (--missing drop) to leave out such rows"
+_PREPARED = "bayesqq_units"
 Names = str | Sequence[str] | None
 
 
@@ -31,6 +34,14 @@ class Runs:
     y: Floats
     row: Ints  # each run's position in the table
 
+    def with_levels(self, more: Mapping[str, Sequence[Any]]) -> "Runs":
+        """With some factors knowing further levels, which have no runs."""
+        factors = tuple(factor.extended(more.get(factor.name, ())) for factor in self.schema.factors)
+        columns = {
+            each.name: each.decode(self.table[each.name].cat.codes.to_numpy()) for each in factors if each.name in more
+        }
+        return replace(self, schema=replace(self.schema, factors=factors), table=self.table.assign(**columns))
+
 
 def prepare(
     data: Any,
@@ -38,42 +49,62 @@ def prepare(
     response: Names,
     qualitative: Names,
     quantitative: Names,
+    ignore: Names,
+    order: Mapping[str, Sequence[Any]] | None,
+    sheet: str | int | None,
     bounds: Mapping[str, tuple[float, float]] | None,
-    reserved: Mapping[str, bool],
+    reserved: Mapping[str, str],
+    mentions: Mentions,
     missing: str,
 ) -> Runs:
-    """`reserved` has the columns that describe the noise, each with whether every row needs a value."""
+    """`reserved` has the columns that describe the noise, each with what it holds."""
     drops = checks.choice("missing", missing, ["error", "drop"]) == "drop"
-    given = {"response": response, "noise": list(reserved), "quantitative": quantitative, "qualitative": qualitative}
+    given = {
+        "response": response,
+        "noise": list(reserved),
+        "quantitative": quantitative,
+        "qualitative": qualitative,
+        "ignore": ignore,
+    }
     named = {role: [str(name) for name in checks.names(names)] for role, names in given.items() if names is not None}
     if not named.get("response"):
         raise InputError("response must name a column of the table, or a list of them.")
-    table = as_table(data, [name for names in named.values() for name in names], named.get("qualitative", []))
+    orders, expected = _orders(order), [name for names in named.values() for name in names]
+    levels = [str(level) for listing in orders.values() for level in checks.names(listing)]
+    table = as_table(data, [*expected, *orders], [*named.get("qualitative", []), *orders], levels=levels, sheet=sheet)
     if not len(table):
         raise InputError("The table has no rows. It needs one for each run.")
-    table, roles = _columns_in_use(table, named)
+    is_new = _PREPARED not in table.attrs
+    table, roles = columns_in_use(without_extra_rows(table, levels) if is_new else table, named, orders, mentions)
+    orders = {str(find_column(table, name, "option `order`")): listing for name, listing in orders.items()}
     responses = roles["response"]
+    required, labels = ([name for name in reserved if reserved[name] == kind] for kind in ("number", "label"))
     if drops:
-        required = [name for name in roles["noise"] if reserved[name]]
-        table = _complete_rows(table, roles["quantitative"] + required, roles["qualitative"], responses)
+        table = _complete_rows(table, roles["quantitative"] + required, roles["qualitative"] + labels, responses)
 
     columns: dict[str, Any] = {}
     inputs = []
     limits = checks.mapping("bounds", {} if bounds is None else bounds, roles["quantitative"])
     for name in roles["quantitative"]:
-        values, is_integer = numeric_column(table, name, "input", _DROP), table[name].dtype.kind in "iu"
+        values, kind = numeric_column(table, name, "input", _DROP), table[name].dtype.kind
+        is_integer = kind in "iu" or (is_new and _are_written_whole(table[name], values))
         if column := _input(name, values, limits.get(name), is_integer):
             inputs.append(column)
-            columns[name] = table[name].to_numpy(dtype=np.int64) if is_integer else values
-    factors = [_factor(table, name) for name in roles["qualitative"]]
+            columns[name] = (table[name].to_numpy() if kind in "iu" else values).astype(
+                np.int64 if is_integer else float
+            )
+    factors = [_factor(table, name, orders.get(name)) for name in roles["qualitative"]]
     columns |= {factor.name: factor.decode(factor.encode(table, factor.name)) for factor in factors}
     for name in responses:
         columns[name] = (
             numbers_or_gaps(table, name, "response") if drops else numeric_column(table, name, "response", _DROP)
         )
-    columns |= {name: numbers_or_gaps(table, name, "noise") for name in roles["noise"]}
+    for name in roles["noise"]:
+        columns[name] = _label_codes(table, name) if name in labels else numbers_or_gaps(table, name, "noise")
     clean = pd.DataFrame(columns, index=table.index)
-    clean.attrs = table.attrs
+    clean.attrs = dict(table.attrs)
+    numeric = [*(column.name for column in inputs), *responses]
+    units = table.attrs.get(_PREPARED) or {name: unit for name in numeric if (unit := common_unit(table[name]))}
 
     if len(responses) > 1:
         if any(name.casefold() == "response" for name in clean.columns):
@@ -81,36 +112,32 @@ def prepare(
                 "Several responses are levels of a factor named 'response'. Rename the column of that name."
             )
         factors.append(Factor("response", tuple(responses)))
-    schema = Schema(tuple(inputs), tuple(factors), tuple(responses))
+    schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units)
+    if is_new:
+        in_model = [name for name in table.columns if name in clean.columns and name not in roles["noise"]]
+        warn_of_suspects(clean[in_model], schema, [name for name in in_model if name not in expected])
     y = clean[responses].to_numpy().ravel(order="F")
     observed = np.flatnonzero(np.isfinite(y))
-    return Runs(schema, clean, schema.encode(schema.stack(clean))[observed], y[observed], observed % len(clean))
+    points = schema.encode(schema.stack(clean))[observed]
+    return Runs(schema, as_prepared(clean, units), points, y[observed], observed % len(clean))
 
 
-def _columns_in_use(table: pd.DataFrame, named: dict[str, list[str]]) -> tuple[pd.DataFrame, dict[str, list[str]]]:
-    """The columns under the names that the user gave them, and the names in each role."""
-    used: dict[Hashable, tuple[str, str]] = {}
-    for role, names in named.items():
-        for name in names:
-            label = find_column(table, name, role if role in ("response", "noise") else f"{role} factor")
-            if label in used:
-                raise InputError(f"Column {name!r} is named twice: in {used[label][0]} and in {role}. Name it once.")
-            used[label] = role, name
-    if wanted := [role for role in ("quantitative", "qualitative") if role not in named]:
-        is_untyped = all(pd.api.types.infer_dtype(column) == "string" for _, column in table.items())
-        for label in [label for label in table.columns if label not in used]:
-            if found := default_role(table, label, wanted, is_untyped=is_untyped):
-                used[label] = found, tidy(str(label))
-    chosen = table[list(used)].set_axis([name for _, name in used.values()], axis=1)
-    for name in chosen.columns:
-        find_column(chosen, name, "model")  # two headers may differ only in their spaces
-    roles = ("response", "noise", "quantitative", "qualitative")
-    return chosen, {role: [name for its_role, name in used.values() if its_role == role] for role in roles}
+def as_prepared(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
+    """The table, marked so that `prepare` takes its rows as they are. `units` are those that its numbers lost."""
+    table.attrs[_PREPARED] = dict(units)
+    return table
+
+
+def _orders(order: Any) -> dict[str, Any]:
+    if order is not None and not isinstance(order, Mapping):
+        raise InputError(f"order must be a dict such as {{'size': ['S', 'M', 'L']}}, not {order!r}.")
+    return {str(name): levels for name, levels in (order or {}).items()}
 
 
 def _complete_rows(table: pd.DataFrame, numeric: list[str], factors: list[str], responses: list[str]) -> pd.DataFrame:
     """A row that has some of its responses keeps those."""
-    gaps = {name: ~np.isfinite(numbers_or_gaps(table, name, "value")) for name in numeric + responses}
+    with quiet():  # the numbers are read again, from the rows that remain
+        gaps = {name: ~np.isfinite(numbers_or_gaps(table, name, "value")) for name in numeric + responses}
     gaps |= {name: missing_levels(table[name]) for name in factors}
     dropped = np.any(
         [np.all([gaps[name] for name in responses], axis=0), *(gaps[name] for name in numeric + factors)], axis=0
@@ -128,19 +155,35 @@ def _complete_rows(table: pd.DataFrame, numeric: list[str], factors: list[str], 
     return table[~dropped]
 
 
-def _factor(table: pd.DataFrame, name: str) -> Factor:
+def _are_written_whole(column: pd.Series, values: Floats) -> bool:
+    """Whether text such as "140 °C" stands for integers. A DataFrame's own "2.0" does not."""
+    is_whole = (values % 1 == 0).all() and np.abs(values).max() < 2**53
+    return may_hold_text(column) and bool(is_whole) and not any(str(cell).endswith(".0") for cell in column)
+
+
+def _label_codes(table: pd.DataFrame, name: str) -> Ints:
+    if (gaps := missing_levels(table[name])).any():
+        raise InputError(
+            f"Column {name!r}, {row_name(table, gaps.argmax())}: the label is missing. Fill it in, or {_DROP}."
+        )
+    return pd.factorize(table[name])[0]
+
+
+def _factor(table: pd.DataFrame, name: str, order: Any) -> Factor:
+    if (count := len(pd.unique(table[name].astype(str)))) > DENSE_POINTS:  # too many under any structure
+        raise too_many_levels(name, count)
     gaps = missing_levels(table[name])
     if gaps.any():
         raise InputError(
             f"Column {name!r}, {row_name(table, gaps.argmax())}: the level is missing. Fill it in, or {_DROP}. "
             "If it is named NA or None, pass the file's path, or read it with keep_default_na=False."
         )
-    return Factor.of(name, table[name])
+    factor = Factor.of(name, table[name])
+    return factor if order is None else factor.in_order(order, table[name])
 
 
 def _input(name: str, values: Floats, bounds: Any, is_integer: bool) -> Input | None:
     low, high = float(values.min()), float(values.max())
-    warn_if_run_number(name, values)
     if bounds is None:
         if high - low <= 1e-14 * abs(high):
             warn(f"Column {name!r} is constant, {low:g} in every row, so it was left out. Predictions ignore it.")

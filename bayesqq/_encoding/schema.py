@@ -1,20 +1,21 @@
 """The columns of a model, and the points that they describe."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesqq._encoding.columns import find_column, matching_columns, numeric_column
+from bayesqq._encoding.columns import common_unit, find_column, matching_columns, numeric_column
 from bayesqq._encoding.levels import Factor
 from bayesqq._errors import InputError, warn
 from bayesqq._table import as_table, row_name
 from bayesqq._table.spelling import folded
 from bayesqq._types import Floats, Ints
 
-_FAR = 0.5  # of the runs' range, beyond its ends
+_OUTSIDE, _FAR = 0.15, 0.5  # of the runs' range: beyond the bounds, and beyond the runs whatever the bounds
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Schema:
     inputs: tuple[Input, ...]
     factors: tuple[Factor, ...]
     responses: tuple[str, ...]
+    units: Mapping[str, str] = field(default_factory=dict, hash=False)  # of the numbers that were written with one
 
     @property
     def own_factors(self) -> tuple[Factor, ...]:
@@ -68,15 +70,14 @@ class Schema:
         """Of the inputs, then of the table's factors."""
         return [column.name for column in self.inputs] + [factor.name for factor in self.own_factors]
 
-    def read(self, data: Any) -> pd.DataFrame:
-        levels = [
-            level
-            for factor in self.factors
-            for level in factor.levels
-            if isinstance(level, str) and not level.isascii()
-        ]
+    def read(self, data: Any, sheet: str | None = None) -> pd.DataFrame:
+        levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str)]
         factors = [factor.name for factor in self.factors]
-        return as_table(data, [*self.names, *self.responses, *levels], factors, keep_others=True)
+        table = as_table(data, [*self.names, *self.responses], factors, levels=levels, sheet=sheet, keep_others=True)
+        for name in [*(column.name for column in self.inputs), *self.responses]:
+            if len(labels := matching_columns(table, name)) == 1:
+                _check_unit(name, common_unit(table[labels[0]]), self.units.get(name, ""))
+        return table
 
     def require_spelling(self, table: pd.DataFrame, names: list[str]) -> None:
         """Where two of the model's columns differ only in letter case, neither may stand in for the other."""
@@ -98,7 +99,7 @@ class Schema:
         x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)
         for k, column in enumerate(self.inputs):
             values = numeric_column(table, column.name, "input")
-            _warn_if_far(table, column, values)
+            _warn_if_outside(table, column, values)
             x[:, k] = column.to_unit(values)
         for j, factor in enumerate(self.factors):
             z[:, j] = factor.encode(table, find_column(table, factor.name, "factor"))
@@ -113,13 +114,27 @@ class Schema:
         return points.z[:, -1] if len(self.responses) > 1 else np.zeros(len(points), dtype=int)
 
 
-def _warn_if_far(table: pd.DataFrame, column: Input, values: Floats) -> None:
+def _check_unit(name: str, unit: str, of_runs: str) -> None:
+    """Bare numbers are taken to be in the runs' unit."""
+    if unit and not of_runs:
+        warn(f"Column {name!r} is in {unit!r}, and the runs gave no unit. Check that they were in {unit!r} too.")
+    elif unit and unit != of_runs:
+        raise InputError(
+            f"Column {name!r} is in {unit!r}, and the runs were in {of_runs!r}. Convert it to {of_runs!r}."
+        )
+
+
+def _warn_if_outside(table: pd.DataFrame, column: Input, values: Floats) -> None:
+    """It names the row that is furthest out."""
     low, high = column.seen
-    margin = _FAR * (high - low or column.upper - column.lower)
-    far = np.flatnonzero((values < low - margin) | (values > high + margin))
-    if len(far):
-        others = f", as are {len(far) - 1:,} more" if len(far) > 1 else ""
+    width = high - low or column.upper - column.lower
+    beyond = np.maximum(low - values, values - high)
+    past_bounds = np.minimum(beyond, np.maximum(column.lower - values, values - column.upper))
+    if count := int(((past_bounds > _OUTSIDE * width) | (beyond > _FAR * width)).sum()):
+        row, is_far = int(beyond.argmax()), bool(beyond.max() > _FAR * width)
+        others = f" {count - 1:,} more rows are outside too." if count > 2 else " So is one more row." * (count - 1)
         warn(
-            f"Column {column.name!r}, {row_name(table, far[0])}: {values[far[0]]:g} is far outside the data's range, "
-            f"{low:g} to {high:g}{others}. That is extrapolation, which falls back on the trend. Check the units."
+            f"Column {column.name!r}, {row_name(table, row)}: {values[row]:g} is {'far ' * is_far}outside the data's "
+            f"range, {low:g} to {high:g}, by {beyond[row]:.4g} ({beyond[row] / width:,.0%} of that range).{others} "
+            f"That is extrapolation, which falls back on the trend.{' Check the units.' * is_far}"
         )

@@ -1,23 +1,18 @@
 """What the rest of the package asks of Stan."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesqq._engines.frame import Frame
+from bayesqq._errors import EngineError, InputError
+from bayesqq._stan import Program
 from bayesqq._types import Floats
 
-# A wheel holds the programs inside the package, and a checkout holds them beside it.
-_PACKAGE = Path(__file__).resolve().parents[1]
-STAN_FOLDER = _PACKAGE / "stan" if (_PACKAGE / "stan").is_dir() else _PACKAGE.parent / "stan"
-PROGRAM = STAN_FOLDER / "emulator.stan"
-
-_PARAMETERS = ("correlations", "roughness", "share", "power", "variance", "noise")
-QUANTITIES = (*_PARAMETERS, "gram_root", "dof", "squares", "log_prior")
 STATISTICS = {
     "lp__": "lp",
     "accept_stat__": "acceptance_rate",
@@ -28,14 +23,18 @@ STATISTICS = {
     "energy__": "energy",
 }
 MAX_TREE_DEPTH = 10
-HISTORY = 40  # the steps that L-BFGS remembers; Stan's 5 are too few for this model
+
+
+class Unusable(InputError, EngineError):
+    """An engine is missing, or cannot build a program. The remedy is to install it, or to choose another."""
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """One call of the sampler, with no adaptation: the frame stands in for a metric."""
+    """One call of the sampler, with no adaptation."""
 
-    starts: Floats  # (chain, whitened)
+    starts: Floats  # (chain, raw)
+    inverse_metric: Floats
     step_size: float
     draws: int
     seed: int
@@ -43,48 +42,50 @@ class Sampling:
 
 
 class Engine(ABC):
-    """The Stan program, given one data set. Quantities are flat on their last axis, column by column."""
+    """One program with its data. Several threads may share it. Variables are flat on their last axis."""
 
     name: ClassVar[str]
 
-    def __init__(self, data: dict[str, Any]) -> None:
-        self.data = data
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.data = json.dumps(program.data, default=lambda array: array.tolist())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.data,)
+        return type(self), (self.program,)
 
     @classmethod
     @abstractmethod
     def version(cls) -> str:
-        """What is installed. Raises EngineError, with the remedy, if it cannot be used."""
+        """What is installed. Raises Unusable, with the remedy, if it cannot be used."""
 
     @classmethod
-    @abstractmethod
-    def prepare(cls) -> None:
-        """Compile the program, or raise EngineError."""
+    def session(cls) -> AbstractContextManager[Any]:
+        """What a whole fit runs within."""
+        return nullcontext()
 
     @abstractmethod
     def gradients(self, raw: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient at each row. Where it fails they are minus infinity and zero."""
 
     @abstractmethod
-    def quantities(self, raw: Floats) -> dict[str, Floats]:
-        """The program's QUANTITIES at each row."""
+    def variables(self, raw: Floats) -> dict[str, Floats]:
+        """The parameters and transformed parameters at each row. Raises EngineError where the density fails."""
 
     @abstractmethod
-    def maximize(self, frame: Frame, iterations: int) -> tuple[Floats, float]:
-        """The point that L-BFGS reaches from the frame's centre, and its log density."""
-
-    @abstractmethod
-    def sample(self, frame: Frame, sampling: Sampling) -> dict[str, Floats]:
-        """`raw`, the QUANTITIES and the STATISTICS, by chain and draw."""
-
-    def framed_data(self, frame: Frame | None) -> dict[str, Any]:
-        size = self.data["n_raw"]
-        return self.data | (frame or Frame.at(np.zeros(size), np.zeros(size, dtype=bool))).stan_data()
+    def sample(self, sampling: Sampling) -> dict[str, Floats]:
+        """The program's variables and the STATISTICS, by chain and draw."""
 
 
-def by_variable(columns: Sequence[str], values: Floats, names: Sequence[str]) -> dict[str, Floats]:
-    """Stan's output columns, on the last axis, gathered by variable."""
-    variables = np.array([column.partition("[")[0] for column in columns])
-    return {name: values[..., variables == name] for name in names}
+def by_variable(columns: Sequence[str], values: Floats) -> dict[str, Floats]:
+    """Stan's output columns, on the last axis, gathered by variable. Statistics lose that axis."""
+    variables = np.array([column.replace("[", ".").partition(".")[0] for column in columns])
+    output = {name: values[..., variables == name] for name in dict.fromkeys(variables.tolist())}
+    return {
+        STATISTICS.get(name, name): array[..., 0] if name in STATISTICS else array for name, array in output.items()
+    }
+
+
+def where_finite(values: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+    with np.errstate(all="ignore"):
+        is_finite = np.isfinite(values + slopes.sum(axis=1))
+    return np.where(is_finite, values, -np.inf), np.where(is_finite[:, None], slopes, 0)

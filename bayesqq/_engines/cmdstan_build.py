@@ -1,5 +1,6 @@
-"""Finding CmdStan, building the program with it once for each user, and running it cleanly."""
+"""Finding CmdStan, building each program with it once for each user, and running it cleanly."""
 
+import atexit
 import hashlib
 import os
 import re
@@ -18,38 +19,39 @@ import filelock
 import platformdirs
 import psutil
 
-from bayesqq._engines.base import PROGRAM, STAN_FOLDER
-from bayesqq._errors import EngineError
+from bayesqq._engines.base import Unusable
 
 Result = TypeVar("Result")
 
 _LEAST_VERSION = (2, 37)
 _SUFFIX = ".exe" if sys.platform == "win32" else ""
 _REMEDY = (
-    "To get CmdStan, install a C++ compiler and make, then run `python -m cmdstanpy.install_cmdstan`, "
-    "or set CMDSTAN to a folder that has it. The embedded engine needs none of this."
+    "To get CmdStan, run `conda install -c conda-forge cmdstan` and work in that environment. Or install a C++ "
+    "compiler and make, then run `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to a folder that has it."
 )
 _COMPILING = (
-    "bayesqq: compiling for CmdStan, once. This can take ten minutes and 5 GB of memory. "
+    "bayesqq: compiling this form of model for CmdStan, once. That takes a minute or two, and up to 3 GB of memory. "
     "To start at once, stop it and use engine='embedded'."
 )
 
 
 def installation() -> tuple[Path, str]:
     """CmdStan's folder, and the version of Stan that it compiles."""
-    if not os.environ.get("CMDSTAN") and not Path("~/.cmdstan").expanduser().is_dir():
-        raise EngineError(f"CmdStan is not installed. {_REMEDY}")
+    if not os.environ.get("CMDSTAN") and not os.path.isdir(os.path.expanduser("~/.cmdstan")):
+        raise Unusable(f"CmdStan is not installed. {_REMEDY}")
     import cmdstanpy
 
     try:
         folder = Path(cmdstanpy.cmdstan_path())
     except ValueError as error:
-        raise EngineError(f"{error} {_REMEDY}") from None
+        raise Unusable(f"{error} {_REMEDY}") from None
     return folder, _stan_version(folder)
 
 
-def compiled_model() -> Any:
-    return _load(*installation(), Path(os.environ.get("BAYESQQ_CACHE") or platformdirs.user_cache_dir("bayesqq")))
+def compiled_model(code: str) -> Any:
+    folder, version = installation()
+    key = hashlib.sha256(f"{code} {folder} {version}".encode()).hexdigest()[:16]
+    return _load(code, Path(os.environ.get("BAYESQQ_CACHE") or _default_cache()) / f"model-{key}{_SUFFIX}")
 
 
 def in_scratch(work: Callable[[Path], Result]) -> Result:
@@ -75,47 +77,77 @@ def _stan_version(folder: Path) -> str:
     try:
         output = subprocess.run([folder / "bin" / f"stanc{_SUFFIX}", "--version"], capture_output=True, text=True)
     except OSError as error:
-        raise EngineError(f"The CmdStan in {folder} does not run ({error}). {_REMEDY}") from None
+        raise Unusable(f"The CmdStan in {folder} does not run ({error}). {_REMEDY}") from None
     found = re.search(r"(\d+)\.(\d+)\.\d+", output.stdout)
     if not found or tuple(map(int, found.groups())) < _LEAST_VERSION:
-        raise EngineError(f"The CmdStan in {folder} is older than 2.37. {_REMEDY}")
+        raise Unusable(f"The CmdStan in {folder} is older than 2.37. {_REMEDY}")
     return found.group()
 
 
 @cache
-def _load(folder: Path, version: str, cache_folder: Path) -> Any:
+def _default_cache() -> str:
+    """The user's cache folder, or without a writable one, a folder that lasts as long as this process."""
+    with suppress(OSError, RuntimeError):
+        folder = platformdirs.user_cache_dir("bayesqq")
+        if os.path.isabs(folder):
+            os.makedirs(folder, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    folder = tempfile.mkdtemp(prefix="bayesqq-cache-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+@cache
+def _load(code: str, executable: Path) -> Any:
     import cmdstanpy
 
-    sources = b"".join(path.read_bytes() for path in sorted(STAN_FOLDER.rglob("*.stan")))
-    key = hashlib.sha256(sources + f"{folder} {version}".encode()).hexdigest()[:16]
-    executable = cache_folder / f"emulator-{key}{_SUFFIX}"
+    if not executable.exists():
+        _build(code, executable)
+    try:
+        started = subprocess.run([executable, "info"], capture_output=True, text=True, errors="replace")
+        fault = started.returncode and (started.stderr.strip() or f"status {started.returncode}")
+    except OSError as error:
+        fault = str(error)
+    if fault:
+        raise Unusable(
+            f"The program that CmdStan compiled, {executable}, cannot start: {fault}. Work in the environment that "
+            "has CmdStan's libraries, or delete the file to compile it again, or set BAYESQQ_CACHE to another folder."
+        )
+    return cmdstanpy.CmdStanModel(exe_file=executable)
 
-    def build(scratch: Path) -> None:
-        # cmdstanpy compiles beside the source, which may be read-only, so it gets a copy.
-        for path in STAN_FOLDER.rglob("*.stan"):
-            copy = scratch / path.relative_to(STAN_FOLDER)
-            copy.parent.mkdir(exist_ok=True)
-            shutil.copyfile(path, copy)
-        built = cmdstanpy.compile_stan_file(scratch / PROGRAM.name)
+
+def _build(code: str, executable: Path) -> None:
+    import cmdstanpy
+
+    def compile_in(scratch: Path) -> None:
+        (scratch / "model.stan").write_text(code, encoding="utf-8")
+        built = cmdstanpy.compile_stan_file(scratch / "model.stan")
         os.replace(shutil.copy(built, executable.with_suffix(".partial")), executable)
 
+    lock = filelock.FileLock(executable.parent / "build.lock")
     try:
-        if not executable.exists():
-            cache_folder.mkdir(parents=True, exist_ok=True)
-            with filelock.FileLock(cache_folder / "build.lock"):
-                if not executable.exists():
-                    print(_COMPILING, file=sys.stderr)
-                    in_scratch(build)
-        return cmdstanpy.CmdStanModel(exe_file=executable)
+        executable.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            held = lock.acquire(timeout=0)
+        except filelock.Timeout:
+            print(f"bayesqq: waiting for another fit's compile, which holds {lock.lock_file}.", file=sys.stderr)
+            held = lock.acquire()
+        with held:
+            if not executable.exists():
+                print(_COMPILING, file=sys.stderr)
+                in_scratch(compile_in)
     except OSError as error:
-        raise EngineError(
-            f"Cannot build in {cache_folder} ({error}). Set BAYESQQ_CACHE to a writable folder."
-        ) from None
+        remedy = "Set BAYESQQ_CACHE to a writable folder."
+        raise Unusable(f"Cannot build in {executable.parent} ({error}). {remedy}") from None
     except (ValueError, RuntimeError) as error:
-        raise EngineError(
-            f"CmdStan could not compile the program, which needs about 5 GB of memory: {str(error)[-400:].strip()}\n"
-            f"{_REMEDY}"
-        ) from error
+        raise Unusable(f"CmdStan could not compile the program: {_first_error(str(error))}\n{_REMEDY}") from error
+
+
+def _first_error(console: str) -> str:
+    """Past the commands that make echoes, whose flags hold the word too."""
+    found = re.search(r"^.*(?:(?<![-\w])error\b|not found|no such file|killed|\*\*\*).*", console, re.I | re.M)
+    return (found[0][-600:] if found else console[-600:]).strip()
 
 
 def _end_processes(marker: str) -> None:

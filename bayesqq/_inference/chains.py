@@ -1,7 +1,7 @@
 """Markov chains on one posterior, with a warm-up that they share.
 
 Stan's own adaptation adds a constant to every variance, which swamps this model's narrow directions. So the
-step size and the coordinates are refitted here, between short runs, to what all the chains have seen.
+step size and a dense metric are refitted here, between short runs, to what all the chains have seen.
 """
 
 from dataclasses import replace
@@ -10,7 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayesqq._engines import Sampling
-from bayesqq._inference.modes import Mode, Search
+from bayesqq._engines.base import STATISTICS
+from bayesqq._inference.climbing import Mode
+from bayesqq._inference.modes import Search
 from bayesqq._parallel import Progress
 from bayesqq._program import Draws
 from bayesqq._types import Floats
@@ -20,21 +22,18 @@ _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between ba
 
 
 class Chains:
-    """`starts` is a point for each chain, or how many to disperse about the modes."""
+    """They start dispersed about the modes. `acceptance` is the rate that the step size aims at."""
 
     def __init__(
-        self, found: Search, starts: int | Floats, rng: np.random.Generator, n_jobs: int, progress: Progress
+        self, found: Search, count: int, acceptance: float, rng: np.random.Generator, n_jobs: int, progress: Progress
     ) -> None:
         self.target, self.engine, self.modes = found.target, found.engine, found.modes
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
         self.frame = self.modes[0].frame
-        if isinstance(starts, int):
-            starts = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(starts)])
-        self.position = starts
-        self.step_size, self.acceptance = 0.3, 0.85
+        self.position = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(count)])
+        self.step_size, self.acceptance = 0.3, acceptance
         self.steps_per_draw, self.restarts = 30.0, 0
         self.seconds = 0.0  # the nominal work so far
-        self.rehearsal: dict[str, Floats] = {}  # the end of the warm-up
         self.batches: list[dict[str, Floats]] = []
         self._draws: list[Draws] = []
 
@@ -47,14 +46,13 @@ class Chains:
             self._tune(batches[-1])
             if stage < -1 and length >= 8:
                 self._refit(_joined(batches[-2:]))
-        self.rehearsal = _joined(batches[-2:]) if batches else {}
 
     def extend(self, draws: int) -> None:
         while draws > 0:
             affordable = _BATCH_SECONDS / (self.target.cost * self.steps_per_draw * len(self.position))
             batch = self._run(min(draws, max(int(affordable), 10)))
             flat = {name: np.concatenate(values) for name, values in batch.items() if values.ndim == 3}
-            self.batches.append(batch)
+            self.batches.append({name: batch[name] for name in ("raw", *STATISTICS.values())})
             self._draws.append(self.target.draws(flat, self.rng))
             draws -= batch["lp"].shape[1]
 
@@ -73,8 +71,10 @@ class Chains:
         return Draws.in_sequence(self._draws, len(self.position))
 
     def _run(self, draws: int) -> dict[str, Floats]:
-        starts, seed = self.frame.whitened(self.position), int(self.rng.integers(2**31))
-        batch = self.engine.sample(self.frame, Sampling(starts, self.step_size, draws, seed, self.n_jobs))
+        seed, metric = int(self.rng.integers(2**31)), self.frame.axes.T @ self.frame.axes
+        metric = (metric + metric.T) / 2 + 1e-14 * np.diag(metric.diagonal())  # so that Stan can factorise it
+        batch = self.engine.sample(Sampling(self.position, metric, self.step_size, draws, seed, self.n_jobs))
+        batch["raw"] = np.concatenate([batch[name] for name in self.target.program.shapes if name in batch], axis=-1)
         self.position = batch["raw"][:, -1]
         self.steps_per_draw = float(batch["n_steps"].mean())
         self.seconds += int(batch["n_steps"].sum()) * self.target.cost
@@ -86,7 +86,7 @@ class Chains:
         by_chain = batch["acceptance_rate"].mean(axis=1)
         rate = np.clip(0.75 * by_chain.mean() + 0.25 * by_chain.min(), 0.01, 0.999)
         if batch["diverging"].mean() > 0.005 and batch["diverging"].sum() > 1 and rate > self.acceptance - 0.1:
-            self.acceptance = min(self.acceptance + 0.3 * (1 - self.acceptance), 0.97)
+            self.acceptance = max(min(self.acceptance + 0.3 * (1 - self.acceptance), 0.97), self.acceptance)
         self.step_size *= float(np.clip(np.sqrt(ndtri(self.acceptance / 2) / ndtri(rate / 2)), 0.3, 1.6))
 
     def _refit(self, batch: dict[str, Floats]) -> None:
@@ -98,7 +98,7 @@ class Chains:
             is_live[:, None], self.position, raw[0, self.rng.integers(raw.shape[1], size=len(level))]
         )
         raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.frame)))]
-        slopes = self.frame.pull(raw, self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape))
+        slopes = self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape) @ self.frame.axes.T
         root = _matching_root(_covariance(self.frame.whitened(raw)), _covariance(slopes))
         self.frame = replace(self.frame, axes=root @ self.frame.axes)
 

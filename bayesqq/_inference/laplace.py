@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesqq import _arviz
+from bayesqq._inference.anchor import Anchor
 from bayesqq._inference.modes import Search
 from bayesqq._inference.result import Check, Result
 from bayesqq._parallel import Progress
@@ -13,7 +14,7 @@ _RELIABLE_K = 0.7
 
 def laplace(searches: list[Search], count: int, rng: np.random.Generator, progress: Progress) -> Result:
     progress.total += len(searches)
-    parts, shapes, sizes = [], [], []
+    parts, shapes, sizes, anchors = [], [], [], []
     for found in searches:
         frame = found.modes[0].frame
         whitened = rng.standard_normal((max(count, 100), len(frame)))
@@ -21,8 +22,9 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
         usable = np.flatnonzero(np.isfinite(values))
         weights, k = _arviz.smooth_weights(values[usable] + 0.5 * (whitened[usable] ** 2).sum(axis=1))
         chosen, repeat = np.unique(rng.choice(usable, count, p=weights / weights.sum()), return_inverse=True)
-        quantities = found.engine.quantities(frame.raw(whitened[chosen]))
-        parts.append(found.target.draws({name: value[repeat] for name, value in quantities.items()}, rng))
+        output = found.engine.variables(frame.raw(whitened[chosen]))
+        parts.append(found.target.draws({name: value[repeat] for name, value in output.items()}, rng))
+        anchors.append(Anchor.of(found, frame.raw(whitened[chosen[repeat]])))
         shapes.append(float(k))
         sizes.append(1 / (weights**2).sum())
         progress.update()
@@ -34,4 +36,4 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
         )
     else:
         check = Check("failed", f"{text}, above the limit of {_RELIABLE_K}, so it is unreliable. Use method='nuts'.")
-    return Result("laplace", searches[0].engine.name, Draws.side_by_side(parts), [check])
+    return Result("laplace", searches[0].engine.name, Draws.side_by_side(parts), [check], anchors=tuple(anchors))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import gaussian_kde
 
 from bayesqq import _arviz
-from bayesqq._design import Design
+from bayesqq._problem import Problem
 from bayesqq._program import Draws
 from bayesqq._types import Floats
 
@@ -33,8 +33,8 @@ class Mixing:
         return max(LEAST_ESS / min(self.bulk, self.tail), (self.rhat - 1) / (MOST_RHAT - 1))
 
 
-def measure_mixing(design: Design, draws: Draws, chains: int) -> Mixing:
-    names, values = _moving_parameters(design, draws)
+def measure_mixing(problem: Problem, draws: Draws, chains: int) -> Mixing:
+    names, values = _moving_parameters(problem, draws)
     if not names:
         return Mixing(1.0, len(draws), len(draws), "", False)
     values = values.reshape(chains, -1, len(names))
@@ -65,16 +65,19 @@ def _has_two_peaks(chains: Floats) -> bool:
     return bool(((density < 0.65 * lower_peak) & (lower_peak > 0.1 * density.max())).any())
 
 
-def _moving_parameters(design: Design, draws: Draws) -> tuple[list[str], Floats]:
-    inputs = [f"the roughness of {column.name!r}" for column in design.schema.inputs]
+def _moving_parameters(problem: Problem, draws: Draws) -> tuple[list[str], Floats]:
+    inputs = [f"the roughness of {column.name!r}" for column in problem.schema.inputs]
     blocks = [
         (["the variance"] * draws.variance.shape[1], draws.variance),
         (inputs * draws.roughness.shape[1], draws.roughness.reshape(len(draws), -1)),
         (["the power"] * draws.power.shape[1], draws.power),
         (["the noise variance"] * draws.noise.shape[1], draws.noise),
-        ([f"the coefficient {name!r}" for name in design.trend.names], draws.beta),
+        (["the transform"] * draws.transform.shape[1], draws.transform),
+        (["the nugget"] * draws.detail.shape[1], draws.detail),
+        (["the warp of an input"] * draws.warp.shape[1], draws.warp),
+        ([f"the coefficient {name!r}" for name in problem.trend.names], draws.beta),
     ]
-    for term, matrices in zip(design.terms, draws.correlations, strict=True):
+    for term, matrices in zip(problem.terms, draws.correlations, strict=True):
         rows, columns = np.tril_indices(len(term.cells), -1)
         # Repeats add nothing, and a few hundred pairs are enough to judge a large matrix by.
         pairs = np.sort(np.unique(matrices[-1, rows, columns].round(13), return_index=True)[1])

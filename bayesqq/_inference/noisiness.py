@@ -1,61 +1,78 @@
-"""Whether data that were fitted without noise look noisy: a quick refit with noise says."""
+"""Whether data that were fitted without noise look noisy.
+
+A large jitter is noise by another name, so refits with a ladder of jitters say, and need no other Stan program.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayesqq._engines import Engine
-from bayesqq._inference.modes import Search, climb_all, matrices_at, scouting_target
-from bayesqq._inference.result import Check
-from bayesqq._parallel import Progress
+from bayesqq._inference.anchor import Anchor
+from bayesqq._inference.climbing import maximize
+from bayesqq._inference.frame import Frame
+from bayesqq._inference.modes import scouting_target
+from bayesqq._inference.result import Check, Result
+from bayesqq._problem import Problem
 from bayesqq._program import Density, Target
+from bayesqq._types import Floats
 
-_TELLING_GAIN = 2.5  # log-likelihood units; a test at about the 1% level
 _TELLING_SHARE = 0.02  # of the response's standard deviation
+_TELLING_GAIN, _DECISIVE_GAIN = 2.5, 10.0  # log units, for noise above that share, and for any
+_LADDER = 10.0 ** -np.arange(0.5, 11, 1.5)
+_NO_SIGN = Check("ok", "The data show no clear sign of noise.")
 
 
-def noise_checks(searches: list[Search], rng: np.random.Generator, progress: Progress) -> list[Check]:
-    design = searches[0].target.design
-    if design.noise.kind != "none" or not design.schema.inputs or searches[0].target.fixed.roughness:
+def noise_checks(problem: Problem, result: Result, rng: np.random.Generator) -> list[Check]:
+    if problem.noise.kind != "none":
         return []
-    gains, shares = np.transpose([_refit_with_noise(found, rng, progress) for found in searches])
+    if problem.is_adaptive:
+        return [_nugget_check(problem, result)]
+    if not problem.schema.inputs or result.anchors[0].target.fixed.roughness:
+        return []
+    gains, shares = np.transpose([_refit_with_noise(anchor, rng) for anchor in result.anchors])
     gain, share = gains.sum(), shares[gains.argmax()]
-    if gain < _TELLING_GAIN * len(searches) ** 0.5 or share < _TELLING_SHARE:
-        return [Check("ok", "The data show no clear sign of noise.")]
-    return [
-        Check(
-            "note",
-            f"The data look noisy, but were fitted without noise. Noise of {share:.0%} of the response's standard "
-            f"deviation raises the log-likelihood by {gain:.1f}. Use noise='estimate'; or, if the runs are exact, "
-            "try qq.search for a rougher kernel or another structure.",
-        )
-    ]
+    if gain < (_TELLING_GAIN if share >= _TELLING_SHARE else _DECISIVE_GAIN) * len(gains) ** 0.5:
+        return [_NO_SIGN]
+    text = (
+        f"The data look noisy, but were fitted without noise. Noise of {100 * share:.2g}% of the response's standard "
+        f"deviation gains {gain:.1f} log-likelihood units. Use noise='estimate'; or, if the runs are exact, qq.fit."
+    )
+    return [Check("note", text)]
 
 
-def _refit_with_noise(found: Search, rng: np.random.Generator, progress: Progress) -> tuple[float, float]:
-    """The gain in log-likelihood, and the noise's standard deviation as a share of the response's."""
-    kind, raw = type(found.engine), found.modes[0].frame.centre
-    matrices = matrices_at(found.target, found.engine, raw)
-    design = scouting_target(found.target, rng).design
-    noisy_design = replace(design, noise=replace(design.noise, kind="estimate", group=0 * design.noise.group))
-    noisy = Target(noisy_design, found.target.density, found.target.fixed, forms=found.target.forms)
-    engine = kind(noisy.data)
-    near = noisy.start_from(found.target, raw, matrices)
-    variance = found.target.draws(found.engine.quantities(raw[None])).variance.sum()
-    if _is_precise(noisy, engine, near, variance):
+def _nugget_check(problem: Problem, result: Result) -> Check:
+    share = np.sqrt(np.median(result.draws.detail, axis=0).max()) / problem.y.std()
+    if share < _TELLING_SHARE:
+        return _NO_SIGN
+    return Check(
+        "note",
+        f"The data look noisy, or have detail finer than the runs: about {100 * share:.2g}% of the response's standard "
+        "deviation. The intervals allow for it. If the runs are measurements, use noise='estimate'.",
+    )
+
+
+def _refit_with_noise(anchor: Anchor, rng: np.random.Generator) -> tuple[float, float]:
+    """The gain in log density, and the noise's standard deviation as a share of the response's."""
+    source = anchor.target
+    density = Density.LIKELIHOOD if source.density == Density.LIKELIHOOD else Density.MODE
+    scout = scouting_target(source, rng)
+    problem, fitted = scout.problem, scout.start_from(source, anchor.frame.centre)
+
+    def refit(jitter: float, start: Floats) -> tuple[float, float, float, Floats]:
+        target = Target(replace(problem, jitter=jitter), density, source.fixed)
+        engine = anchor.kind(target.program)
+        mode = maximize(engine, Frame.at(target.hold(start), target.free), 60, tolerance=1e-4)
+        variance = target.draws(engine.variables(mode.frame.centre[None])).variance.sum()
+        return mode.value, jitter, variance, mode.frame.centre
+
+    start, rungs = scout.start(2.0, 0.7), []
+    for jitter in _LADDER[100 * problem.jitter < _LADDER]:
+        rungs.append(refit(jitter, start))
+        start = rungs[-1][-1]
+    if not rungs:
         return 0.0, 0.0
-    best = climb_all(noisy, engine, [near, noisy.start(2.0, 0.7, 0.1)], progress)[0].frame.centre
-    near[noisy.layout.noise] = -36
-    likelihood = Target(noisy_design, Density.LIKELIHOOD, found.target.fixed, forms=found.target.forms)
-    (with_noise, without), _ = kind(likelihood.data).gradients(np.array([best, near])[:, : likelihood.layout.size])
-    noise = noisy.draws(engine.quantities(best[None])).noise[0, 0]
-    return float(with_noise - without), float(np.sqrt(noise) / design.y.std())
-
-
-def _is_precise(noisy: Target, engine: Engine, near: np.ndarray, variance: float) -> bool:
-    """Whether even slight noise is ruled out at the fitted parameters, which spares the refit."""
-    slight, none = near.copy(), near.copy()
-    none[noisy.layout.noise] = -36
-    slight[noisy.layout.noise] = np.log((_TELLING_SHARE * noisy.design.y.std()) ** 2 / variance)
-    values, _ = engine.gradients(np.array([none, slight]))
-    return bool(values[0] - values[1] > len(noisy.design.y) / 2)
+    best = max(rungs, key=lambda rung: rung[0])
+    exact = max(refit(problem.jitter, start)[0] for start in (fitted, start))
+    if best[0] > exact:
+        best = max([best, *(refit(best[1] * step, best[-1]) for step in (0.3, 3.0))], key=lambda rung: rung[0])
+    return best[0] - exact, float(np.sqrt(best[1] * best[2]) / problem.y.std())

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from bayesqq._design import Design
 from bayesqq._engines import Engine
 from bayesqq._errors import listed
-from bayesqq._inference.modes import Search
-from bayesqq._inference.noisiness import noise_checks
+from bayesqq._inference.anchor import Anchor
+from bayesqq._inference.large import large_search
+from bayesqq._inference.modes import Search, search
 from bayesqq._inference.result import Check, Result
-from bayesqq._inference.tie_checks import tie_checks
-from bayesqq._inference.ties import search_with_ties
 from bayesqq._parallel import Progress
+from bayesqq._problem import Problem
 from bayesqq._program import Density, Draws, Fixed, Target
 
 _FAR = 30.0  # an unconstrained value at which a parameter is, in effect, at its limit
@@ -18,19 +17,22 @@ _FAR = 30.0  # an unconstrained value at which a parameter is, in effect, at its
 
 def point_fit(
     method: str,
-    design: Design,
+    problem: Problem,
     fixed: Fixed,
     kind: type[Engine],
     rng: np.random.Generator,
     progress: Progress,
     starts: int | None,
 ) -> Result:
-    density = Density.MODE if method == "map" and design.priors else Density.LIKELIHOOD
-    searches = [search_with_ties(Target(part, density, fixed), kind, rng, progress, starts) for part in design.parts()]
-    draws = [found.target.draws(found.engine.quantities(found.modes[0].frame.centre[None])) for found in searches]
-    checks = [_search_check(searches), _boundary_check(searches), *tie_checks(searches[0].target)]
-    checks += noise_checks(searches, rng, progress)
-    return Result(method, kind.name, Draws.side_by_side(draws), checks)
+    density = Density.MODE if method == "map" and problem.priors else Density.LIKELIHOOD
+    if problem.is_approximate:
+        searches = [large_search(Target(problem, density, fixed), kind, rng, progress)]
+    else:
+        searches = [search(Target(part, density, fixed), kind, rng, progress, starts) for part in problem.parts()]
+    draws = [found.target.draws(found.engine.variables(found.modes[0].frame.centre[None])) for found in searches]
+    checks = [_search_check(searches), _boundary_check(searches)]
+    anchors = tuple(Anchor.of(found, found.modes[0].frame.centre[None]) for found in searches)
+    return Result(method, kind.name, Draws.side_by_side(draws), checks, anchors=anchors)
 
 
 def _search_check(searches: list[Search]) -> Check:
@@ -60,10 +62,9 @@ def _boundary_check(searches: list[Search]) -> Check:
 def _on_boundary(found: Search) -> list[str]:
     """A parameter is on a boundary when moving it out to its limit costs nothing."""
     mode, target = found.modes[0], found.target
-    movable = target.free & (np.abs(mode.frame.centre) > 4)
-    movable[target.layout.noise_scores] = False
+    movable = target.free & (np.abs(mode.frame.centre) > 4) & (target.names != "noise_score")
     if not movable.any():
         return []
     limit = np.sign(mode.frame.centre) * np.maximum(np.abs(mode.frame.centre), _FAR)
     values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.frame.centre))
-    return [target.layout.names[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]
+    return [target.labels[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

@@ -1,26 +1,28 @@
-"""Draws from the prior: the same Stan program, with the data switched off."""
+"""Draws from the prior: the model's Stan program, without its likelihood."""
 
 import numpy as np
 
-from bayesqq._design import Design
-from bayesqq._engines import Engine, Frame
+from bayesqq._engines import Engine
 from bayesqq._inference.chains import Chains
-from bayesqq._inference.modes import Mode, Search, polish
-from bayesqq._options.correlations import LooselyShrunk, Shrunk
+from bayesqq._inference.climbing import polish
+from bayesqq._inference.frame import Frame
+from bayesqq._inference.modes import Search
 from bayesqq._parallel import Progress
+from bayesqq._problem import Problem
 from bayesqq._program import Density, Draws, Fixed, Target
 
 _THINNING = 3
 
 
-def prior_draws(design: Design, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress) -> Draws:
-    forms = [LooselyShrunk() if isinstance(term.form, Shrunk) else term.form for term in design.terms]
+def prior_draws(
+    problem: Problem, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress
+) -> Draws:
     parts = []
-    for part in design.parts():
-        target = Target(part, Density.POSTERIOR, Fixed(), forms=forms, use_data=False)
-        engine = kind(target.data)
-        mode = polish(engine, Mode(Frame.at(target.start(), target.free), -np.inf))
-        chain = Chains(Search(target, engine, [mode], 1, 1), 1, rng, 1, progress)
+    for part in problem.parts():
+        target = Target(part, Density.PRIOR, Fixed())
+        engine = kind(target.program)
+        mode = polish(engine, Frame.at(target.start(), target.free))
+        chain = Chains(Search(target, engine, [mode], 1, 1), 1, 0.85, rng, 1, progress)
         chain.warm_up(600)
         chain.extend(_THINNING * count)
         parts.append(chain.draws()[np.arange(count) * _THINNING])

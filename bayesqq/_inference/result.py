@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from bayesqq._inference.anchor import Anchor
 from bayesqq._program import Draws
 from bayesqq._types import Floats
 
@@ -16,12 +17,13 @@ class Check:
 
 @dataclass(frozen=True)
 class Result:
-    method: str  # "mle", "map", "nuts" or "laplace"
+    method: str  # "mle", "map", "quick", "nuts" or "laplace"
     engine: str
     draws: Draws
     checks: list[Check]
     chains: int = 1
     statistics: dict[str, Floats] = field(default_factory=dict)  # the sampler's, by chain and draw
+    anchors: tuple[Anchor, ...] = ()  # one for each of the problem's parts, while checks that need them are pending
 
     @property
     def converged(self) -> bool:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqq._design import Design
 from bayesqq._engines.base import MAX_TREE_DEPTH, STATISTICS
+from bayesqq._inference.anchor import Anchor
 from bayesqq._inference.chains import Chains
-from bayesqq._inference.dependence import dependence_checks, in_quicker_coordinates
 from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing, slow_bimodal_parameter
 from bayesqq._inference.modes import Search
 from bayesqq._inference.result import Check, Result
 from bayesqq._parallel import Progress
+from bayesqq._problem import Problem
 from bayesqq._program import Draws
 from bayesqq._types import Floats
 
@@ -27,17 +27,19 @@ class Plan:
     draws: int | None  # None goes on until the chains have mixed
     warmup: int
     budget: float  # nominal seconds
+    acceptance: float
     n_jobs: int
 
 
-def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress) -> Result:
+def sample(
+    problem: Problem, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress
+) -> Result:
     """`searches` has one entry for each of the design's parts, whose chains advance together."""
-    parts = [Chains(found, plan.chains, rng, plan.n_jobs, progress) for found in searches]
+    parts = [Chains(found, plan.chains, plan.acceptance, rng, plan.n_jobs, progress) for found in searches]
     more = first = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
     progress.total += len(parts) * plan.warmup
     for part in parts:
         part.warm_up(plan.warmup)
-    parts = [in_quicker_coordinates(part, plan.warmup) if part.seconds < plan.budget / 2 else part for part in parts]
 
     kept, may_restart = 0, plan.draws is None
     while more:
@@ -46,7 +48,7 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
             part.extend(more)
         kept += more
         draws = Draws.side_by_side([part.draws() for part in parts])
-        mixing = measure_mixing(design, draws, plan.chains)
+        mixing = measure_mixing(problem, draws, plan.chains)
         spent = sum(part.seconds for part in parts)
         is_divergent = _statistics(parts)["diverging"].mean() > _TOLERATED_DIVERGENCE
         # Divergences can build up late. Rather than end on them, begin again with shorter steps.
@@ -65,12 +67,13 @@ def sample(design: Design, searches: list[Search], plan: Plan, rng: np.random.Ge
 
     statistics = _statistics(parts)
     checks = [_mixing_check(mixing, plan, parts, kept), *_trajectory_checks(statistics)]
-    if not plan.draws and any(check.verdict == "failed" for check in checks):
-        checks += [check for part in parts for check in dependence_checks(part)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
         checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
-    return Result("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics)
+    anchors = tuple(
+        Anchor.of(found, np.concatenate(part.kept("raw"))) for found, part in zip(searches, parts, strict=True)
+    )
+    return Result("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics, anchors)
 
 
 def _statistics(parts: list[Chains]) -> dict[str, Floats]:
@@ -109,7 +112,7 @@ def _mixing_check(mixing: Mixing, plan: Plan, parts: list[Chains], kept: int) ->
         if (place := slow_bimodal_parameter(part.kept("raw"))) is not None:
             return Check(
                 "failed",
-                f"{ended} The chains seldom cross between separate modes of {part.target.layout.names[place]}. "
+                f"{ended} The chains seldom cross between separate modes of {part.target.labels[place]}. "
                 "Predictions mix the modes, but not yet in their true proportions. Raise `budget`, or try a simpler "
                 "correlation, firmer priors or more runs.",
             )

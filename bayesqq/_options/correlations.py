@@ -1,8 +1,7 @@
 """The forms that a factor's level correlation matrix can take.
 
-stan/functions/level_correlations.stan builds each matrix and holds its prior. A form here only tells Stan
-its number, size and constants, and tells the optimiser where to start. To add one, write a function there
-and a class here.
+Each writes its own part of the Stan program, with "#" for the factor's number. To add one, write a class here, and
+its matrix in stan/functions/level_correlations.stan.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,37 +9,38 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.special import logit
 
 from bayesqq import _checks as checks
-from bayesqq._encoding import Factor, Level
+from bayesqq._encoding import Factor, Level, numeric_column
 from bayesqq._errors import InputError
+from bayesqq._stan import Part
 from bayesqq._types import Flags, Floats
+
+FOR_MODE = {"int<lower=0, upper=1> for_mode; // 1 gives the density whose mode is the MAP fit": 0}
+_MATRIX = "matrix[n_levels_#, n_levels_#] correlation_#"
+_ROTATIONS = Part(data=FOR_MODE, priors="if (!for_mode) target += log_rotations(points_#);")
 
 
 class Form:
     """What every form answers, for a factor of `m` levels."""
 
     name: ClassVar[str]
-    code: ClassVar[int]  # its number in Stan
     reaches_unrun: ClassVar[bool] = False  # whether it can define a level that was never run
     suits_combinations: ClassVar[bool] = True  # whether the joint structure can use it
-    hyperparameters: ClassVar[int] = 0  # how many of its last parameters belong to the prior alone
-    is_walled: ClassVar[bool] = True  # whether its parameters are kept to a few dozen in size
 
-    def start(self, matrix: Floats) -> Floats:
-        """Unconstrained parameters whose matrix is near `matrix`. Their number is the form's size."""
+    def part(self, m: int, correlation: float) -> Part:
+        """It defines `correlation_#`, and starts where all the levels have about this correlation."""
         raise NotImplementedError
 
-    def settings(self, m: int) -> Floats:
-        return np.zeros(0)
+    def held(self) -> dict[str, float]:
+        """The values at which a point fit holds the parameters that belong to the prior alone."""
+        return {}
 
-    def dimension(self, m: int) -> int:
-        return 0
-
-    def cost(self) -> float:
-        """The nominal seconds that it adds to a gradient, beyond those of its parameters."""
-        return 0.0
+    def without_prior(self) -> "Form":
+        """The form for the likelihood. It has the same Stan lines, but may start and hold its parameters otherwise."""
+        return self
 
     def bind(self, factor: Factor) -> "Form":
         """This form, checked against a factor and with the factor's levels turned into codes."""
@@ -51,19 +51,16 @@ class Form:
         return was_run | (self.reaches_unrun and was_run.sum() > 1)
 
     def size(self, m: int) -> int:
-        return len(self.start(exchangeable(m, 0.5)))
+        return sum(start.size for start in self.part(m, 0.5).starts.values())
 
 
 @dataclass(frozen=True)
 class Given(Form):
     matrix: Floats
-    name, code = "fixed", 0
+    name = "fixed"
 
-    def start(self, matrix: Floats) -> Floats:
-        return np.zeros(0)
-
-    def settings(self, m: int) -> Floats:
-        return self.matrix.ravel()
+    def part(self, m: int, correlation: float) -> Part:
+        return Part(data={"matrix[n_levels_#, n_levels_#] given_#;": self.matrix}, transformed=f"{_MATRIX} = given_#;")
 
 
 @dataclass(frozen=True)
@@ -71,63 +68,111 @@ class Unrestricted(Form):
     """Hypersphere angles under an LKJ prior."""
 
     eta: float = 1.0
-    name, code = "unrestricted", 1
+    name = "unrestricted"
 
-    def start(self, matrix: Floats) -> Floats:
-        return -np.log(np.tan(angles(matrix).T[np.triu_indices(len(matrix), 1)].clip(1e-9, np.pi - 1e-9) / 2))
+    def part(self, m: int, correlation: float) -> Part:
+        return self._angles(m, correlation) + Part(transformed=f"{_MATRIX} = hypersphere(angles_#, n_levels_#);")
 
-    def settings(self, m: int) -> Floats:
-        return np.array([self.eta])
-
-
-@dataclass(frozen=True)
-class Shrunk(Unrestricted):
-    """Hypersphere angles under the default prior, which shrinks toward an exchangeable matrix."""
-
-    code, hyperparameters = 2, 2
-
-    def start(self, matrix: Floats) -> Floats:
-        return np.append(super().start(matrix), [1.0, 0.0])
-
-    def settings(self, m: int) -> Floats:
-        return np.array([0.5, 1.0, 2 * np.log(max(m - 2, 0.5)), 1.5, 0.25])
+    def _angles(self, m: int, correlation: float) -> Part:
+        return Part(
+            data={"int n_angles_#;": m * (m - 1) // 2, "real eta_#;": self.eta, **FOR_MODE},
+            parameters={"vector[n_angles_#] raw_angles_#;": _exchangeable_angles(m, correlation)},
+            transformed="vector[n_angles_#] angles_# = to_angles(raw_angles_#);",
+            priors="raw_angles_# ~ lkj_angles(eta_#, n_levels_#, for_mode);",
+        )
 
 
 @dataclass(frozen=True)
-class LooselyShrunk(Shrunk):
-    """The default prior again, in the coordinates that sample well when the data say little."""
+class Blended(Unrestricted):
+    """A correlation that all levels have in common, and hypersphere angles for the rest."""
 
-    code = 3
+    has_common: bool = True
+    common_prior: ClassVar[str] = "logit_beta(1, 1)"
+    blend: ClassVar[str] = "blended"
 
-    def start(self, matrix: Floats) -> Floats:
-        return np.concatenate([np.zeros(len(matrix) * (len(matrix) - 1) // 2), _typical(matrix), [0.0]])
+    def part(self, m: int, correlation: float) -> Part:
+        common = Part(
+            parameters={"real logit_common_#;": logit(correlation)},
+            priors=f"logit_common_# ~ {self.common_prior};",
+        )
+        matrix = f"{_MATRIX} = {self.blend}(inv_logit(logit_common_#), hypersphere(angles_#, n_levels_#));"
+        return common + self._angles(m, 0 if self.has_common else correlation) + Part(transformed=matrix)
+
+    def held(self) -> dict[str, float]:
+        return {} if self.has_common else {"logit_common_#": -36.0}
+
+    def without_prior(self) -> Form:
+        return replace(self, has_common=False)
+
+
+@dataclass(frozen=True)
+class Shrunk(Blended):
+    """The default prior, whose eta is learned. The sampler moves the angles in units of their prior's spread."""
+
+    common_prior = "logit_beta(0.5, 1)"
+
+    def held(self) -> dict[str, float]:
+        return super().held() | {"log_eta_#": np.log(0.75)}
+
+    def _angles(self, m: int, correlation: float) -> Part:
+        return Part(
+            data={"int n_angles_#;": m * (m - 1) // 2, **FOR_MODE},
+            parameters={
+                "real log_eta_#;": 2 * np.log(max(m - 2, 0.5)),
+                "vector[n_angles_#] scaled_angles_#;": _exchangeable_angles(m, correlation),
+            },
+            transformed="""
+                real eta_# = 0.25 + exp(log_eta_#); // a large one makes the levels exchangeable
+                vector[n_angles_#] angles_# = to_angles(unscaled(scaled_angles_#, eta_#, n_levels_#));
+            """,
+            priors="""
+                log_eta_# ~ normal(2 * log(fmax(n_levels_# - 2, 0.5)), 1.5);
+                scaled_angles_# ~ scaled_lkj(eta_#, n_levels_#, for_mode);
+            """,
+        )
+
+
+@dataclass(frozen=True)
+class Positive(Shrunk):
+    """The unrestricted matrix, with enough in common that no correlation is negative."""
+
+    name, blend = "positive", "positively_blended"
 
 
 @dataclass(frozen=True)
 class Exchangeable(Form):
-    name, code, reaches_unrun = "exchangeable", 4, True
+    name, reaches_unrun = "exchangeable", True
 
-    def start(self, matrix: Floats) -> Floats:
-        return _typical(matrix)
+    def part(self, m: int, correlation: float) -> Part:
+        return Part(
+            parameters={"real logit_common_#;": logit(correlation)},
+            transformed=f"{_MATRIX} = exchangeable(inv_logit(logit_common_#), n_levels_#);",
+            priors="logit_common_# ~ logit_beta(1, 1);",
+        )
 
 
 @dataclass(frozen=True)
 class Multiplicative(Form):
-    name, code = "multiplicative", 5
+    name = "multiplicative"
 
-    def start(self, matrix: Floats) -> Floats:
-        return _logit(np.sqrt(((matrix.sum(axis=1) - 1) / (len(matrix) - 1)).clip(0)))
+    def part(self, m: int, correlation: float) -> Part:
+        return Part(
+            parameters={"vector[n_levels_#] logit_weight_#;": np.full(m, logit(np.sqrt(correlation)))},
+            transformed=f"{_MATRIX} = multiplicative(inv_logit(logit_weight_#));",
+            priors="logit_weight_# ~ logit_beta(2, 1);",
+        )
 
 
 @dataclass(frozen=True)
 class Groups(Form):
     """One correlation within each group of levels, and one between groups.
 
-    `groups` is a list of lists of levels, or a mapping from names to such lists. Every level is in one group.
+    Args:
+        groups: a list of lists of levels, or a mapping from names to such lists. Every level is in one group.
     """
 
     groups: Sequence[Sequence[Level]] | Mapping[str, Sequence[Level]]
-    name, code, reaches_unrun, suits_combinations = "groups", 6, True, False
+    name, reaches_unrun, suits_combinations = "groups", True, False
 
     def bind(self, factor: Factor) -> Form:
         groups: Any = list(self.groups.values()) if isinstance(self.groups, Mapping) else self.groups
@@ -142,14 +187,26 @@ class Groups(Form):
             raise InputError(f"Groups for {factor.name!r} needs two groups or more. For one, use 'exchangeable'.")
         return replace(self, groups=codes)
 
-    def start(self, matrix: Floats) -> Floats:
-        return np.append(np.repeat(_typical(matrix), len(self.groups)) + np.linspace(0, 0.1, len(self.groups)), 1.0)
+    def part(self, m: int, correlation: float) -> Part:
+        count = len(self.groups)
+        return Part(
+            data={"int n_groups_#;": count, "matrix[n_levels_#, n_groups_#] member_#;": 1.0 * self._members(m).T},
+            parameters={
+                "vector[n_groups_#] logit_within_#;": logit(correlation) + np.linspace(0, 0.1, count),
+                "real logit_across_#;": 1.0,
+            },
+            transformed=f"{_MATRIX} = grouped(inv_logit(logit_within_#), inv_logit(logit_across_#), member_#);",
+            priors="""
+                logit_within_# ~ logit_beta(1, 1);
+                logit_across_# ~ logit_beta(1, 1);
+            """,
+        )
 
-    def settings(self, m: int) -> Floats:
-        return np.concatenate([np.isin(np.arange(m), group) for group in self.groups]).astype(float)
+    def _members(self, m: int) -> Flags:
+        return np.array([np.isin(np.arange(m), group) for group in self.groups])
 
     def defined(self, was_run: Flags) -> Flags:
-        member = self.settings(len(was_run)).reshape(-1, len(was_run)) > 0
+        member = self._members(len(was_run))
         run = (member & was_run).sum(axis=1)
         return was_run | member[(run > 1) | ((run == 0) & ((run > 0).sum() > 1))].any(axis=0)
 
@@ -163,17 +220,21 @@ class Ordered(Form):
         if not factor.ordered and len(factor.levels) > 2 and not _rising_numbers(factor.levels):
             raise InputError(
                 f"The {self.name} correlation needs the levels of {factor.name!r} in order. "
-                "Make that column pd.Categorical(values, categories=[...], ordered=True)."
+                f"Give order={{{factor.name!r}: [...]}}, or make that column a pd.Categorical with ordered=True."
             )
         return self
 
 
 @dataclass(frozen=True)
 class Toeplitz(Ordered):
-    name, code = "toeplitz", 7
+    name = "toeplitz"
 
-    def start(self, matrix: Floats) -> Floats:
-        return np.append(_logit((1 + matrix[0, 1:2]) / 2), np.zeros(len(matrix) - 2))
+    def part(self, m: int, correlation: float) -> Part:
+        return Part(
+            parameters={"vector[n_levels_# - 1] raw_partial_#;": np.pad([logit((1 + correlation) / 2)], (0, m - 2))},
+            transformed=f"{_MATRIX} = toeplitz(2 * inv_logit(raw_partial_#) - 1);",
+            priors="for (lag in 1 : (n_levels_# - 1)) raw_partial_#[lag] ~ logit_beta(max(lag, 2), lag);",
+        )
 
     def defined(self, was_run: Flags) -> Flags:
         lags = np.abs(np.arange(len(was_run))[:, None] - np.flatnonzero(was_run))
@@ -182,22 +243,27 @@ class Toeplitz(Ordered):
 
 @dataclass(frozen=True)
 class Autoregressive(Ordered):
-    name, code = "autoregressive", 8
+    name = "autoregressive"
 
-    def start(self, matrix: Floats) -> Floats:
-        return _typical(matrix)
+    def part(self, m: int, correlation: float) -> Part:
+        return Part(
+            parameters={"real logit_rho_#;": logit(correlation)},
+            transformed=f"{_MATRIX} = autoregressive(log_inv_logit(logit_rho_#), n_levels_#);",
+            priors="logit_rho_# ~ logit_beta(1, 1);",
+        )
 
 
 @dataclass(frozen=True)
 class Ordinal(Ordered):
     """A Gaussian kernel on the levels' positions along a line.
 
-    `positions` is a mapping from levels to numbers, or a rising list in the levels' order. With none, the
-    spacings are learned.
+    Args:
+        positions: a mapping from levels to numbers, or a rising list in the levels' order. With none, the
+            spacings are learned.
     """
 
     positions: Sequence[float] | Mapping[Level, float] | None = None
-    name, code = "ordinal", 9
+    name = "ordinal"
 
     def bind(self, factor: Factor) -> Form:
         given: Any = self.positions
@@ -217,13 +283,24 @@ class Ordinal(Ordered):
             )
         return replace(self, positions=values)
 
-    def start(self, matrix: Floats) -> Floats:
-        roughness = np.log(np.log1p(np.exp(-_typical(matrix))) * (len(matrix) - 1) ** 2)
-        return np.append(roughness, np.zeros(len(matrix) - 2 if self.positions is None else 0))
-
-    def settings(self, m: int) -> Floats:
-        positions = np.array([] if self.positions is None else self.positions, dtype=float)
-        return (positions - positions.min()) / np.ptp(positions) if len(positions) else positions
+    def part(self, m: int, correlation: float) -> Part:
+        if self.positions is None:
+            positions = Part(
+                parameters={"vector[n_levels_# - 2] raw_steps_#;": np.zeros(m - 2)},
+                transformed="""
+                    vector[n_levels_# - 1] log_steps_# = log_softmax(append_row(raw_steps_#, 0));
+                    vector[n_levels_#] position_# = append_row(0, cumulative_sum(exp(log_steps_#)));
+                """,
+                priors="target += 2 * sum(log_steps_#); // the steps are Dirichlet(2)",
+            )
+        else:
+            given = np.array(self.positions, dtype=float)
+            positions = Part(data={"vector[n_levels_#] position_#;": (given - given.min()) / np.ptp(given)})
+        return positions + Part(
+            parameters={"real log_decay_#;": np.log(-np.log(correlation) * (m - 1) ** 2)},
+            transformed=f"{_MATRIX} = ordinal(exp(log_decay_#), position_#);",
+            priors="log_decay_# ~ normal(0, 3);",
+        )
 
     def defined(self, was_run: Flags) -> Flags:
         return was_run if self.positions is None else super().defined(was_run)
@@ -231,58 +308,153 @@ class Ordinal(Ordered):
 
 @dataclass(frozen=True)
 class LowRank(Form):
-    """What all levels share, plus `rank` patterns that they load on, plus each level's own part."""
+    """What all levels share, plus `rank` patterns that they load on, plus each level's own part.
+
+    Args:
+        rank: the number of patterns.
+    """
 
     rank: int = 2
-    name, code = "low_rank", 10
+    name = "low_rank"
 
     def __post_init__(self) -> None:
         checks.whole("LowRank's rank", self.rank)
 
-    def dimension(self, m: int) -> int:
-        return min(self.rank, m - 1)
-
-    def start(self, matrix: Floats) -> Floats:
-        centred = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
-        return np.concatenate([_typical(matrix), [-0.5], _unrotated(_spread(centred, self.dimension(len(matrix))))])
+    def part(self, m: int, correlation: float) -> Part:
+        return (
+            _points(_spread_out(m, self.rank), "n_levels_#")
+            + _ROTATIONS
+            + Part(
+                parameters={"real log_common_#;": logit(correlation), "real log_spread_#;": -0.5},
+                transformed=f"{_MATRIX} = low_rank(exp(log_common_#), exp(log_spread_#) * points_#);",
+                priors="""
+                coordinates_# ~ std_normal();
+                log_common_# ~ normal(1, 3);
+                log_spread_# ~ normal(0, 1.5);
+            """,
+            )
+        )
 
 
 @dataclass(frozen=True)
 class Latent(Form):
-    """Each level is a point in a space of `dimensions`, and near points are highly correlated."""
+    """Each level is a point in a space of `dimensions`, and near points are highly correlated.
+
+    Args:
+        dimensions: of that space.
+    """
 
     dimensions: int = 2
-    name, code = "latent", 11
+    name = "latent"
 
     def __post_init__(self) -> None:
         checks.whole("Latent's dimensions", self.dimensions)
 
-    def dimension(self, m: int) -> int:
-        return min(self.dimensions, m - 1)
+    def part(self, m: int, correlation: float) -> Part:
+        points = _spread_out(m, self.dimensions)
+        return (
+            _points(points[1:] - points[0], "n_levels_# - 1")
+            + _ROTATIONS
+            + Part(
+                parameters={"real log_spread_#;": 0.5 * np.log(-np.log(correlation) / (2 * points.shape[1]))},
+                transformed=f"{_MATRIX} = exp(-exp(2 * log_spread_#) * squared_distances(points_#));",
+                priors="""
+                target += -sum(squared_distances(points_#)) / (4 * n_levels_#); // normal about their mean
+                log_spread_# ~ normal(-1, 1.5);
+            """,
+            )
+        )
 
-    def start(self, matrix: Floats) -> Floats:
-        rank = self.dimension(len(matrix))
-        centred = matrix - matrix.mean(axis=0) - matrix.mean(axis=1)[:, None] + matrix.mean()
-        points = _spread(centred, rank)
-        log_spread = 0.5 * np.log(np.log1p(np.exp(-_typical(matrix))) / (2 * rank))
-        return np.append(log_spread, _unrotated(points[1:] - points[0]))
+
+@dataclass(frozen=True)
+class Alike(Form):
+    """For many levels: the exchangeable matrix, but for a few hidden ways in which some levels are more alike."""
+
+    rank: int
+    name = "low-rank latent, near exchangeable"
+
+    def part(self, m: int, correlation: float) -> Part:
+        distances = "0.3 / rank_# * squared_distances(points_#)[2 : , 2 : ]"
+        return _points(0.3 * _spread_out(m, self.rank), "n_levels_#") + Part(
+            parameters={"real logit_common_#;": logit(correlation)},
+            transformed=f"{_MATRIX} = exchangeable(inv_logit(logit_common_#), n_levels_#)\n    .* exp(-{distances});",
+            priors="""
+                coordinates_# ~ std_normal();
+                logit_common_# ~ logit_beta(1, 1);
+            """,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Descriptors(Form):
+    """Levels are correlated as far as what is known of them is alike. A level that has no runs can be predicted.
+
+    Args:
+        table: a row for each level, and a numeric column for each descriptor, such as a radius or a polarity. The
+            levels are its index, or a column with the factor's name.
+    """
+
+    table: pd.DataFrame
+    name, reaches_unrun, suits_combinations = "descriptors", True, False
+
+    def by_level(self, factor: str) -> pd.DataFrame:
+        if not isinstance(self.table, pd.DataFrame):
+            raise InputError(f"The descriptors of {factor!r} must be a DataFrame, with a row for each level.")
+        return self.table.set_index(factor) if factor in self.table else self.table
+
+    def bind(self, factor: Factor) -> Form:
+        table = self.by_level(factor.name)
+        codes = [factor.code(level) for level in table.index]
+        for level, times in zip(factor.levels, np.bincount(codes, minlength=len(factor.levels)), strict=True):
+            if times != 1:
+                raise InputError(f"Level {level!r} of {factor.name!r} has {times} rows of descriptors. Give it one.")
+        columns = {name: numeric_column(table, name, "descriptor", "leave out that descriptor") for name in table}
+        varying = {name: values / np.ptp(values) for name, values in columns.items() if np.ptp(values)}
+        if not varying:
+            raise InputError(f"No descriptor of {factor.name!r} varies between its levels. Add one that does.")
+        return Descriptors(pd.DataFrame(varying, codes).sort_index())
+
+    def part(self, m: int, correlation: float) -> Part:
+        values, count = self.table.to_numpy(), self.table.shape[1]
+        kernel = "to_matrix(exp(-square(descriptor_gaps_#) * exp(log_relevance_#)), n_levels_#, n_levels_#)"
+        return Part(
+            data={
+                "int n_descriptors_#;": count,
+                "matrix[n_levels_# * n_levels_#, n_descriptors_#] descriptor_gaps_#;": (
+                    (values[:, None] - values).reshape(m * m, count)
+                ),
+            },
+            parameters={
+                "vector[n_descriptors_#] log_relevance_#;": np.full(count, -np.log(count)),
+                "real logit_common_#;": logit(correlation),
+            },
+            transformed=f"{_MATRIX} = exchangeable(inv_logit(logit_common_#), n_levels_#)\n    .* {kernel};",
+            priors="""
+                log_relevance_# ~ normal(-log(n_descriptors_#), 2);
+                logit_common_# ~ logit_beta(1, 1);
+            """,
+        )
 
 
 _NAMED: list[Form] = [Shrunk(), Exchangeable(), Multiplicative(), Toeplitz(), Autoregressive(), Ordinal()]
-FORMS = {form.name: form for form in [*_NAMED, LowRank(), Latent()]}
-_SHORT_NAMES = {"UC": "unrestricted", "EC": "exchangeable", "MC": "multiplicative", "AR1": "autoregressive"}
+FORMS = {form.name: form for form in [*_NAMED, Positive(), LowRank(), Latent()]}
+_SHORT_NAMES = {
+    "UC": "unrestricted",
+    "EC": "exchangeable",
+    "MC": "multiplicative",
+    "AR1": "autoregressive",
+    "auto": "unrestricted",
+}
 
 
-def resolve_form(correlation: str | Form) -> Form:
+def resolve_form(correlation: str | Form | pd.DataFrame) -> Form:
+    if isinstance(correlation, pd.DataFrame):
+        return Descriptors(correlation)
     if isinstance(correlation, Form):
         return correlation
-    also = "qq.Groups, qq.Ordinal, qq.LowRank or qq.Latent"
+    also = "qq.Descriptors, qq.Groups, qq.Ordinal, qq.LowRank or qq.Latent"
     name = checks.choice("correlation", correlation, [*FORMS, *_SHORT_NAMES], also=also)
     return FORMS[_SHORT_NAMES.get(name, name)]
-
-
-def exchangeable(m: int, correlation: float) -> Floats:
-    return correlation + (1 - correlation) * np.eye(m)
 
 
 def angles(matrix: Floats) -> Floats:
@@ -296,27 +468,24 @@ def angles(matrix: Floats) -> Floats:
     return np.tril(np.arctan2(np.sqrt(padded), root), -1)
 
 
-def _logit(share: Floats) -> Floats:
-    return logit(np.clip(share, 0.02, 1 - 1e-9))
+def _exchangeable_angles(m: int, correlation: float) -> Floats:
+    return np.arctanh(correlation / (1 + np.triu_indices(m, 1)[0] * correlation))
 
 
-def _typical(matrix: Floats) -> Floats:
-    """The logit of the mean correlation."""
-    return _logit(matrix[np.triu_indices(len(matrix), 1)].mean(keepdims=True))
+def _spread_out(m: int, rank: int) -> Floats:
+    """Points of unit spread, no two of which coincide."""
+    return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(m) + 0.5, np.arange(1, min(rank, m - 1) + 1)) / m)
 
 
-def _spread(similarity: Floats, rank: int) -> Floats:
-    """Points of unit spread along the leading axes of a centred similarity matrix, never coinciding."""
-    m = len(similarity)
-    waves = np.cos(np.pi * np.outer(np.arange(m) + 0.5, np.arange(1, rank + 1)) / m)
-    tie_breaker = 1e-6 * np.trace(similarity) * waves @ waves.T
-    return np.linalg.eigh(similarity + tie_breaker)[1][:, : -rank - 1 : -1] * np.sqrt(m)
-
-
-def _unrotated(points: Floats) -> Floats:
-    """The points, turned so that point k has only k coordinates, column by column."""
-    upper = np.linalg.qr(points.T).R
-    return upper[np.triu_indices(upper.shape[0], m=upper.shape[1])]
+def _points(points: Floats, count: str) -> Part:
+    """It defines `points_#`, which start at `points`, turned so that point k has only k coordinates."""
+    rank = points.shape[1]
+    coordinates = np.linalg.qr(points.T).R[np.triu_indices(rank, m=len(points))]
+    return Part(
+        data={"int rank_#;": rank, "int n_coordinates_#;": len(coordinates)},
+        parameters={"vector[n_coordinates_#] coordinates_#;": coordinates},
+        transformed=f"matrix[{count}, rank_#] points_# = unrotated(coordinates_#, {count}, rank_#);",
+    )
 
 
 def _rising_numbers(levels: Sequence[Level]) -> bool:

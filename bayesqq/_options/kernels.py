@@ -1,9 +1,10 @@
 """Correlation functions of the quantitative inputs.
 
 Each is a function of one distance, the sum over inputs of roughness * |difference|^power.
-stan/functions/kernels.stan holds the same formulas for fitting.
+To add one, write its formula here and, under the same name, in stan/functions/kernels.stan.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
+from bayesqq._stan import Part
 from bayesqq._types import Floats
 
 _SPREADS = np.array([1.0, 1.0, 1.7, 3.0])
@@ -18,7 +20,11 @@ _SPREADS = np.array([1.0, 1.0, 1.7, 3.0])
 
 @dataclass(frozen=True)
 class PowerExponential:
-    """The kernel exp(-sum of roughness * |difference|^p), for p in (0, 2]. With no `p`, it is estimated."""
+    """The kernel `exp(-sum of roughness * |difference|^p)`.
+
+    Args:
+        p: the power, in (0, 2]. 2 is the Gaussian kernel, and a lower one is rougher. With none, it is estimated.
+    """
 
     p: float | None = None
 
@@ -27,19 +33,49 @@ class PowerExponential:
             raise InputError(f"PowerExponential({self.p}) is not a valid kernel. Use a power of at most 2.")
 
 
+def power_exponential(distance: Floats) -> Floats:
+    return np.exp(np.negative(distance, out=distance), out=distance)
+
+
+def matern32(distance: Floats) -> Floats:
+    r = np.sqrt(3 * distance)
+    return (1 + r) * np.exp(-r)
+
+
+def matern52(distance: Floats) -> Floats:
+    r = np.sqrt(5 * distance)
+    return (1 + r + r * r / 3) * np.exp(-r)
+
+
 @dataclass(frozen=True)
 class Kernel:
     name: str
-    family: int  # its number in Stan
+    formula: Callable[[Floats], Floats]
     power: float | None  # None is estimated
+    spectrum_dof: int | None = None  # with the power 2, its spectrum is Student's t, or with None normal
 
     def correlation(self, a: Floats, b: Floats, roughness: Floats, power: float) -> Floats:
         """The correlations between the rows of `a` and the rows of `b`."""
-        distance = _distance(a, b, roughness, power)
-        if self.family == 1:
-            return np.exp(np.negative(distance, out=distance), out=distance)
-        r = np.sqrt((2 * self.family - 1) * distance)
-        return (1 + r if self.family == 2 else 1 + r + r * r / 3) * np.exp(-r)
+        return self.formula(_distance(a, b, roughness, power))
+
+    def part(self, x: str, *, is_data: bool) -> Part:
+        """It defines `separation`: |difference|^power, for each pair of the rows of `x`."""
+        named: dict[float | None, str] = {2: "square({})", 1: "abs({})"}
+        line = named.get(self.power, "powers({}, power)").format(f"differences({x}, pairs)")
+        line = f"matrix[n_pairs, n_inputs] separation = {line};"
+        part = Part(prepared=line) if is_data and self.power else Part(covariance=line)
+        if self.power is not None:
+            return part if self.power in named else part + Part(data={"real power;": self.power})
+        return part + Part(
+            parameters={"real logit_power;": 2.0},
+            transformed="real power = 2 * inv_logit(logit_power);",
+            priors="logit_power ~ logit_beta(4, 1);",
+            labels={"logit_power": ["the power"]},
+        )
+
+    def call(self, distance: str) -> str:
+        """Its Stan function, of a vector of distances."""
+        return f"{self.formula.__name__}({distance})"
 
     def frequencies(
         self, count: int, roughness: Floats, power: float, rng: np.random.Generator
@@ -56,19 +92,19 @@ class Kernel:
         normal = np.resize(_SPREADS, count)[:, None] * rng.standard_normal(shape)
         squares = (normal**2).sum(axis=1, keepdims=True)
         log_ratios = 0.5 * squares * (1 - _SPREADS**-2) - len(roughness) * np.log(_SPREADS)
-        dof = 2 * self.family - 1
-        scale = 2.0 if self.family == 1 else dof / rng.chisquare(dof, (count, 1))
+        dof = self.spectrum_dof
+        scale = 2.0 if dof is None else dof / rng.chisquare(dof, (count, 1))
         return np.sqrt(scale * roughness) * normal, 1 / np.exp(log_ratios.clip(max=500)).mean(axis=1)
 
 
 KERNELS = {
     kernel.name: kernel
     for kernel in (
-        Kernel("gaussian", 1, 2.0),
-        Kernel("matern52", 3, 2.0),
-        Kernel("matern32", 2, 2.0),
-        Kernel("exponential", 1, 1.0),
-        Kernel("power_exponential", 1, None),
+        Kernel("gaussian", power_exponential, 2.0),
+        Kernel("matern52", matern52, 2.0, 5),
+        Kernel("matern32", matern32, 2.0, 3),
+        Kernel("exponential", power_exponential, 1.0),
+        Kernel("power_exponential", power_exponential, None),
     )
 }
 
@@ -78,7 +114,7 @@ def resolve_kernel(kernel: str | PowerExponential) -> Kernel:
         return KERNELS[checks.choice("kernel", kernel, KERNELS, also="qq.PowerExponential(p)")]
     if kernel.p is None:
         return KERNELS["power_exponential"]
-    return Kernel(f"power exponential, p = {kernel.p:g}", 1, float(kernel.p))
+    return Kernel(f"power exponential, p = {kernel.p:g}", power_exponential, float(kernel.p))
 
 
 def _distance(a: Floats, b: Floats, roughness: Floats, power: float) -> Floats:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesqq import _checks as checks
+from bayesqq._encoding import Mentions
 from bayesqq._options import correlations, kernels, noise, priors
 
 
@@ -20,15 +22,29 @@ class Options:
     kernel: str | kernels.PowerExponential
     mean: str
     noise: noise.NoiseOption
+    transform: str
+    limits: Any
     normalize: bool
     bounds: Mapping[str, tuple[float, float]] | None
     priors: priors.Priors | str | None
+    approximation: str
     jitter: float | str
     engine: str
     missing: str
 
     def as_keywords(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def mentions(correlation: Any, option: noise.NoiseOption, chosen: Any, bounds: Any, mean: Any) -> Mentions:
+    """From a model's options, before they are checked. `chosen` is its priors."""
+
+    def keys(*values: Any) -> list[str]:
+        return [str(key) for value in values if isinstance(value, Mapping) for key in value]
+
+    factors = keys(correlation, getattr(chosen, "correlation", None))
+    factors += map(str, checks.names(getattr(option, "by", ())))
+    return Mentions(factors, keys(bounds, getattr(chosen, "roughness", None)), str(mean))
 
 
 # The only classes that loading may build.

@@ -10,7 +10,12 @@ from bayesqq._errors import InputError
 
 @dataclass(frozen=True)
 class LogNormal:
-    """A positive quantity whose logarithm is normal, with mean `mu` and standard deviation `sigma`."""
+    """A positive quantity whose logarithm is normal, for a roughness or the noise.
+
+    Args:
+        mu: the logarithm's mean.
+        sigma: the logarithm's standard deviation.
+    """
 
     mu: float
     sigma: float
@@ -22,7 +27,12 @@ class LogNormal:
 
 @dataclass(frozen=True)
 class Gamma:
-    """A density proportional to x^(shape - 1) exp(-rate x)."""
+    """A density proportional to x^(shape - 1) exp(-rate x), for a roughness.
+
+    Args:
+        shape: a positive number. A greater one makes the prior firmer.
+        rate: a positive number. The mean is shape / rate.
+    """
 
     shape: float
     rate: float
@@ -34,7 +44,12 @@ class Gamma:
 
 @dataclass(frozen=True)
 class InverseGamma:
-    """A density proportional to x^(-shape - 1) exp(-scale / x)."""
+    """A density proportional to x^(-shape - 1) exp(-scale / x), for the process's variance.
+
+    Args:
+        shape: a positive number. A greater one makes the prior firmer.
+        scale: in the response's squared units. The mode is scale / (shape + 1).
+    """
 
     shape: float
     scale: float
@@ -46,9 +61,11 @@ class InverseGamma:
 
 @dataclass(frozen=True)
 class ConjugateNormal:
-    """Independent normal coefficients about `mean`, with `ratio` times the process's variance.
+    """Independent normal priors on the trend's coefficients.
 
-    `mean` is one number for every term of the trend, or a mapping from terms to numbers (0 for the rest).
+    Args:
+        mean: one number for every term of the trend, or a mapping from terms to numbers (0 for the rest).
+        ratio: each coefficient's variance, over the process's variance.
     """
 
     mean: float | Mapping[str, float]
@@ -62,7 +79,11 @@ class ConjugateNormal:
 
 @dataclass(frozen=True)
 class LKJ:
-    """A density on correlation matrices proportional to det^(eta - 1). With eta = 1 it is uniform."""
+    """A density on correlation matrices proportional to det^(eta - 1).
+
+    Args:
+        eta: 1 is uniform over the matrices, and a greater one draws the correlations toward zero.
+    """
 
     eta: float = 1.0
 
@@ -74,12 +95,18 @@ class LKJ:
 class Priors:
     """The priors of a model. Whatever is left as None keeps its default, which scales to the data.
 
-    Attributes:
+    Args:
         roughness: for inputs scaled to run from 0 to 1; one for all, or a mapping by input.
         variance: of the process, in the response's squared units.
         beta: on the trend's coefficients, in the user's units.
         noise: on the ratio of an estimated noise variance to the process's variance.
         correlation: on unrestricted level correlations; one for all, or a mapping by factor.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> priors = qq.Priors(roughness=qq.Gamma(2, 0.1), correlation=qq.LKJ(2))
+        >>> qq.examples.qian().model(priors=priors).map(seed=1).converged
+        True
     """
 
     _: KW_ONLY
@@ -97,11 +124,6 @@ class Priors:
         _require("correlation", self.correlation, LKJ, by_name=True)
 
 
-# The roughness is BetaPrime(shape, 1), on a scale that the inputs share. Only exact runs can show that an input does
-# nothing, so they have the heavier tail toward zero or, in an additive model's posterior, a point mass there.
-ROUGHNESS_SCALE, EXACT_SHAPE, USUAL_SHAPE = 20.0, 0.2, 0.5
-IDLE_ODDS = 1.0
-IDLE_ROUGHNESS = 1e-18  # the draws of an idle input are below this, on the unit scale
 DEFAULT_NOISE = LogNormal(-3.0, 3.0)
 DEFAULT_VARIANCE = InverseGamma(0.25, 0.05)  # in units of the variance that the trend leaves
 

@@ -1,20 +1,24 @@
 """Predictions that average over parameter draws, in the response's own units and in bounded memory."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.sparse import csr_array
 
-from bayesqq._design import Design
-from bayesqq._design.repeats import Repeats, find_repeats
 from bayesqq._encoding import Points
 from bayesqq._errors import InputError
 from bayesqq._parallel import one_thread
+from bayesqq._predict.condense import condensed
 from bayesqq._predict.covariance import Located, locate
+from bayesqq._predict.local import EXACT_POINTS, LocalProcess
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.new_noise import NewNoise
 from bayesqq._predict.process import Process
+from bayesqq._problem import Problem
+from bayesqq._problem.repeats import Repeats, find_repeats
 from bayesqq._program import Draws
 from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats, Ints
@@ -22,24 +26,27 @@ from bayesqq._types import Floats, Ints
 JOINT_POINTS = 10_000  # the most distinct points in one set of sample paths
 _BLOCK_VALUES = 1_000_000  # of an array over a block of points
 _CACHED_VALUES = 25_000_000  # of the factorisations that are kept
+_CONDENSED_VALUES = 5_000_000  # points times draws, above which a few weighted draws stand in for all
+_PILOT_POINTS = 480
 _TILE = 24  # blocks are padded to a multiple of this, so that BLAS treats every point alike
 
 
 class Emulator:
     """`with_prior` is False for a maximum-likelihood fit, which ignores a prior on the trend's coefficients."""
 
-    def __init__(self, design: Design, draws: Draws, *, with_prior: bool) -> None:
-        self.design, self.draws, self.with_prior = design, draws, with_prior
+    def __init__(self, problem: Problem, draws: Draws, *, with_prior: bool) -> None:
+        self.problem, self.draws, self.with_prior = problem, draws, with_prior
+        self.is_local = problem.is_approximate and len(problem.y) > EXACT_POINTS
         self._processes: dict[int, Process] = {}
 
     @cached_property
     def data(self) -> Located:
-        return locate(self.design, self.design.points)
+        return locate(self.problem, self.problem.points)
 
     @cached_property
     def used(self) -> Ints:
         """The draws that predictions average over: fewer for a larger design, where each one costs more."""
-        return self.spread(int(np.clip(54_000 // len(self.design.y), 100, 1000)))
+        return self.spread(100 if self.problem.is_adaptive else int(np.clip(54_000 // len(self.problem.y), 100, 1000)))
 
     def spread(self, most: int) -> Ints:
         """At most this many draws, evenly spaced over the chains."""
@@ -50,16 +57,25 @@ class Emulator:
         """Exactly this many draws, in random order, repeating them if need be."""
         return rng.permutation(np.resize(self.spread(min(count, len(self.used))), count))
 
+    @cached_property
+    def few(self) -> "Emulator":
+        """With enough draws for a rough answer."""
+        return self.thinned(8)
+
     def thinned(self, most: int) -> "Emulator":
         """With few enough draws to keep all their factorisations, for a search that asks many times."""
-        count = int(np.clip(_CACHED_VALUES // self.design.sites**2, 1, most))
-        return Emulator(self.design, self.draws[self.spread(count)], with_prior=self.with_prior)
+        count = int(np.clip(_CACHED_VALUES // self.problem.sites**2, 1, most))
+        if count >= len(self.draws):
+            return self
+        return Emulator(self.problem, self.draws[self.spread(count)], with_prior=self.with_prior)
 
     def process(self, draw: int) -> Process:
         if draw in self._processes:
             return self._processes[draw]
-        process = Process(self.design, self.data, self._basis, self.draws[draw], self.with_prior)
-        if not self._processes or (len(self._processes) + 1) * self.design.sites**2 <= _CACHED_VALUES:
+        process = (LocalProcess if self.is_local else Process)(
+            self.problem, self.data, self._basis, self.draws[draw], self.with_prior
+        )
+        if not self._processes or (len(self._processes) + 1) * self.problem.sites**2 <= _CACHED_VALUES:
             self._processes[draw] = process
         return process
 
@@ -76,17 +92,31 @@ class Emulator:
         `noise` is whether to add the noise of a new run, or else its variance at each point.
         `counts` is the number of runs of which each new observation is the mean.
         """
-        n = len(self.design.y)
+        n, counts = len(self.problem.y), np.broadcast_to(counts, len(points))
+
+        def block(rows: slice, draws: Ints) -> tuple[Mixture, Ints]:
+            own = noise[rows] if isinstance(noise, np.ndarray) else noise
+            return self._mixture(points[rows], own, counts[rows], component, draws)
+
+        draws, weights = self.used, None
+        with one_thread():
+            if len(draws) > 100 and len(points) * len(draws) > _CONDENSED_VALUES:
+                chosen, weights = condensed(block(slice(None, None, len(points) // _PILOT_POINTS), draws)[0])
+                draws = draws[chosen]
         # A block is large enough to repay factorising again for the draws that are not cached.
-        size = max(_BLOCK_VALUES // max(n, len(self.used)), min(n, 10 * _BLOCK_VALUES // n), _TILE)
-        counts = np.broadcast_to(counts, len(points))
+        size = max(_BLOCK_VALUES // max(n, len(draws)), min(n, 10 * _BLOCK_VALUES // n), _TILE)
+        if self.is_local and (noise is not True or self.problem.noise.kind == "estimate"):
+            size = _BLOCK_VALUES
+        elif self.is_local:
+            size = _BLOCK_VALUES // 200
         for start in range(0, max(len(points), 1), size):
-            rows = slice(start, start + size)
             with one_thread():
-                mixture = self._mixture(
-                    points[rows], noise[rows] if isinstance(noise, np.ndarray) else noise, counts[rows], component
-                )
-            yield rows, mixture
+                mixture, cell = block(slice(start, start + size), draws)
+            if weights is not None:
+                mixture = replace(mixture, weights=np.broadcast_to(weights, mixture.means.shape))
+            if component is None:
+                mixture = mixture.through(self.problem.link.at(cell, self.draws.transform[draws]))
+            yield slice(start, start + size), mixture
 
     def moments(self, points: Points) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each point."""
@@ -94,19 +124,24 @@ class Emulator:
         return np.concatenate(means), np.concatenate(sds)
 
     def covariances(self, points: Points) -> Iterator[tuple[Floats, Floats]]:
-        """For each draw, the covariance matrix of distinct points, and the noise variance of a new run at each."""
-        located = locate(self.design, points)
+        """For each draw, the covariance matrix of distinct points, and the noise variance of a new run at each.
+
+        Under a transform they are those of its tangent at the mean.
+        """
+        located = locate(self.problem, points)
         weights = self._new_noise.weights(points, located.design_point)
         for process in map(self.process, self.used):
-            noise = self._noise(process, located, True, weights) + process.covariance.jitter(located)
-            yield process.joint(located)[1] * np.outer(located.scale, located.scale), noise * located.scale**2
+            mean, covariance = process.joint(located)
+            noise = self._noise(process, located, mean, True, weights) + process.covariance.white(located)
+            scale = located.scale / _slope(process, located, mean)
+            yield covariance * np.outer(scale, scale), noise * scale**2
 
     def paths(self, points: Points, chosen: Ints, rng: np.random.Generator, *, noise: bool | Floats = False) -> Floats:
         """Joint draws of the response, as (draw, point). Each follows one `chosen` draw of the parameters."""
         if not len(points):
             return np.zeros((len(chosen), 0))
         repeats = distinct_points(points)
-        located, everywhere = locate(self.design, repeats.points), locate(self.design, points)
+        located, everywhere = locate(self.problem, repeats.points), locate(self.problem, points)
         weights = self._new_noise.weights(points, everywhere.design_point) if noise is True else None
         paths = np.empty((len(chosen), len(points)))
         with one_thread():
@@ -114,39 +149,56 @@ class Emulator:
                 process, rows = self.process(int(draw)), chosen == draw
                 mean, covariance = process.joint(located)
                 standard = normal_draws(mean, covariance, int(rows.sum()), rng)[:, repeats.point_of_run]
-                extra = self._noise(process, everywhere, noise, weights)
-                paths[rows] = standard + np.sqrt(extra) * rng.standard_normal(standard.shape)
-        return everywhere.centre + everywhere.scale * paths
+                extra = self._noise(process, everywhere, mean[repeats.point_of_run], noise, weights)
+                scores = self._new_noise.scores(points, len(standard), rng)
+                paths[rows] = process.response(everywhere, standard + np.sqrt(extra) * scores)
+        return paths
 
-    def _mixture(self, points: Points, noise: bool | Floats, counts: Floats, component: int | None) -> Mixture:
+    def _mixture(
+        self, points: Points, noise: bool | Floats, counts: Floats, component: int | None, draws: Ints
+    ) -> tuple[Mixture, Ints]:
+        """On the link's scale, with each point's cell."""
         count = len(points)
-        means, variances = np.empty((count, len(self.used))), np.empty((count, len(self.used)))
+        means, variances = np.empty((2, count, len(draws)))
         if not count:
-            return Mixture(means, variances)
+            return Mixture(means, variances), draws[:0]
         padded = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1)
-        located = locate(self.design, points[padded])
+        located = locate(self.problem, points[padded])
         weights = self._new_noise.weights(points[padded], located.design_point) if noise is True else None
         noise = noise[padded] if isinstance(noise, np.ndarray) else noise
-        for column, draw in enumerate(self.used):
+        for column, draw in enumerate(draws):
             process = self.process(int(draw))
             mean, variance = process.moments(located, component)
             means[:, column] = mean[:count]
-            variances[:, column] = variance[:count] + self._noise(process, located, noise, weights)[:count] / counts
+            variances[:, column] = (
+                variance[:count] + self._noise(process, located, mean, noise, weights)[:count] / counts
+            )
         centre, scale = located.centre[:count, None] * (component is None), located.scale[:count, None]
-        return Mixture(centre + scale * means, scale**2 * variances)
+        return Mixture(centre + scale * means, scale**2 * variances), located.cell[:count]
 
-    def _noise(self, process: Process, points: Located, noise: bool | Floats, weights: Floats | None) -> Floats:
+    def _noise(
+        self, process: Process, points: Located, mean: Floats, noise: bool | Floats, weights: csr_array | None
+    ) -> Floats:
+        """On the standard scale."""
+        if isinstance(noise, np.ndarray):
+            return noise * (_slope(process, points, mean) / points.scale) ** 2
         if weights is None:
-            return noise / points.scale**2
-        return np.einsum("ij,j->i", weights, self.design.noise.of_one_run(process.draw.noise))
+            return np.zeros(len(points))
+        return weights @ self.problem.noise.of_one_run(process.draw.noise)
 
     @cached_property
     def _basis(self) -> TrendBasis:
-        return TrendBasis(self.design)
+        return TrendBasis(self.problem)
 
     @cached_property
     def _new_noise(self) -> NewNoise:
-        return NewNoise(self.design, self.design.noise.of_one_run(self.draws.noise.mean(axis=0)))
+        return NewNoise(self.problem, self.problem.noise.of_one_run(self.draws.noise.mean(axis=0)))
+
+
+def _slope(process: Process, points: Located, standard: Floats) -> Floats:
+    """That of the transform, at these values of the process."""
+    link = process.problem.link.at(points.cell, process.draw.transform)
+    return np.exp(link.log_slope(link.unlimited(points.centre + points.scale * standard)))
 
 
 def distinct_points(points: Points) -> Repeats:

@@ -1,16 +1,19 @@
-"""A predictive distribution: at each point, a mixture of one normal for each parameter draw."""
+"""A predictive distribution: at each point, a mixture of one normal for each parameter draw, seen through a link."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtr, ndtri
 
 from bayesqq import _checks as checks
+from bayesqq._problem.transform import Link
 from bayesqq._types import Floats, Ints
 
 _TINY = 1e-150
+_legendre = cache(np.polynomial.legendre.leggauss)
+_FAR = 7.0  # standard deviations, beyond which a normal is taken to have no mass
 
 
 @dataclass(frozen=True)
@@ -21,60 +24,162 @@ class Mixture:
     variances: Floats
     weights: Floats | None = None
 
+    def through(self, link: Link) -> "Mixture":
+        """The response's distribution, if this is on the link's scale. The link's arrays are (draw, point)."""
+        if link.is_plain:
+            return self
+        return Linked(
+            self.means, self.variances, self.weights, link=link.mapped(lambda values: np.atleast_2d(values).T)
+        )
+
     @cached_property
     def mean(self) -> Floats:
-        return self.means[:, 0] + self._average(self.means - self.means[:, :1])
+        means = self._moments[0]
+        return means[:, 0] + self._average(means - means[:, :1])
 
     @cached_property
     def sd(self) -> Floats:
-        return np.sqrt(self._average(self.variances + (self.means - self.mean[:, None]) ** 2))
+        means, variances = self._moments
+        return np.sqrt(self._average(variances + (means - self.mean[:, None]) ** 2))
 
     def summary(self, level: float) -> dict[str, Floats]:
         tail = (1 - checks.probability("level", level)) / 2
         return {"mean": self.mean, "sd": self.sd, "lower": self.quantile(tail), "upper": self.quantile(1 - tail)}
 
     def quantile(self, probability: float) -> Floats:
-        if self.means.shape[1] == 1 or not len(self.means):
-            return self.mean + self.sd * ndtri(probability)
-        # Cantelli's inequality brackets a quantile of any distribution.
-        bracket = (-1.01 * np.sqrt((1 - probability) / probability), 1.01 * np.sqrt(probability / (1 - probability)))
+        """It lies between the least and the greatest of the draws' own."""
+        own = self.at_scores(ndtri(probability))
+        least, width = own.min(axis=1), np.ptp(own, axis=1)
+        if not width.any():
+            return least
         root = find_root(
-            lambda z, rows: self._standard_cdf(z, rows) - probability,
-            bracket,
-            args=(np.arange(len(self.means)),),
-            tolerances={"xatol": 1e-9},
+            lambda share, rows: self.rows(rows).cdf(least[rows] + share * width[rows]) - probability,
+            (0.0, 1.0),
+            args=(np.arange(len(own)),),
+            tolerances={"xatol": 1e-13, "fatol": 1e-10 * min(probability, 1 - probability)},
         )
-        return self.mean + self.sd * np.nan_to_num(root.x)
+        # With no root between them, the distribution jumps past the probability at a limit.
+        return least + width * np.where(root.status == -1, root.f_bracket[0] < 0, np.nan_to_num(root.x))
+
+    def at_scores(self, scores: Floats | float) -> Floats:
+        """Each draw's response at these standard normal scores."""
+        return self.means + scores * np.sqrt(self.variances)
 
     def cdf(self, y: Floats) -> Floats:
-        return self._average(ndtr((y[:, None] - self.means) / self._sds))
+        return self._average(self.cdfs(y))
+
+    def chance_between(self, lower: float, upper: float) -> Floats:
+        """Strictly between them. Either may be infinite."""
+        ones = np.ones(len(self.means))
+        at_most = self.cdf(np.nextafter(lower, np.inf) * ones) if np.isfinite(lower) else 0 * ones
+        under = self.cdf(np.nextafter(upper, -np.inf) * ones) if np.isfinite(upper) else ones
+        return (under - at_most).clip(0, 1)
+
+    def cdfs(self, y: Floats) -> Floats:
+        """Under each draw."""
+        return ndtr(self._scores(y[:, None]))
+
+    def log_densities(self, y: Floats) -> Floats:
+        """Under each draw."""
+        with np.errstate(over="ignore"):
+            return -0.5 * self._scores(y[:, None]) ** 2 - np.log(self._sds * np.sqrt(2 * np.pi))
 
     def log_density(self, y: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            terms = -0.5 * ((y[:, None] - self.means) / self._sds) ** 2 - np.log(self._sds * np.sqrt(2 * np.pi))
-        return logsumexp(terms, axis=1, b=1 / self.means.shape[1] if self.weights is None else self.weights)
+        weights = 1 / self.means.shape[1] if self.weights is None else self.weights
+        return logsumexp(self.log_densities(y), axis=1, b=weights)
 
     def crps(self, y: Floats) -> Floats:
         """E|X - y| - E|X - X'| / 2, where the second part is the integral of F (1 - F)."""
-        error = y[:, None] - self.means
-        z = np.clip(error / self._sds, -40, 40)
-        distance = error * (2 * ndtr(z) - 1) + self._sds * np.sqrt(2 / np.pi) * np.exp(-0.5 * z * z)
-        nodes, step = np.linspace(-4, 4, 65, retstep=True)
-        rows, spread = np.arange(len(y)), np.zeros(len(y))
-        for node in nodes:
-            below = self._standard_cdf(np.full(len(y), np.sinh(node)), rows)
-            spread += below * (1 - below) * np.cosh(node) * step
-        return self._average(distance) - self.sd * spread
+        nodes, weights = _legendre(64)
+        sd = np.maximum(self.sd, _TINY)
+        ends = np.arcsinh(
+            [(self.at_scores(-_FAR).min(axis=1) - self.mean) / sd, (self.at_scores(_FAR).max(axis=1) - self.mean) / sd]
+        )
+        spread = np.zeros(len(y))
+        for node, weight in zip(nodes, weights, strict=True):
+            place = ends.mean(axis=0) + node * (ends[1] - ends[0]) / 2
+            below = self.cdf(self.mean + sd * np.sinh(place))
+            spread += weight * below * (1 - below) * np.cosh(place)
+        return self._average(self._distances(y[:, None])) - sd * spread * (ends[1] - ends[0]) / 2
+
+    @property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self.means, self.variances
 
     @cached_property
     def _sds(self) -> Floats:
         return np.maximum(np.sqrt(self.variances), _TINY)
 
-    def _standard_cdf(self, z: Floats, rows: Ints) -> Floats:
-        """The probability below mean + z sd, at some of the points."""
-        offset = (self.mean[rows, None] - self.means[rows]) + (z * self.sd[rows])[:, None]
-        below = ndtr(offset / self._sds[rows])
-        return below.mean(axis=1) if self.weights is None else (below * self.weights[rows]).sum(axis=1)
+    def _scores(self, y: Floats) -> Floats:
+        return (y - self.means) / self._sds
+
+    def _distances(self, y: Floats) -> Floats:
+        """Each draw's E|X - y|."""
+        z = np.clip(self._scores(y), -40, 40)
+        return (y - self.means) * (2 * ndtr(z) - 1) + self._sds * np.sqrt(2 / np.pi) * np.exp(-0.5 * z * z)
+
+    def rows(self, rows: Ints) -> "Mixture":
+        return Mixture(self.means[rows], self.variances[rows], None if self.weights is None else self.weights[rows])
 
     def _average(self, values: Floats) -> Floats:
         return values.mean(axis=1) if self.weights is None else (values * self.weights).sum(axis=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linked(Mixture):
+    """What would pass a limit lies on it. The density there is taken as if there were no limit."""
+
+    link: Link
+
+    @cached_property
+    def mean(self) -> Floats:
+        return np.clip(self._average(self._moments[0]), self.link.lower[:, 0], self.link.upper[:, 0])
+
+    def quantile(self, probability: float) -> Floats:
+        return np.clip(super().quantile(probability), self.link.lower[:, 0], self.link.upper[:, 0])
+
+    def at_scores(self, scores: Floats | float) -> Floats:
+        return self.link.response(super().at_scores(scores))
+
+    def cdf(self, y: Floats) -> Floats:
+        """At the upper limit, that of the values below it."""
+        return np.where(y < self.link.lower[:, 0], 0, np.where(y > self.link.upper[:, 0], 1, super().cdf(y)))
+
+    def log_densities(self, y: Floats) -> Floats:
+        return super().log_densities(y) + self.link.log_slope(y[:, None])
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self._moments_above(self.link.lower)
+
+    def _moments_above(self, floor: Floats) -> tuple[Floats, Floats]:
+        """Each draw's mean and variance of max(X, floor), by quadrature between the kinks."""
+        link = replace(self.link, lower=np.clip(floor, self.link.lower, self.link.upper))
+        low, high = (self._scores(limit).clip(-_FAR, _FAR) for limit in (link.lower, link.upper))
+        kink = self._scores(link.kink).clip(low, high)
+        median, sds = link.response(self.means), np.sqrt(self.variances)
+        first, second = np.zeros((2, *self.means.shape))
+        places = _rule(kink, high, 32) + (_rule(low, kink, 6) if (kink > low).any() else [])
+        masses = [(z, width * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)) for z, width in places]
+        for z, mass in [(low, ndtr(low)), *masses, (high, ndtr(-high))]:
+            departure = link.response(self.means + z * sds) - median
+            first += mass * departure
+            second += mass * departure**2
+        return median + first, np.maximum(second - first**2, 0)
+
+    def _scores(self, y: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return super()._scores(self.link.latent(y))
+
+    def _distances(self, y: Floats) -> Floats:
+        return 2 * np.maximum(self._moments_above(y)[0], y) - self._moments[0] - y
+
+    def rows(self, rows: Ints) -> "Mixture":
+        some = super().rows(rows)
+        return Linked(some.means, some.variances, some.weights, link=self.link.mapped(lambda values: values[rows]))
+
+
+def _rule(low: Floats, high: Floats, count: int) -> list[tuple[Floats, Floats]]:
+    """Gauss and Legendre's nodes between two ends, each with its weight."""
+    half = (high - low) / 2
+    return [(low + half * (1 + node), weight * half) for node, weight in zip(*_legendre(count), strict=True)]

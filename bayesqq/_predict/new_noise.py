@@ -3,16 +3,21 @@
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from bayesqq._design import Design
 from bayesqq._encoding import Points
+from bayesqq._predict.covariance import root
+from bayesqq._problem import Problem
+from bayesqq._problem.repeats import find_settings
 from bayesqq._types import Floats, Ints
 
 _BANDWIDTHS = np.geomspace(0.02, 5, 12)
 _LEVEL_GAPS = (0.0, 0.3, 100.0)  # how far apart different levels are, in ranges of an input
 _TRIAL_POINTS = 500
+_SMOOTHED_POINTS = 6_000  # of a larger design, evenly spaced
 
 
 class NewNoise:
@@ -20,38 +25,65 @@ class NewNoise:
     with the bandwidth that best predicts each design point's from the others'.
     """
 
-    def __init__(self, design: Design, typical: Floats) -> None:
-        self.design, self.typical = design, typical
+    def __init__(self, problem: Problem, typical: Floats) -> None:
+        self.problem, self.typical = problem, typical
+        self._used = np.arange(len(typical))[:: 1 + (len(typical) - 1) // _SMOOTHED_POINTS]
 
-    def weights(self, points: Points, design_point: Ints) -> Floats:
+    def weights(self, points: Points, design_point: Ints) -> csr_array:
         """(point, design point). `design_point` is the one that each point coincides with, or -1."""
-        noise = self.design.noise
+        noise, shape = self.problem.noise, (len(points), len(self.typical))
         if noise.kind in ("none", "estimate"):
             why = "Its noise is unknown. Estimate one variance for all levels, or use noise=False."
             cell = noise.cells.require(points, why) if noise.kind == "estimate" else np.zeros(len(points), dtype=int)
-            weights = (cell[:, None] == noise.group).astype(float)
-            return weights / weights.sum(axis=1, keepdims=True)
+            first = np.unique(noise.group, return_index=True)[1]
+            return csr_array((np.ones(len(points)), (np.arange(len(points)), first[cell])), shape)
         weights = softmax(-self._distance(points, *self._smoothing), axis=1)
-        at_run = design_point >= 0
-        weights[at_run] = design_point[at_run, None] == np.arange(len(self.typical))
-        return weights
+        at_run = np.flatnonzero(design_point >= 0)
+        weights[at_run] = 0
+        rows, columns = np.nonzero(weights > 1e-16)
+        values = np.append(weights[rows, columns], np.ones(len(at_run)))
+        return csr_array(
+            (values, (np.append(rows, at_run), np.append(self._used[columns], design_point[at_run]))), shape
+        )
+
+    def scores(self, points: Points, count: int, rng: np.random.Generator) -> Floats:
+        """Standard normal draws, as (draw, point). The responses at one setting are those of one new replication."""
+        schema, shared = self.problem.schema, self.problem.noise.correlation
+        if shared is None or len(schema.responses) == 1:
+            return rng.standard_normal((count, len(points)))
+        setting, response = find_settings(schema, points), schema.response_of(points)
+        turn = pd.Series(setting).groupby([setting, response]).cumcount()  # a repeated row is another replication
+        replication = np.unique(np.column_stack([setting, turn]), axis=0, return_inverse=True)[1]
+        scores = rng.standard_normal((count, replication.max() + 1, len(schema.responses)))
+        return np.asarray((scores @ self._between_responses.T)[:, replication, response])
+
+    @cached_property
+    def _between_responses(self) -> Floats:
+        """The root of the mean correlation between the responses' noises at one setting."""
+        problem = self.problem
+        setting = find_settings(problem.schema, problem.points)
+        member = np.eye(len(problem.schema.responses))[problem.points.z[:, -1]]
+        same = setting[:, None] == setting
+        factor = root(member.T @ (same * problem.noise.correlation) @ member / (member.T @ same @ member).clip(1))
+        return np.asarray(factor / np.linalg.norm(factor, axis=1, keepdims=True))
 
     @cached_property
     def _smoothing(self) -> tuple[float, float]:
-        rows = np.arange(len(self.typical))[:: 1 + len(self.typical) // _TRIAL_POINTS]
+        typical = self.typical[self._used]
+        rows = np.arange(len(typical))[:: 1 + len(typical) // _TRIAL_POINTS]
 
         def loss(smoothing: tuple[float, float]) -> float:
-            distance = self._distance(self.design.points[rows], *smoothing)
+            distance = self._distance(self.problem.points[self._used[rows]], *smoothing)
             distance[np.arange(len(rows)), rows] = np.inf
-            predicted = softmax(-distance, axis=1) @ self.typical + 1e-300
-            return float(np.sum(np.log(predicted) + self.typical[rows] / predicted))
+            predicted = softmax(-distance, axis=1) @ typical + 1e-300
+            return float(np.sum(np.log(predicted) + typical[rows] / predicted))
 
         return min(((width, gap) for width in _BANDWIDTHS[::-1] for gap in _LEVEL_GAPS), key=loss)
 
     def _distance(self, points: Points, bandwidth: float, level_gap: float) -> Floats:
-        known = self.design.points
+        known = self.problem.points[self._used]
         distance = cdist(points.x, known.x, "sqeuclidean") if known.x.size else np.zeros((len(points), len(known)))
         for j in range(known.z.shape[1]):
-            gap = max(_LEVEL_GAPS) if j in self.design.noise.cells.columns else level_gap
+            gap = max(_LEVEL_GAPS) if j in self.problem.noise.cells.columns else level_gap
             distance += gap**2 * (points.z[:, j, None] != known.z[:, j])
         return distance / bandwidth**2

@@ -5,9 +5,9 @@ The trend's coefficients are integrated out, so every variance includes their un
 
 import numpy as np
 
-from bayesqq._design import Design
-from bayesqq._predict.covariance import Covariance, Located
+from bayesqq._predict.covariance import Covariance, Located, of_levels, root
 from bayesqq._predict.solvers import Dense, Kronecker
+from bayesqq._problem import Problem
 from bayesqq._program import Draws
 from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats, Ints
@@ -16,16 +16,32 @@ _ROUNDING = 1e-18  # of the variance
 
 
 class Process:
-    """`data` is the design's own points, located. `with_prior` applies a conjugate prior on the coefficients."""
+    """`data` is the design's own points, located. `with_prior` applies a conjugate prior on the coefficients.
 
-    def __init__(self, design: Design, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool) -> None:
-        self.design, self.data, self.basis, self.draw = design, data, basis, draw
-        self.covariance = Covariance(design, draw)
-        self.noise_of_means = design.noise.of_one_run(draw.noise) / design.noise.count
+    With `rows`, which are in order, it is given those points alone.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        data: Located,
+        basis: TrendBasis,
+        draw: Draws,
+        with_prior: bool,
+        rows: Ints | None = None,
+    ) -> None:
+        self.rows = np.arange(len(data)) if rows is None else rows
+        self.problem, self.all_data, self.data, self.basis, self.draw = problem, data, data[self.rows], basis, draw
+        self.covariance, data = Covariance(problem, draw), self.data
+        self.noise_of_means = problem.noise.of_one_run(draw.noise) / problem.noise.count  # of every point
+        self.y = problem.standard_response(draw.transform)  # likewise
+        self._nugget = self.covariance.white(data) + self.noise_of_means[self.rows]
         self.solver = self._factorise()
 
         # Generalised least squares, as ordinary least squares on whitened columns.
-        whitened = self.solver.whiten(basis.columns * np.append(np.ones(basis.size), basis.scale))
+        whitened = self.solver.whiten(
+            np.column_stack([basis.columns[self.rows], self.y[self.rows] - data.regressors @ basis.shift])
+        )
         self._trend, response = whitened[:, :-1], whitened[:, -1]
         if with_prior and len(basis.prior_rows):
             sd = np.sqrt(self.covariance.variance(data)[np.abs(data.regressors).argmax(axis=0)])
@@ -42,18 +58,18 @@ class Process:
         """The mean and variance at each point, of the whole process or of one component without the trend."""
         mean, explained, unexplained = self.project(points, component)
         if component is None:
-            prior = self.covariance.variance(points) + self.covariance.jitter(points)
+            prior: Floats = self.covariance.variance(points) + self.covariance.white(points)
         else:
-            prior = self.draw.variance[component]
+            prior = self.covariance.own_variance(points, component)
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
-        # Only a run at that very point removes the jitter's own variance, and it leaves the error of rounding.
-        jitter = self.covariance.jitter(points) * (points.design_point < 0) * (component is None)
-        return mean, np.maximum(variance, jitter + _ROUNDING * prior)
+        # Only a run at that very point removes the white noise's variance, and it leaves the error of rounding.
+        white = (self.covariance.white(points) - self.covariance.revealed(points)) * (component is None)
+        return mean, np.maximum(variance, white + _ROUNDING * prior)
 
     def joint(self, points: Located) -> tuple[Floats, Floats]:
         """The mean and the covariance matrix of distinct points."""
         mean, explained, unexplained = self.project(points)
-        prior = self.covariance.between(points, points) + np.diag(self.covariance.jitter(points))
+        prior = self.covariance.between(points, points) + np.diag(self.covariance.white(points))
         return mean, prior - explained.T @ explained + unexplained.T @ unexplained
 
     def project(self, points: Located, component: int | None = None) -> tuple[Floats, Floats, Floats]:
@@ -61,7 +77,7 @@ class Process:
         if component is None:
             cross, regressors = self.cross(points), points.regressors
         else:
-            cross, regressors = (self.covariance.of_component(component, points, self.data), 0 * points.regressors)
+            cross, regressors = self.covariance.between(points, self.data, component), 0 * points.regressors
         explained = self.solver.whiten(cross.T)
         # Sums along one point's row, so that a point's result does not depend on what else is asked.
         mean = (regressors * self.beta).sum(axis=1) + np.einsum("ji,i->j", explained.T, self._residual)
@@ -69,13 +85,14 @@ class Process:
         return mean, explained, unexplained
 
     def weights(self) -> Floats:
-        """K^-1 (y - trend): the mean is the trend, plus covariances with the design points times these."""
+        """K^-1 (y - trend): the mean is the trend, plus covariances with its points times these."""
         return self.solver.whiten_transposed(self._residual[:, None])[:, 0]
 
     def correction(self, prior_at_data: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Coefficients and weights that turn a path from the prior into a departure from the mean (Matheron's rule)."""
-        sd = np.sqrt(self.covariance.jitter(self.data) + self.noise_of_means)
-        observed = prior_at_data + sd * rng.standard_normal(len(sd))
+        scores, shared = rng.standard_normal(len(self._nugget)), self._shared_noise()
+        noise = np.sqrt(self._nugget) * scores if shared is None else root(shared + np.diag(self._nugget)) @ scores
+        observed = prior_at_data + noise
         coefficients = self._trend_root @ rng.standard_normal(self.basis.size)
         whitened = self.solver.whiten(observed[:, None]) + (self._trend @ coefficients)[:, None]
         return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)[:, 0]
@@ -83,9 +100,19 @@ class Process:
     def cross(self, points: Located) -> Floats:
         """The prior covariances of `points` with the design points."""
         cross = self.covariance.between(points, self.data)
-        at_run = np.flatnonzero(points.design_point >= 0)
-        cross[at_run, points.design_point[at_run]] += self.covariance.jitter(points)[at_run]
+        place, revealed = self._coinciding(points)
+        cross[np.arange(len(points)), place] += revealed
         return cross
+
+    def cross_times(self, points: Located, weights: Floats) -> Floats:
+        """`cross(points) @ weights`."""
+        place, revealed = self._coinciding(points)
+        return self.covariance.times(points, self.data, weights) + (weights[place].T * revealed).T
+
+    def response(self, points: Located, standard: Floats) -> Floats:
+        """The process's values at some points, on the last axis, as the response in its own units."""
+        link = self.problem.link.at(points.cell, self.draw.transform)
+        return link.response(points.centre + points.scale * standard)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The mean and variance of each design point's mean response, noise included, given all the others.
@@ -96,25 +123,50 @@ class Process:
         precision = inverse - (self.solver.whiten_transposed(self._trend @ self._trend_root) ** 2).sum(axis=1)
         with np.errstate(divide="ignore"):
             variance = 1 / np.where(precision > 1e-10 * inverse, precision, 0)
-        return self.design.y - self.weights() * np.where(np.isfinite(variance), variance, np.nan), variance
+        return self.y[self.rows] - self.weights() * np.where(np.isfinite(variance), variance, np.nan), variance
 
-    def scores_left_out(self, points: Ints) -> Floats:
-        """The standardised errors of some design points, predicted together from the rest at the fitted trend."""
+    def surprises(self) -> Floats:
+        """Standardised leave-one-out errors."""
+        mean, variance = Process.leave_one_out(self)
+        return (self.y[self.rows] - mean) / np.sqrt(variance)
+
+    def left_out(self, points: Ints) -> tuple[Floats, Floats]:
+        """As `leave_one_out`, for some design points that are left out together."""
         indicators = np.zeros((len(self._residual), len(points)))
         indicators[points, np.arange(len(points))] = 1
-        root = np.linalg.pinv(self.solver.whiten(indicators), rtol=0)  # of their covariance given the rest
-        return root @ self._residual / np.linalg.norm(root, axis=1)
+        whitened, trend = self.solver.whiten(indicators), self._trend @ self._trend_root
+        whitened -= trend @ (trend.T @ whitened)
+        root = np.linalg.pinv(whitened, rtol=0)  # of their covariance given the rest
+        return self.y[self.rows[points]] - root @ self._residual, (root**2).sum(axis=1)
 
     def log_likelihood(self) -> float:
         """Of the design points' mean responses, at the fitted coefficients."""
         n = len(self._residual)
         return -0.5 * float(n * np.log(2 * np.pi) + self.solver.log_determinant + self._residual @ self._residual)
 
+    def log_density(self, points: Ints, count: int) -> float:
+        """Of the last `count` of some design points, given the others, at the fitted coefficients."""
+        data = self.all_data[points]
+        nugget = self.covariance.white(data) + self.noise_of_means[points]
+        solver = Dense(self.covariance.between(data, data, is_lower=True), nugget)
+        scores = solver.whiten((self.y[points] - data.regressors @ self.draw.beta)[:, None])[-count:, 0]
+        return -float(np.log(np.sqrt(2 * np.pi) * solver.root.diagonal()[-count:]).sum() + scores @ scores / 2)
+
+    def _coinciding(self, points: Located) -> tuple[Ints, Floats]:
+        """The place among its own of each point that is one of them, and the white noise that the two share."""
+        place = np.searchsorted(self.rows, points.design_point).clip(max=len(self.rows) - 1)
+        return place, self.covariance.revealed(points) * (self.rows[place] == points.design_point)
+
+    def _shared_noise(self) -> Floats | None:
+        """The noise's covariances off the diagonal, if it has any."""
+        correlation, sd = self.problem.noise.correlation_among(self.rows), np.sqrt(self.noise_of_means[self.rows])
+        return None if correlation is None else (correlation - np.eye(len(sd))) * np.outer(sd, sd)
+
     def _factorise(self) -> Dense | Kronecker:
-        data, sites = self.data, self.design.sites
-        nugget = self.covariance.jitter(data) + self.noise_of_means
-        if sites == len(data):
-            return Dense(self.covariance.between(data, data) + np.diag(nugget))
-        rows = tuple(row[::sites] for row in data.rows)
-        kernel = self.covariance.kernel(0, data.x[:sites], data.x[:sites])
-        return Kronecker(self.covariance.of_levels(0, rows, rows), kernel, nugget[0])
+        data, sites, nugget = self.data, self.problem.sites, self._nugget
+        if sites >= len(data):
+            covariance, shared = self.covariance.between(data, data, is_lower=True), self._shared_noise()
+            return Dense(covariance if shared is None else covariance + shared, nugget)
+        rows, (piece,) = [row[::sites] for row in data.rows], self.covariance.pieces
+        kernel = self.covariance.kernel(piece, data.x[:sites], data.x[:sites])
+        return Kronecker(of_levels(piece, rows, rows), kernel, nugget[0])

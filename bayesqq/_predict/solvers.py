@@ -8,10 +8,10 @@ from bayesqq._types import Floats
 
 
 class Dense:
-    """W is the inverse of the Cholesky factor."""
+    """W is the inverse of the Cholesky factor of the lower triangle of `covariance`, plus a diagonal."""
 
-    def __init__(self, covariance: Floats) -> None:
-        self.root = _cholesky(covariance)
+    def __init__(self, covariance: Floats, nugget: Floats) -> None:
+        self.root = _cholesky(covariance, covariance.diagonal() + nugget)
         self.log_determinant = 2 * float(np.log(self.root.diagonal()).sum())
 
     def whiten(self, columns: Floats) -> Floats:
@@ -45,11 +45,12 @@ class Kronecker:
         return (self.levels**2 @ (1 / self.spectrum) @ (self.sites**2).T).ravel()
 
 
-def _cholesky(covariance: Floats) -> Floats:
+def _cholesky(covariance: Floats, diagonal: Floats) -> Floats:
     """A matrix that Stan only just factorised can fail here by rounding, so a rounding error's worth is added."""
     for allowance in (0, 1e-15, 1e-14, 1e-13, 1e-12):
+        np.fill_diagonal(covariance, diagonal * (1 + allowance))
         try:
-            return cholesky(covariance + np.diag(allowance * covariance.diagonal()), lower=True, check_finite=False)
+            return cholesky(covariance, lower=True, check_finite=False)
         except LinAlgError:
             continue
     raise InputError("The covariance matrix is singular at the fitted parameters. Refit with a larger jitter.")

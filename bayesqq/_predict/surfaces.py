@@ -4,61 +4,76 @@ Each is a path from the prior, built of random waves, and corrected to agree wit
 the number of points, where an exact joint draw's is cubic.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from bayesqq._design import Design
 from bayesqq._encoding import Points
-from bayesqq._predict.covariance import Covariance, Located, locate
+from bayesqq._predict.covariance import Covariance, Located, locate, root
 from bayesqq._predict.process import Process
+from bayesqq._problem import Problem
 from bayesqq._types import Floats
 
-_WAVES = 192  # in each component
-_BLOCK = 4096  # points
+_WAVES = 192  # in each piece
+_BLOCK_VALUES = 4_000_000  # points, times waves or surfaces
 
 
 class PriorPath:
     """A random function whose covariance is the prior's."""
 
     def __init__(self, covariance: Covariance, rng: np.random.Generator) -> None:
-        self.design, draw = covariance.design, covariance.draw
-        roots = [vectors * np.sqrt(values.clip(0)) for values, vectors in map(np.linalg.eigh, draw.correlations)]
-        self.waves = []
-        for c, component in enumerate(self.design.components):
-            frequencies, weights = self.design.kernel.frequencies(_WAVES, draw.roughness[c], float(draw.power[c]), rng)
-            by_level = {k: roots[k] @ rng.standard_normal((len(roots[k]), _WAVES)) for k in component.terms}
-            heights = np.sqrt(2 * draw.variance[c] * weights / _WAVES)
-            self.waves.append((frequencies.T, rng.uniform(0, 2 * np.pi, _WAVES), heights, by_level))
+        self.covariance, self.waves = covariance, []
+        for piece in covariance.pieces:
+            power = float(covariance.draw.power[piece.component])
+            frequencies, weights = covariance.problem.kernel.frequencies(_WAVES, piece.roughness, power, rng)
+            by_level = {
+                k: root(matrix) @ rng.standard_normal((len(matrix), _WAVES)) for k, matrix in piece.matrices.items()
+            }
+            heights = np.sqrt(2 * piece.variance * weights / _WAVES)
+            self.waves.append((piece, frequencies.T, rng.uniform(0, 2 * np.pi, _WAVES), heights, by_level))
 
     def at(self, points: Located, precision: type[np.floating]) -> Floats:
-        total = np.zeros(len(points))
-        for c, (frequencies, phases, heights, by_level) in enumerate(self.waves):
-            values = np.cos(points.x @ frequencies + phases, dtype=precision)
+        total, x = np.zeros(len(points)), self.covariance.warped(points.x)
+        for piece, frequencies, phases, heights, by_level in self.waves:
+            some, place = points.distinct(piece)
+            values = np.cos(x[some][:, piece.inputs] @ frequencies + phases, dtype=precision)
             for k, amplitudes in by_level.items():
-                values *= amplitudes.astype(precision)[points.rows[k]]
-            applies = points.cell == c if self.design.structure == "independent" else 1
-            total += applies * (values @ heights.astype(precision))
+                values *= amplitudes.astype(precision)[points.rows[k][some]]
+            applies = points.cell == piece.component if self.covariance.problem.structure == "independent" else 1
+            total += applies * (values @ heights.astype(precision))[place]
         return total
 
 
-def locate_blocks(design: Design, points: Points) -> list[Located]:
-    return [locate(design, points[start : start + _BLOCK]) for start in range(0, len(points), _BLOCK)]
+def locate_blocks(problem: Problem, points: Points) -> list[Located]:
+    size = _BLOCK_VALUES // _WAVES
+    return [locate(problem, points[start : start + size]) for start in range(0, len(points), size)]
 
 
 def mean_surface(process: Process, blocks: list[Located]) -> Floats:
+    """The response at the process's mean."""
     weights = process.weights()
-    means = [block.regressors @ process.beta + process.cross(block) @ weights for block in blocks]
-    return np.concatenate([block.centre + block.scale * mean for block, mean in zip(blocks, means, strict=True)])
+    means = [block.regressors @ process.beta + process.cross_times(block, weights) for block in blocks]
+    return np.concatenate([process.response(block, mean) for block, mean in zip(blocks, means, strict=True)])
 
 
-def mirrored_surfaces(process: Process, blocks: list[Located], rng: np.random.Generator) -> Floats:
-    """Two draws of the response, on opposite sides of its mean, as (2, point)."""
-    prior = PriorPath(process.covariance, rng)
+def mirrored_surfaces(
+    process: Process, blocks: list[Located], count: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Pairs of draws of the response, on opposite sides of its mean, each as (2, point)."""
+    size = max(_BLOCK_VALUES // sum(map(len, blocks)), 1)
+    for start in range(0, count, size):
+        yield from _batch(process, blocks, min(size, count - start), rng)
+
+
+def _batch(process: Process, blocks: list[Located], count: int, rng: np.random.Generator) -> Floats:
+    """Pairs that share the cost of the covariances with the runs."""
+    priors = [PriorPath(process.covariance, rng) for _ in range(count)]
     # The correction magnifies rounding at the runs. Elsewhere single precision is enough, and much faster.
-    beta, weights = process.correction(prior.at(process.data, np.float64), rng)
-    beta, weights = np.column_stack([process.beta, beta]), np.column_stack([process.weights(), weights])
+    betas, weights = zip(*(process.correction(path.at(process.data, np.float64), rng) for path in priors), strict=True)
+    beta, weight = np.column_stack([process.beta, *betas]), np.column_stack([process.weights(), *weights])
     values = []
     for block in blocks:
-        mean, departure = (block.regressors @ beta + process.cross(block) @ weights).T
-        departure += prior.at(block, np.float32)
-        values.append(block.centre + block.scale * (mean + np.outer([1, -1], departure)))
-    return np.hstack(values)
+        mean, *corrections = (block.regressors @ beta + process.cross_times(block, weight)).T
+        departures = np.add(corrections, [path.at(block, np.float32) for path in priors])
+        values.append(process.response(block, mean + np.stack([departures, -departures], axis=1)))
+    return np.concatenate(values, axis=-1)

@@ -7,7 +7,9 @@ import numpy as np
 
 from bayesqq._types import Floats, Ints
 
-_ARRAYS = ("variance", "roughness", "power", "noise", "beta")
+# These have no columns if a model lacks them.
+_OPTIONAL = ("transform", "detail", "warp", "main_share", "fine_correlation", "level_scale")
+_ARRAYS = ("variance", "roughness", "power", "noise", "beta", *_OPTIONAL)
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,14 @@ class Draws:
     noise: Floats  # (draw, group or point): the variance of one run, where it is a parameter
     beta: Floats  # (draw, term)
     correlations: tuple[Floats, ...]  # for each term, (draw, level, level)
+    transform: Floats  # (draw, cell of the trend): its power or its skew
+
+    # The rest belong to the adaptive structure.
+    detail: Floats  # (draw, response): the nugget's variance
+    warp: Floats  # (draw, input)
+    main_share: Floats  # (draw, input and then factor): of the main effects' variance
+    fine_correlation: Floats  # (draw, factor): between two different levels, at the fine scale
+    level_scale: Floats  # (draw, level of each factor of many levels): of the fine scale's standard deviation
 
     def __len__(self) -> int:
         return len(self.variance)
@@ -55,5 +65,7 @@ class Draws:
 
     @staticmethod
     def from_arrays(arrays: dict[str, Floats]) -> "Draws":
-        matrices = tuple(arrays[f"correlation_{k}"] for k in range(len(arrays) - len(_ARRAYS)))
+        count = sum(name.startswith("correlation_") for name in arrays)
+        matrices = tuple(arrays[f"correlation_{k}"] for k in range(count))
+        arrays = dict.fromkeys(_OPTIONAL, arrays["variance"][:, :0]) | arrays
         return Draws(correlations=matrices, **{name: arrays[name] for name in _ARRAYS})

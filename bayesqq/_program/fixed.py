@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._design import Design, Term
 from bayesqq._errors import InputError
+from bayesqq._problem import Problem, Term
 from bayesqq._program import units
 from bayesqq._types import Floats
 
@@ -26,53 +26,58 @@ class Fixed:
     noise_variance: float | None = None
 
 
-def resolve_fixed(design: Design, fixed: Mapping[str, Any] | None) -> Fixed:
+def resolve_fixed(problem: Problem, fixed: Mapping[str, Any] | None) -> Fixed:
     given = checks.mapping("fixed", {} if fixed is None else fixed, list(_HOLDABLE))
-    names = [term.name for term in design.terms]
+    names = [term.name for term in problem.terms]
     matrices = checks.mapping("fixed['correlation']", given.get("correlation", {}), names)
     noise = given.get("noise_variance")
+    if (problem.is_adaptive and "variance" in given) or (problem.learns_link and noise is not None):
+        raise InputError(
+            "`fixed` cannot hold the variances of the adaptive structure, or the noise under a transform that is "
+            "learned. Use another structure, or transform='none'."
+        )
     if noise is not None:
-        if design.noise.kind != "estimate":
+        if problem.noise.kind != "estimate":
             raise InputError("fixed['noise_variance'] needs a model with noise='estimate'.")
-        noise = _variance(design, "fixed['noise_variance']", noise)
+        noise = _variance(problem, "fixed['noise_variance']", noise)
     return Fixed(
-        roughness=_roughness(design, given.get("roughness", {})),
-        correlation={k: _matrix(design.terms[k], matrices[name]) for k, name in enumerate(names) if name in matrices},
-        variance=_variances(design, given["variance"]) if "variance" in given else {},
+        roughness=_roughness(problem, given.get("roughness", {})),
+        correlation={k: _matrix(problem.terms[k], matrices[name]) for k, name in enumerate(names) if name in matrices},
+        variance=_variances(problem, given["variance"]) if "variance" in given else {},
         noise_variance=noise,
     )
 
 
-def _roughness(design: Design, given: Any) -> dict[tuple[str, int], float]:
+def _roughness(problem: Problem, given: Any) -> dict[tuple[str, int], float]:
     """A mapping by input holds every component's. A mapping by component of such mappings holds some."""
     option = "fixed['roughness']"
-    inputs = [column.name for column in design.schema.inputs]
-    components = [component.name for component in design.components]
+    inputs = [column.name for column in problem.schema.inputs]
+    components = [component.name for component in problem.components if component.kind == "product"]
     is_nested = isinstance(given, Mapping) and any(isinstance(value, Mapping) for value in given.values())
     by_component = checks.mapping(option, given, components) if is_nested else dict.fromkeys(components, given)
     held = {}
     for component, values in by_component.items():
         for name, value in checks.mapping(option, values, inputs).items():
-            if design.kernel.power is None:
+            if problem.kernel.power is None:
                 raise InputError("The units of a roughness depend on the power. Give PowerExponential one.")
             k = inputs.index(name)
             value = checks.number(f"{option}[{name!r}]", value, above=0)
-            held[component, k] = value * units.input_ranges(design)[k] ** design.kernel.power
+            held[component, k] = value * units.input_ranges(problem)[k] ** problem.kernel.power
     return held
 
 
-def _variances(design: Design, given: Any) -> dict[str, float]:
+def _variances(problem: Problem, given: Any) -> dict[str, float]:
     option = "fixed['variance']"
-    names = [component.name for component in design.components]
+    names = [component.name for component in problem.components]
     is_single = len(names) == 1 and not isinstance(given, Mapping)
     values = {names[0]: given} if is_single else checks.mapping(option, given, names)
     if len(values) < len(names):
         raise InputError(f"{option} must hold the variance of each of {names}, or be left out.")
-    return {name: _variance(design, option, values[name]) for name in names}
+    return {name: _variance(problem, option, values[name]) for name in names}
 
 
-def _variance(design: Design, option: str, value: Any) -> float:
-    return checks.number(option, value, above=0) / units.common_scale(design, option) ** 2
+def _variance(problem: Problem, option: str, value: Any) -> float:
+    return checks.number(option, value, above=0) / units.common_scale(problem, option) ** 2
 
 
 def _matrix(term: Term, given: Any) -> Floats:

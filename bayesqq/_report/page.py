@@ -5,6 +5,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,67 +14,83 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bayesqq._analysis.effects import sobol_table
+from bayesqq._analysis.curvature import standard_errors
+from bayesqq._analysis.effects import effect_table, sobol_table
 from bayesqq._analysis.fitted import Fitted
 from bayesqq._analysis.predictions import overall_scores
 from bayesqq._analysis.space import Space
-from bayesqq._errors import ConvergenceWarning, DataWarning, InputError
+from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
 from bayesqq._inference.result import Check
 from bayesqq._report import html
+from bayesqq._report.answers import LEVEL, Answers
 from bayesqq._table import atomic_path, check_writable
-from bayesqq.plots import calibration, correlation, effects, loo, prediction
-from bayesqq.plots._effects import draw_sensitivity
+from bayesqq.plots import calibration, contour, correlation, loo, prediction
+from bayesqq.plots._effects import draw_main_effects, draw_sensitivity
 
-_LEVEL = 0.95
+_MOST_COLUMNS, _MOST_POINTS = 8, 1000  # a larger model has rough indices, and a wider one only its leading effects
+_MOST_INDICES = 15
+_MOST_CONTOURS = 8
+_LISTED_CORRELATIONS = 6  # more than these are left to the heat maps
+_SHORT_TABLE = 15
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    text: str
+    text: str = ""
     table: pd.DataFrame | None = None
     pictures: Sequence[str] = ()
     notes: Sequence[Check] = ()
 
+    @property
+    def is_folded(self) -> bool:
+        """A long table is hidden until the reader opens it."""
+        return self.table is not None and len(self.table) > _SHORT_TABLE
 
-def write_report(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+
+def write_report(fitted: Fitted, sign: float | None, path: str | os.PathLike[str]) -> None:
     check_writable(path)
+    ask = Answers(fitted, sign)
+    questions = {
+        "How accurate is it?": ask.accuracy,
+        "What matters?": ask.what_matters,
+        "What interacts?": ask.what_interacts,
+        "What is the best setting?": ask.best_setting,
+        "Which runs should come next?": ask.next_runs,
+    }
+    answers = [_with_notes(Section(question), fill) for question, fill in questions.items()]
     with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
         sections = [_with_notes(section, fill) for section, fill in _plan(fitted)]
-    page = html.render(
-        "page.html", title=fitted.title, description=fitted.description, checks=fitted.result.checks, sections=sections
-    )
+    about = {"title": fitted.title, "description": fitted.description, "checks": fitted.checked.checks}
+    page = html.render("page.html", answers=answers, sections=sections, **about)
     with atomic_path(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
 
 
 def _plan(fitted: Fitted) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
-    """Each section, and what fills it."""
-    responses = fitted.design.schema.responses
-    text = (
-        "Each run is predicted from all the others. Points should lie along the diagonal, and about 95% of runs "
-        "inside their 95% intervals (coverage). An nse of 1 is a perfect prediction, and 0 is no better than the mean."
-    )
-    if fitted.result.is_point:
-        text += " The parameters were fitted to every run, which flatters these scores."
-    yield Section("Accuracy", text), partial(_accuracy, fitted)
+    """Each section after the answers, and what fills it."""
+    responses = fitted.problem.schema.responses
     for response in responses:
         of = f" of {response}" if len(responses) > 1 else ""
         text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of their ranges."
-        yield Section(f"Predictions{of}", text), partial(_picture, prediction, fitted, response=response)
+        yield Section(f"Predictions{of}", text), partial(_predictions, fitted, response)
         text = (
             "The share of the response's variance that each input or factor explains alone (first order), and with "
             "its interactions (total). A main effect is the average response at a value, less the overall average."
         )
         yield Section(f"Sensitivity and main effects{of}", text), partial(_influence, fitted, response)
-    if terms := [term.name for term in fitted.design.terms if len(term.cells) > 1]:
+    if terms := [term.name for term in fitted.problem.terms if len(term.cells) > 1]:
         text = "Levels with a correlation near 1 respond alike, near -1 oppositely, and near 0 independently."
         yield (
             Section("Level correlations", text),
             lambda: {"pictures": [_svg(correlation(fitted, name)) for name in terms]},
         )
+    text = "Each run is predicted from all the others. A run far from the diagonal is worth a second look."
+    if fitted.result.method != "nuts":
+        text += " The parameters have seen every run, so this picture flatters the fit: its accuracy is given above."
+    yield Section("Run by run", text), partial(_run_by_run, fitted)
     text = "A larger roughness means that the response changes faster along that input, in the input's own units."
-    yield Section("Parameters", text), lambda: {"table": fitted.summary(_LEVEL)}
+    yield Section("Parameters", text), partial(_parameters, fitted)
 
 
 def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section:
@@ -91,20 +108,50 @@ def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section
     return replace(section, notes=[Check("note", text) for text in dict.fromkeys(notes)])
 
 
-def _accuracy(fitted: Fitted) -> dict[str, Any]:
-    responses, scores = fitted.design.schema.responses, overall_scores(fitted.scored(None, _LEVEL, True))
-    table = scores.unstack(0) if len(responses) > 1 else scores.to_frame(responses[0]).T
-    pictures = [_svg(loo(fitted, response=response)) for response in responses]
-    return {"table": table, "pictures": [*pictures, _svg(calibration(fitted))]}
+def _predictions(fitted: Fitted, response: str) -> dict[str, Any]:
+    """By the factor that matters most."""
+    schema, total = fitted.problem.schema, fitted.influence.get(response, {}).get("total", {})
+    factor = max(schema.own_factors, key=lambda each: total.get(each.name, 0), default=None)
+    options: dict[str, Any] = {"by": None if factor is None else factor.name, "response": response}
+    pictures = [_svg(prediction(fitted, **options))]
+    if len(schema.inputs) > 1 and (factor is None or len(factor.levels) <= _MOST_CONTOURS):
+        pictures.append(_svg(contour(fitted, **options)))
+    return {"pictures": pictures}
 
 
 def _influence(fitted: Fitted, response: str) -> dict[str, Any]:
-    table = sobol_table(fitted.emulator, Space.of(fitted.design, response), _LEVEL, np.random.default_rng(0))
-    return {"table": table, "pictures": [_svg(draw_sensitivity(table, None)), _svg(effects(fitted, response=response))]}
+    space, rng = Space.of(fitted.problem, response), np.random.default_rng(0)
+    is_large = space.size > _MOST_COLUMNS or len(fitted.problem.y) > _MOST_POINTS
+    is_rough = is_large and response in fitted.influence
+    table = fitted.influence[response] if is_rough else sobol_table(fitted.emulator, space, LEVEL, rng)
+    table = table.sort_values("total", ascending=False)
+    shown = table.index[: _MOST_COLUMNS // 2 if space.size > _MOST_COLUMNS else None]
+    effects = {name: effect_table(fitted.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 1) for name in shown}
+    pictures = [draw_sensitivity(table[:_MOST_INDICES], None), draw_main_effects(effects, space, None)]
+    return {"table": table, "pictures": list(map(_svg, pictures))}
 
 
-def _picture(plot: Callable[..., Any], fitted: Fitted, **options: Any) -> dict[str, Any]:
-    return {"pictures": [_svg(plot(fitted, **options))]}
+def _run_by_run(fitted: Fitted) -> dict[str, Any]:
+    """Only a full posterior, whose draws are reweighted, has scores here."""
+    responses = fitted.problem.schema.responses
+    panels = [loo(fitted, response=response) for response in responses]
+    if fitted.result.method != "nuts":
+        for panel in panels:
+            panel.set_title("")
+        return {"pictures": list(map(_svg, panels))}
+    scores = overall_scores(fitted.scored(None, LEVEL, True))
+    table = scores.unstack(0) if len(responses) > 1 else scores.to_frame(responses[0]).T
+    return {"table": table, "pictures": list(map(_svg, [*panels, calibration(fitted)]))}
+
+
+def _parameters(fitted: Fitted) -> dict[str, Any]:
+    table = fitted.summary(LEVEL)
+    if fitted.result.is_point:
+        with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
+            table = standard_errors(fitted)
+    is_correlation = table.index.str.startswith("correlation_")
+    table = table[~is_correlation] if is_correlation.sum() > _LISTED_CORRELATIONS else table
+    return {"table": table}
 
 
 def _svg(axes: Any) -> str:

@@ -1,1 +1,1 @@
-"""Models and fits as plain data, for files and for pickles. docs/input.md describes the format."""
+"""Models and fits as plain data, for files and for pickles. docs/saving.md describes the format."""

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._design import Design
-from bayesqq._encoding import Factor
+from bayesqq._encoding import Factor, as_prepared
 from bayesqq._errors import InputError
 from bayesqq._inference.result import Check, Result
 from bayesqq._options.model import Options, from_plain, to_plain
+from bayesqq._problem import Problem
 from bayesqq._program import Draws
 
-FORMAT = 1
+FORMAT = 2  # format 1 lacks only options and draws, whose defaults stand in
 Record = tuple[dict[str, Any], dict[str, np.ndarray]]
 
 
@@ -25,9 +25,9 @@ def check_format(version: Any, source: str) -> None:
         )
 
 
-def pack_model(options: Options, design: Design) -> Record:
-    table = design.runs.table
-    factors = {factor.name: factor for factor in design.schema.own_factors}
+def pack_model(options: Options, problem: Problem) -> Record:
+    table = problem.runs.table
+    factors = {factor.name: factor for factor in problem.schema.own_factors}
     columns, arrays = [], {}
     for k, (name, column) in enumerate(table.items()):
         factor = factors.get(str(name))
@@ -35,7 +35,8 @@ def pack_model(options: Options, design: Design) -> Record:
         arrays[f"column_{k}"] = (column.cat.codes if factor else column).to_numpy()
     index = [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
     keywords = to_plain(options.as_keywords())
-    return {"format": FORMAT, "options": keywords, "jitter": design.jitter, "columns": columns, "index": index}, arrays
+    header = {"format": FORMAT, "options": keywords, "jitter": problem.jitter, "columns": columns, "index": index}
+    return header | {"units": dict(problem.schema.units)}, arrays
 
 
 def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
@@ -50,7 +51,8 @@ def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
         )
     levels = [pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]]
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
-    return pd.DataFrame(columns, index), from_plain(header["options"]), float(header["jitter"])
+    table = as_prepared(pd.DataFrame(columns, index), header.get("units", {}))
+    return table, from_plain(header["options"]), float(header["jitter"])
 
 
 def pack_result(result: Result, arguments: Mapping[str, Any]) -> Record:

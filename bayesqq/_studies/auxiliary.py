@@ -14,7 +14,6 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from bayesqq import _checks as checks
-from bayesqq._design import Cells
 from bayesqq._encoding import Points
 from bayesqq._errors import ConvergenceWarning, InputError, listed, warn
 from bayesqq._fit import Fit
@@ -22,6 +21,7 @@ from bayesqq._model import Model, require_model
 from bayesqq._options.correlations import resolve_form
 from bayesqq._options.priors import Priors
 from bayesqq._parallel import progress_bar, run_each
+from bayesqq._problem import Cells
 from bayesqq._types import Floats, Seed
 
 _LEAST_POINTS = 3
@@ -67,10 +67,21 @@ def select_auxiliary(
     """Select the level combinations whose runs help to predict `target`.
 
     Args:
+        model: the runs, with a quantitative input and at least two level combinations.
         target: a level; with several factors, a tuple or a dict of levels. With None, each level combination
             is the target in turn, and the result is a dict.
         method: "map" or "mle". Every fit normalises each slice, as the paper does. For the posterior, call
             `selection.fit.model.sample()`.
+        seed: makes the selection repeatable.
+        progress: whether to show a bar. The default shows one for long work in a terminal or notebook.
+
+    Returns:
+        The slices that were `kept`, their `similarities`, the `steps` and the `fit` to the kept runs.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> qq.select_auxiliary(qq.examples.huang(4, seed=0).model(), target=1, seed=1).kept
+        [1, 2]
     """
     slices = _Slices(require_model(model), checks.choice("method", method, ["map", "mle"]))
     targets = range(len(slices.names)) if target is None else [slices.find(target)]
@@ -86,8 +97,8 @@ def select_auxiliary(
 class _Slices:
     def __init__(self, model: Model, method: str) -> None:
         self.model, self.method = model, method
-        design, schema = model._design, model._design.schema
-        self.cells = Cells.observed(schema, range(len(schema.factors)), design.points)
+        problem, schema = model._problem, model._problem.schema
+        self.cells = Cells.observed(schema, range(len(schema.factors)), problem.points)
         if len(self.cells) < 2 or not schema.inputs:
             raise InputError("select_auxiliary needs a quantitative input, and runs at two level combinations or more.")
         levels = [
@@ -95,7 +106,7 @@ class _Slices:
             for codes in self.cells.codes
         ]
         self.names = [name if len(name) > 1 else name[0] for name in levels]
-        self.of_point, self.of_run = self.cells.find(design.points), self.cells.find(design.runs.points)
+        self.of_point, self.of_run = self.cells.find(problem.points), self.cells.find(problem.runs.points)
 
     def find(self, target: Any) -> int:
         factors = self.cells.factors
@@ -151,7 +162,7 @@ class _Slices:
         return pd.Index([self.names[k] for k in slices], name="slice", tupleize_cols=False)
 
     def _fit(self, slices: list[int], seed: int) -> Fit:
-        runs, correlation = self.model._design.runs, self.model._options.correlation
+        runs, correlation = self.model._problem.runs, self.model._options.correlation
         chosen, response = np.isin(self.of_run, slices), runs.schema.response_of(runs.points)
         table, rows = runs.table.copy(), np.arange(len(runs.table))
         for k, name in enumerate(runs.schema.responses):
@@ -170,16 +181,16 @@ class _Slices:
         priors = self.model._options.priors
         if len(self.cells.factors) > 1 and isinstance(priors, Priors) and isinstance(priors.correlation, Mapping):
             options["priors"] = replace(priors, correlation=None)  # one matrix takes the place of the factors' own
-        if noise == "auto" and self.model._design.noise.kind == "replicates":
+        if noise == "auto" and self.model._problem.noise.kind == "replicates":
             options["noise"] = noise  # these slices' replicates may all agree
-        return self.model._variant(table, **options)._fit_by(self.method, seed)
+        return self.model._variant(table, **options)._inner_fit(self.method, seed)
 
     def _paired_values(self, a: int, b: int) -> tuple[Floats, Floats] | None:
         """The two slices' responses, run beside nearest run, if they lie as close as a clustered design's."""
-        design = self.model._design
-        centre, scale = design.scaling.at(design.points)
+        problem = self.model._problem
+        centre, scale = problem.scaling.at(problem.points)
         (x, y), (other_x, other_y) = (
-            (design.points.x[self.of_point == k], (centre + scale * design.y)[self.of_point == k]) for k in (a, b)
+            (problem.points.x[self.of_point == k], (centre + scale * problem.y)[self.of_point == k]) for k in (a, b)
         )
         if len(x) != len(other_x):
             return None
@@ -189,7 +200,7 @@ class _Slices:
         return (y[rows], other_y[columns]) if is_close else None
 
     def _emulated_values(self, fit: Fit, a: int, b: int, seed: int) -> tuple[Floats, Floats]:
-        x = self.model._design.points.x[np.isin(self.of_point, [a, b])]
+        x = self.model._problem.points.x[np.isin(self.of_point, [a, b])]
         first, second = (
             alone._fitted.emulator.moments(Points(x, np.tile(self.cells.codes[k], (len(x), 1))))[0]
             for alone, k in ((fit, a), (self._fit([b], seed), b))
@@ -203,5 +214,5 @@ def _correlation(a: Floats, b: Floats) -> float:
 
 def _score(fit: Fit) -> float:
     """Equation 6 of the paper."""
-    mean, _ = fit._fitted.emulator.process(0).leave_one_out()
-    return float(np.nanmean((mean - fit._design.y) ** 2))
+    process = fit._fitted.emulator.process(0)
+    return float(np.nanmean((process.leave_one_out()[0] - process.y) ** 2))

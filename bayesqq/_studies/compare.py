@@ -9,13 +9,19 @@ import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.folds import distinct_settings
 from bayesqq._analysis.parameters import flat_parameters
 from bayesqq._analysis.predictions import overall_scores, split_responses
-from bayesqq._errors import InputError
+from bayesqq._errors import EngineError, InputError, listed, quiet
 from bayesqq._fit import Fit
 from bayesqq._inference.result import Check
 from bayesqq._report import html
+from bayesqq._studies.unseen import FOLDS, gaps, require_same_runs, shared_folds
 from bayesqq._types import Seed
+
+_SHORT_CHAINS = {"chains": 2, "draws": 100, "warmup": 75}  # enough for predictions, if not for parameters
+_MOST_REFITTED = 500  # distinct points
+_CLEAR = 2.0  # standard errors
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +33,7 @@ class Comparison:
             fit's, and `elpd_se` is the standard error of that gap.
         parameters: a column for each fit: its estimates, or its posterior medians.
         positions: a column for each point fit: the share of the first posterior that lies below each estimate.
-        notes: what to bear in mind.
+        notes: what the scores rest on, and which fits cannot be told apart.
     """
 
     scores: pd.DataFrame
@@ -63,31 +69,52 @@ def compare(
     noise: bool = True,
     seed: Seed = 0,
 ) -> Comparison:
-    """Named fits, of one model or of several, ranked by their log predictive density.
+    """Rank fits, of one model or of several, by their log predictive density on runs that they never saw.
 
-    They are scored on `test`; or by refitting to `folds` folds, as in `Fit.kfold`; or else by leave-one-out.
-    `level` and `noise` are as in `Fit.score`.
+    Args:
+        fits: the fits, by name.
+        test: a table of new runs to score on.
+        folds: the number of folds to refit to, as in `Fit.kfold`. With neither `test` nor `folds`, there are five,
+            and a posterior is refitted by short chains. Above 500 distinct points that is too slow, and the
+            scores are by leave-one-out.
+        level: the probability of the intervals, for `coverage` and `width`.
+        noise: False if `test` holds the true function, rather than noisy observations.
+        seed: of the folds and the refits.
+
+    Returns:
+        The `scores`, best first, the `parameters` side by side, and `notes` on which fits cannot be told apart.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> example = qq.examples.zhou_cosines(seed=1)
+        >>> fits = {form: example.model(correlation=form).map(seed=1) for form in ["EC", "UC"]}
+        >>> qq.compare(fits, example.test).scores.index[0]
+        'UC'
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of named fits, such as {'mle': mle, 'posterior': posterior}.")
     inner = {name: Fitted.of(fit) for name, fit in fits.items()}
-    if folds is None:
-        pointwise = {name: fitted.scored(test, level, noise) for name, fitted in inner.items()}
-    elif test is None:
-        shared_seed = int(checks.generator(seed).integers(2**31))
-        pointwise = {name: fit._cross_validated(folds, level, shared_seed, None) for name, fit in fits.items()}
-    else:
+    level, rng = checks.probability("level", level), checks.generator(seed)
+    if test is not None and folds is not None:
         raise InputError("compare scores on `test` or on `folds`, not on both. Leave one out.")
-    losses = _aligned_losses(pointwise)
-    behind = losses.sub(losses[losses.sum().idxmin()], axis=0)
+    if test is not None:
+        pointwise = {name: fitted.scored(test, level, noise) for name, fitted in inner.items()}
+        basis = "Scores are on the test table."
+    else:
+        require_same_runs({name: fitted.problem.runs.y for name, fitted in inner.items()})
+        if folds is None:
+            pointwise, basis = _by_default(fits, level, rng)
+        else:
+            pointwise = _by_folds(fits, checks.whole("folds", folds, least=2), level, rng, {})
+            basis = f"Scores are on {folds} folds."
+    behind = gaps(pointwise)
     rows = {
         name: {
             "method": fit.method,
             "converged": fit.converged,
             "log_likelihood": np.nan if fit.log_likelihood is None else fit.log_likelihood,
             **_flat_scores(pointwise[name]),
-            "elpd_behind": behind[name].sum(),
-            "elpd_se": np.sqrt(len(behind) * behind[name].var(ddof=0)),
+            **behind.loc[[name]].iloc[0],
         }
         for name, fit in fits.items()
     }
@@ -102,29 +129,49 @@ def compare(
         name: {key: (posterior[key] < draws[name][key][0]).mean() for key in posterior if key in draws[name]}
         for name in points
     }
-    basis = f"{folds} folds" if folds else "leave-one-out predictions" if test is None else "the test table"
-    notes = [f"Scores are on {basis}."]
-    if test is None and not folds and points:
-        notes.append(
-            "A point fit's parameters have seen every run, which flatters its leave-one-out scores, the more so "
-            "the more parameters it has. Pass `test` or `folds` before you prefer it."
-        )
-    return Comparison(scores, parameters, pd.DataFrame(below).rename_axis("parameter"), notes)
+    return Comparison(scores, parameters, pd.DataFrame(below).rename_axis("parameter"), [basis, *_verdicts(scores)])
 
 
-def _aligned_losses(pointwise: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each run's `nlpd` under each fit. Runs are matched by their responses, since rows may be in any order."""
-    ordered = {
-        name: table.sort_values("observed", kind="stable").reset_index(drop=True) for name, table in pointwise.items()
+def _by_folds(
+    fits: Mapping[str, Fit], count: int, level: float, rng: np.random.Generator, for_chains: Mapping[str, int]
+) -> dict[str, pd.DataFrame]:
+    seed = int(rng.integers(2**31))
+    folds = shared_folds({name: fit._problem.runs for name, fit in fits.items()}, count, checks.generator(seed))
+    return {
+        name: fit._cross_validated(folds[name], level, seed, None, **(for_chains if fit.method == "nuts" else {}))
+        for name, fit in fits.items()
     }
-    first, *others = ordered
-    for name in others:
-        if not ordered[name]["observed"].equals(ordered[first]["observed"]):
-            raise InputError(
-                f"{first!r} and {name!r} are scored on different runs or responses, so they cannot be ranked. "
-                "Give fits of one response, and a `test` table if their runs differ."
-            )
-    return pd.DataFrame({name: table["nlpd"] for name, table in ordered.items()}).dropna()
+
+
+def _by_default(fits: Mapping[str, Fit], level: float, rng: np.random.Generator) -> tuple[dict[str, pd.DataFrame], str]:
+    """By refits where they can be had, and what the scores rest on."""
+    problems = [fit._problem for fit in fits.values()]
+    count = min(FOLDS, *(distinct_settings(problem.runs) for problem in problems))
+    obstacle = "there are too many runs to refit quickly"
+    if max(len(problem.y) // len(problem.schema.responses) for problem in problems) <= _MOST_REFITTED:
+        try:
+            with quiet():  # short chains do not converge
+                pointwise = _by_folds(fits, count, level, rng, _SHORT_CHAINS)
+            return pointwise, f"Scores are on {count} folds, each predicted by a refit that never saw it."
+        except (InputError, EngineError) as error:
+            obstacle = f"a refit failed ({str(error).rpartition('fitted: ')[2]})"
+    basis = (
+        f"Scores are on leave-one-out predictions, since {obstacle}. Parameters that have seen every run flatter a "
+        "point fit or a quick posterior, the more so the more it has. Pass `test` or `folds` before you prefer it."
+    )
+    return {name: fit._fitted.scored(None, level, True) for name, fit in fits.items()}, basis
+
+
+def _verdicts(scores: pd.DataFrame) -> list[str]:
+    best, others = scores.index[0], scores.iloc[1:]
+    is_behind = others["elpd_behind"] > _CLEAR * others["elpd_se"]
+    sentences = {
+        f"{best!r} predicts better than {listed(map(repr, others.index[is_behind]))}, by more than two standard "
+        "errors.": is_behind.any(),
+        f"{listed(map(repr, others.index[~is_behind]))} cannot be told apart from {best!r}: the gap is within two "
+        "standard errors.": not is_behind.all(),
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
 
 
 def _flat_scores(pointwise: pd.DataFrame) -> dict[str, float]:

@@ -9,20 +9,31 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._design import Design
-from bayesqq._errors import ConvergenceWarning, InputError, warn
+from bayesqq._analysis.folds import distinct_settings
+from bayesqq._errors import ConvergenceWarning, EngineError, InputError, quiet, warn
+from bayesqq._fit import Fit
 from bayesqq._model import Model, require_model
-from bayesqq._parallel import progress_bar, run_each
+from bayesqq._parallel import Progress, progress_bar, run_each
+from bayesqq._problem import Problem
 from bayesqq._program import Density, Fixed, Target
+from bayesqq._studies.unseen import FOLDS, gaps, shared_folds
 from bayesqq._types import Seed
 
 _KERNELS = ("gaussian", "matern52", "matern32")
 _FEW_LEVELS = 6  # for more, the low-rank form stands in for the unrestricted one
 _STARTS = 3
+_FINALISTS = 3  # by BIC; the adaptive structure joins them, since BIC charges for all that its priors switch off
+_MOST_REFITTED = 300  # distinct points
+_MOST_SITES = 1000  # a larger design is searched on a sample of its rows
 
 
 class SearchResult(NamedTuple):
-    """`table` has a row for each candidate, best first. `model` is the best, ready to fit."""
+    """What `search` found. It unpacks as a pair.
+
+    Attributes:
+        table: a row for each candidate, best first.
+        model: the best, ready to fit.
+    """
 
     table: pd.DataFrame
     model: Model
@@ -31,75 +42,130 @@ class SearchResult(NamedTuple):
 def search(model: Model, *, seed: Seed = None, progress: bool | None = None) -> SearchResult:
     """Try the sensible structures and correlations, then other kernels on the best of them.
 
-    Each candidate gets a quick MAP fit, and they are ranked by BIC, which charges for every parameter.
-    The model's other options, such as its trend and its noise, stay as they are.
+    Each candidate gets a quick MAP fit. The best three by BIC, and the adaptive structure, are then ranked by their
+    predictions of held-out runs, as in `compare`. Above 300 distinct points BIC alone ranks them. The model's other
+    options, such as its trend and its noise, stay as they are.
+
+    Args:
+        model: the runs, and the options to start from.
+        seed: makes the search repeatable.
+        progress: whether to show a bar. The default shows one for long work in a terminal or notebook.
+
+    Returns:
+        The `table` of candidates, best first, and the best `model`, ready to fit. The finalists have the `nlpd` of
+        the held-out runs, and `elpd_behind` with its standard error `elpd_se`.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> table, best = qq.search(qq.examples.zhou_cosines(seed=0).model(correlation="EC"), seed=1)
+        >>> table.loc[1, "correlation"]
+        'unrestricted'
     """
     rng = checks.generator(seed)
+    searched = _affordable(require_model(model), rng)
     with progress_bar("Searching", progress, unit="model") as bar:
 
-        def trials(candidates: list[Model]) -> list[dict[str, Any]]:
+        def trials(candidates: list[Model]) -> list[Fit]:
             return run_each(_trial, [(candidate, int(rng.integers(2**31))) for candidate in candidates], bar)
 
-        models = _distinct([require_model(model), *_candidates(model)])
-        rows = trials(models)
-        leader = models[int(np.argmin([row["bic"] for row in rows]))]
-        others = [name for name in _KERNELS if name != leader._design.kernel.name and leader._design.schema.inputs]
-        models += [leader._variant(kernel=name) for name in others]
-        rows += trials(models[len(rows) :])
-    table = pd.DataFrame(rows).sort_values("bic", kind="stable")
+        fits = trials(_distinct([searched, *_candidates(searched)]))
+        leader = min(fits, key=lambda fit: _row(fit)["bic"]).model
+        others = [name for name in _KERNELS if name != leader._problem.kernel.name and leader._problem.schema.inputs]
+        fits += trials([leader._variant(kernel=name) for name in others])
+        table = pd.DataFrame(map(_row, fits)).sort_values("bic", kind="stable")
+        finalists = {
+            k: fits[k] for rank, k in enumerate(table.index) if rank < _FINALISTS or fits[k]._problem.is_adaptive
+        }
+        table = table.join(_held_out(finalists, rng, bar)).sort_values("elpd_behind", kind="stable")
     if not table["converged"].iloc[0]:
         warn("The quick fit of the best candidate did not converge, so the ranking may be wrong.", ConvergenceWarning)
-    return SearchResult(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), models[table.index[0]])
+    best = fits[table.index[0]].model
+    best = best if searched is model else best._variant(model._problem.runs.table)
+    return SearchResult(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), best)
+
+
+def _affordable(model: Model, rng: np.random.Generator) -> Model:
+    table = model._problem.runs.table
+    if model._problem.sites > _MOST_SITES and len(table) > _MOST_SITES:
+        with suppress(InputError):  # the sample lacks what this model needs
+            sample = model._variant(table.sample(_MOST_SITES, random_state=rng))
+            warn(f"The search tries each model on {_MOST_SITES:,} of the {len(table):,} rows, to save time.")
+            return sample
+    return model
+
+
+def _held_out(fits: dict[int, Fit], rng: np.random.Generator, progress: Progress) -> pd.DataFrame:
+    """The scores of those that can be refitted, if at least two can."""
+    problem, pointwise = next(iter(fits.values()))._problem, {}
+    if len(problem.y) <= _MOST_REFITTED and distinct_settings(problem.runs) >= 2 * FOLDS:
+        folds, seed = (
+            shared_folds({k: fit._problem.runs for k, fit in fits.items()}, FOLDS, rng),
+            int(rng.integers(2**31)),
+        )
+        progress.total += len(fits)
+        for k, fit in fits.items():
+            with quiet(), suppress(InputError, EngineError):
+                pointwise[k] = fit._cross_validated(folds[k], 0.95, seed, False)
+            progress.update()
+    if len(pointwise) < 2:
+        return pd.DataFrame(columns=["nlpd", "elpd_behind", "elpd_se"], dtype=float)
+    return pd.DataFrame({"nlpd": {k: table["nlpd"].mean() for k, table in pointwise.items()}}).join(gaps(pointwise))
 
 
 def _candidates(model: Model) -> Iterator[Model]:
-    design, priors = model._design, model._options.priors
-    if design.priors and design.priors.correlation:
-        priors = replace(design.priors, correlation=None)
-    for options in _options(design):
+    problem, priors = model._problem, model._options.priors
+    if problem.priors and problem.priors.correlation:
+        priors = replace(problem.priors, correlation=None)
+    for options in _options(problem):
         with suppress(InputError):  # the runs are too few for it, or it is past a limit
             yield model._variant(priors=priors, **options)
 
 
-def _options(design: Design) -> Iterator[dict[str, Any]]:
-    factors = design.schema.factors
+def _options(problem: Problem) -> Iterator[dict[str, Any]]:
+    if len(problem.y) <= _MOST_REFITTED:
+        yield {"structure": "adaptive", "correlation": "auto"}
+    factors = problem.schema.factors
     if not factors:
         return
-    sizes = {factor.name: len(np.unique(z)) for factor, z in zip(factors, design.points.z.T, strict=True)}
+    sizes = {factor.name: len(np.unique(z)) for factor, z in zip(factors, problem.points.z.T, strict=True)}
     correlations: list[Any] = ["exchangeable"]
     correlations.append({name: "unrestricted" if m <= _FEW_LEVELS else "low_rank" for name, m in sizes.items()})
     if max(sizes.values()) > 2:
         correlations.append({name: "multiplicative" if m > 2 else "exchangeable" for name, m in sizes.items()})
     if any(factor.ordered for factor in factors):
         correlations.append({factor.name: "ordinal" if factor.ordered else "exchangeable" for factor in factors})
-    for structure in ["product", "additive"][: 1 + (len(design.schema.own_factors) > 1)]:
+    for structure in ["product", "additive"][: 1 + (len(problem.schema.own_factors) > 1)]:
         yield from ({"structure": structure, "correlation": correlation} for correlation in correlations)
-    _, counts = np.unique(design.points.z, axis=0, return_counts=True)
+    _, counts = np.unique(problem.points.z, axis=0, return_counts=True)
     if len(counts) == np.prod(list(sizes.values()), dtype=float) <= _FEW_LEVELS:
         if len(factors) > 1:
             yield {"structure": "joint", "correlation": "unrestricted"}
-        if counts.min() >= 3 * (len(design.schema.inputs) + 1):
+        if counts.min() >= 3 * (len(problem.schema.inputs) + 1):
             yield {"structure": "independent", "correlation": "unrestricted"}
 
 
 def _distinct(models: list[Model]) -> list[Model]:
     by_label: dict[tuple[str, ...], Model] = {}
     for model in models:
-        by_label.setdefault(tuple(_label(model._design).values()), model)
+        by_label.setdefault(tuple(_label(model._problem).values()), model)
     return list(by_label.values())
 
 
-def _label(design: Design) -> dict[str, str]:
-    forms = {term.name: term.form.name for term in design.terms if len(term.cells) > 1}
+def _label(problem: Problem) -> dict[str, str]:
+    forms = {term.name: term.form.name for term in problem.terms if len(term.cells) > 1}
     by_factor = ", ".join(f"{name}: {form}" for name, form in forms.items()) or "none"
     correlation = next(iter(forms.values())) if len(set(forms.values())) == 1 else by_factor
-    return {"structure": design.structure, "correlation": correlation, "kernel": design.kernel.name}
+    return {"structure": problem.structure, "correlation": correlation, "kernel": problem.kernel.name}
 
 
-def _trial(model: Model, seed: int) -> dict[str, Any]:
-    fit, design = model._fit_by("map", seed, starts=_STARTS), model._design
-    targets = [Target(part, Density.LIKELIHOOD, Fixed()) for part in design.parts()]
+def _trial(model: Model, seed: int) -> Fit:
+    return model._inner_fit("map", seed, starts=1 if model._problem.is_adaptive else _STARTS)
+
+
+def _row(fit: Fit) -> dict[str, Any]:
+    problem = fit._problem
+    targets = [Target(part, Density.LIKELIHOOD, Fixed()) for part in problem.parts()]
     count = int(sum(target.free.sum() + target.basis.size + (not target.explicit_variance) for target in targets))
     likelihood = float(fit.log_likelihood or 0)
-    scores = {"log_likelihood": likelihood, "bic": count * np.log(len(design.y)) - 2 * likelihood}
-    return _label(design) | {"parameters": count, **scores, "converged": fit.converged}
+    scores = {"log_likelihood": likelihood, "bic": count * np.log(len(problem.y)) - 2 * likelihood}
+    return _label(problem) | {"parameters": count, **scores, "converged": fit.converged}

@@ -1,6 +1,15 @@
 """Tables as people save them, in and out. What is skipped is reported, and what is ambiguous is refused."""
 
-from bayesqq._table.read import as_table, row_name
+from bayesqq._table.read import as_table, row_name, table_marks, without_extra_rows
 from bayesqq._table.write import as_path, atomic_path, check_writable, to_csv
 
-__all__ = ["as_path", "as_table", "atomic_path", "check_writable", "row_name", "to_csv"]
+__all__ = [
+    "as_path",
+    "as_table",
+    "atomic_path",
+    "check_writable",
+    "row_name",
+    "table_marks",
+    "to_csv",
+    "without_extra_rows",
+]

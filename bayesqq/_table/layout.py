@@ -1,47 +1,84 @@
-"""Where a table lies among the rows of a file: under its title and header, and without a row of units."""
+"""Where a table lies among the rows of a file: under its title and header, and without rows that are no runs."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
+from itertools import zip_longest
+
+import pandas as pd
 
 from bayesqq._errors import InputError, listed, warn
+from bayesqq._table.extra_rows import DOUBT, extra_rows
 from bayesqq._table.numbers import is_number
 from bayesqq._table.spelling import folded, is_missing, tidy, unguarded
-from bayesqq._table.text import Rows
+from bayesqq._table.text import COMMENT_MARKS, Rows
 
-_SEARCHED_ROWS = 60
+SEARCHED_ROWS = 60
 
 
-def find_table(rows: Rows, source: str, expected: Sequence[str], *, exact_width: bool) -> tuple[list[str], Rows]:
-    """The header and the rows of data. With `exact_width`, a short row is an error, since its gap has no place."""
+def find_table(
+    rows: Rows, source: str, expected: Sequence[str], levels: Sequence[str], delimiter: str
+) -> tuple[list[str], Rows]:
+    """The header and the rows of data. Between spaces a short row is an error, since its gap has no place."""
     if not rows:
         raise InputError(f"{source} is empty. It needs a header, and a row for each run.")
     at = _header_line(rows, source, expected)
-    header = [tidy(unguarded(str(cell))) for cell in rows[at]]
     body = {line: cells for line, cells in rows.items() if line > at}
     skipped = {line: "above the header" for line in rows if line < at}
-    first_cells = {"", *(cells[0] for cells in body.values())}  # a row that is commented out repeats a level
+    header = [tidy(unguarded(str(cell))) for cell in rows[at]]
+    header = _unmarked(header, [rows[line] for line in skipped], body, expected)
+    for step in (
+        partial(_comments, header=rows[at]),
+        _unit_rows,
+        partial(_notes_and_summaries, source=source, levels=levels),
+    ):
+        skipped |= step(body)
+        body = {line: cells for line, cells in body.items() if line not in skipped}
+    if _has_row_names(header, body, delimiter):
+        header = ["", *header]
     for line, cells in body.items():
-        if cells == rows[at]:
-            skipped[line] = "the header again"
-        elif str(cells[0]).startswith("#") and (
-            _filled(cells) == 1 < len(header) or str(cells[0])[1:].strip() in first_cells
-        ):
-            skipped[line] = "a comment"
-    body = {line: cells for line, cells in body.items() if line not in skipped}
-    header = _fitted_header(header, body)
-    for line, cells in body.items():
-        if _filled(cells[len(header) :]) or (exact_width and len(cells) != len(header)):
+        if _filled(cells[len(header) :]) or (delimiter == " " and len(cells) != len(header)):
             raise InputError(
                 f"Row {line} of {source} has {len(cells)} cells, and the header has {len(header)}. "
                 "Put quotation marks round a value that holds the delimiter, and leave no cell out."
             )
         body[line] = (cells + [""] * len(header))[: len(header)]
-    while len(body) > 1 and _starts_with_units(list(body.values())[:_SEARCHED_ROWS]):
-        skipped[min(body)] = "units or types, under the header"
-        del body[min(body)]
     if skipped:
         warn(f"Skipped in {source}: {listed(f'row {line} ({why})' for line, why in sorted(skipped.items()))}.")
     return header, body
+
+
+def _comments(body: Rows, header: list[object]) -> dict[int, str]:
+    first_cells = {"", *(cells[0] for cells in body.values())}  # a row that is commented out repeats a level
+    found = {}
+    for line, cells in body.items():
+        first = str(cells[0])
+        if cells == header:
+            found[line] = "the header again"
+        elif first.startswith(tuple(COMMENT_MARKS)) and (
+            _filled(cells) == 1 < len(header) or first[1:].strip() in first_cells
+        ):
+            found[line] = "a comment"
+    return found
+
+
+def _unit_rows(body: Rows) -> dict[int, str]:
+    lines, width = list(body)[: 2 * SEARCHED_ROWS], _usual_width(body)
+    rows = [(body[line] + [""] * width)[:width] for line in lines]
+    count = 0
+    while count < len(rows) - 1 and _starts_with_units(rows[count:][:SEARCHED_ROWS]):
+        count += 1
+    return dict.fromkeys(lines[:count], "units or types, under the header")
+
+
+def _notes_and_summaries(body: Rows, source: str, levels: Sequence[str]) -> dict[int, str]:
+    lines, columns = list(body), zip_longest(*body.values(), fillvalue="")
+    table = pd.DataFrame(dict(enumerate(columns)), dtype=object)
+    found = {lines[row]: why for row, why in extra_rows(table, levels).items()}
+    for line in (line for line, why in found.items() if why == DOUBT):
+        warn(f"Row {line} of {source} {DOUBT}")
+    return {line: why for line, why in found.items() if why != DOUBT}
 
 
 def _filled(cells: Sequence[object]) -> int:
@@ -50,11 +87,11 @@ def _filled(cells: Sequence[object]) -> int:
 
 def _header_line(rows: Rows, source: str, expected: Sequence[str]) -> int:
     """The row that holds the most `expected` names, or else the first that is as wide as the data."""
-    first = dict(list(rows.items())[:_SEARCHED_ROWS])
+    first = dict(list(rows.items())[:SEARCHED_ROWS])
     names = set(map(folded, expected))
     width = Counter(_filled(cells) for cells in reversed(first.values())).most_common(1)[0][0]
     found = {
-        line: len(names & {folded(str(cell)) for cell in cells})
+        line: len(names & {*(folded(str(cell)) for cell in cells), folded(str(cells[0]).lstrip(COMMENT_MARKS))})
         for line, cells in first.items()
         if _filled(cells) >= min(2, width - 1)
         and 2 * sum(is_number(cell) and str(cell) not in names for cell in cells) <= len(cells)
@@ -74,17 +111,36 @@ def _is_like(cells: Sequence[object], other: Sequence[object]) -> bool:
     return any(numbers) and numbers == list(map(is_number, other))
 
 
-def _fitted_header(header: list[str], body: Rows) -> list[str]:
-    """Without the comment mark that NumPy writes, and with a name for the row labels that R writes."""
-    widths = {len(cells) for cells in body.values()}
-    if header[0] == "#" and widths == {len(header) - 1}:
-        return header[1:]
-    header[0] = header[0].removeprefix("# ") if not header[0].startswith("# of ") else header[0]
-    labels = [str(cells[0]) for cells in body.values()]
-    is_numbered = all(label.isdigit() for label in labels) and labels == [str(k + 1) for k in range(len(labels))]
-    return (
-        ["", *header] if widths == {len(header) + 1} and is_numbered and any(c[-1] for c in body.values()) else header
+def _unmarked(header: list[str], above: list[list[object]], body: Rows, expected: Sequence[str]) -> list[str]:
+    """Without the mark of a header that was written as a comment. A name such as "% Cu" keeps its own."""
+    mark, name = header[0][:1], header[0][1:].strip()
+    if not mark or mark not in COMMENT_MARKS or folded(header[0]) in map(folded, expected):
+        return header
+    if not name:
+        return header[1:] if _usual_width(body) == len(header) - 1 else header
+    is_comment = (
+        any(str(cells[0]).startswith(mark) for cells in above)
+        or folded(name) in map(folded, expected)
+        or re.match("# (?!of )", header[0])
     )
+    return [name, *header[1:]] if is_comment else header
+
+
+def _has_row_names(header: list[str], body: Rows, delimiter: str) -> bool:
+    """R writes a name before each row, and nothing above those names."""
+    rows = [list(map(str, cells)) for cells in body.values()]
+    if {len(cells) for cells in rows} != {len(header) + 1} or not any(cells[-1] for cells in rows):
+        return False
+    names = [cells[0] for cells in rows]
+    if names == [str(k + 1) for k in range(len(names))]:
+        return True
+    may_be_decimals = delimiter == "," and all(cells[-1].isdigit() for cells in rows)
+    repeats = [name.partition(".")[0] in names for name in names if is_number(name)]  # row 5, drawn again, is 5.1
+    return len(set(names)) == len(names) > 1 and all(repeats) and not may_be_decimals
+
+
+def _usual_width(body: Rows) -> int:
+    return Counter(map(len, body.values())).most_common(1)[0][0] if body else 0
 
 
 def _starts_with_units(rows: list[list[object]]) -> bool:

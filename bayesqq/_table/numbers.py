@@ -1,10 +1,10 @@
-"""Numbers written as text, with a decimal point or a decimal comma, and with or without thousands separators."""
+"""Numbers written as text: with a decimal point or a decimal comma, thousands separators, and a unit."""
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from bayesqq._errors import InputError
+from bayesqq._table.spelling import narrow
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -15,11 +15,21 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = str.maketrans({"−": "-", "－": "-", "．": ".", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_PLAIN = str.maketrans(
+    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "℃": "°C", "℉": "°F", "º": "°", "˚": "°", "µ": "μ"}
+)
+_LEDGER_NEGATIVE = re.compile(r"^\((\d.+)\)$|^(\d.+)-$")  # (0.8) or 0.8-, but not a label such as (1) or 2-
+_QUANTITY = re.compile(
+    r"(?P<sign>[+-]?)(?P<currency>(?:[A-Z]{0,2}[$€£¥₹₩₽]|(?:USD|EUR|GBP|CHF|JPY|CNY|INR|[%]))?) ?"
+    r"(?P<number>[+-]?[.,]?\d(?:[\d.,'’ ]*\d)?(?:[eE][+-]?\d+)?)"
+    r"(?P<unit> ?(?: 1/|[%‰°$€£¥₹₩₽/\"″]|[^\W\d_])(?:\D|(?<=[a-z^-])[123](?!\d)){0,20})?"
+)
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
-    text = text.translate(_PLAIN).strip().lower()
+    text = _plain(text).lower()
+    if text.endswith((")", "-")):
+        text = _LEDGER_NEGATIVE.sub(r"-\1\2", text)
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     digits = re.sub("[ '’,]" if decimal == "." else "[ '’.]", "", text)
@@ -33,26 +43,56 @@ def is_number(cell: object) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The number and the unit of text such as "140 °C" or "$5". Any other text comes back whole, with no unit."""
+    parts = _QUANTITY.fullmatch(_plain(text)) if text.strip("0123456789.,+-") else None
+    if not parts or not is_number(number := parts["sign"] + parts["number"]):
+        return text, ""
+    return number, (parts["currency"] + (parts["unit"] or "")).replace(" ", "")
+
+
+def is_quantity(cell: object) -> bool:
+    """A number, with or without a unit."""
+    return is_number(cell) or (isinstance(cell, str) and bool(split_unit(cell)[1]))
+
+
 def evident_marks(cells: Iterable[object]) -> Counter[str]:
     """How many cells are numbers under one decimal mark alone. An ambiguous cell, such as 1,234, counts as itself."""
     marks: Counter[str] = Counter()
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            readings = [mark for mark in ".," if parse_number(cell, mark) is not None]
-            marks.update([cell] if len(readings) == 2 else readings)
+            number = split_unit(cell)[0]
+            readings = [mark for mark in ".," if parse_number(number, mark) is not None]
+            if "." in number or "," in number:
+                marks.update([number] if len(readings) == 2 else readings)
     return marks
 
 
-def decimal_mark(column: str, marks: Counter[str], elsewhere: set[str]) -> str:
-    """A column's own evidence decides. `elsewhere` holds the marks that the rest of the table shows."""
+def decimal_mark(marks: Counter[str], elsewhere: Collection[str]) -> str | None:
+    """A column's own evidence decides, then the marks that the table shows `elsewhere`. None if neither does."""
     if marks["."] or marks[","] or not marks:
         return "," if marks[","] > marks["."] else "."
     if len(elsewhere) == 1:
         return next(iter(elsewhere))
-    example = next(iter(marks))
-    if not elsewhere and not any("," in cell for cell in marks):
-        return "."
-    raise InputError(
-        f"Column {column!r} is ambiguous: the mark in {example!r} may be a decimal mark or a thousands separator. "
-        "Save the table with decimal points and no thousands separators."
-    )
+    return None if elsewhere or any("," in cell for cell in marks) else "."
+
+
+def suggests_thousands(cells: Iterable[object], marks: Counter[str], decimal: str) -> bool:
+    """Whether a column's sizes speak against its decimal mark, as with 1,020 beside 940."""
+    if not marks or marks["."] or marks[","] or not all(decimal in cell for cell in marks):
+        return False
+    texts = [split_unit(cell)[0] for cell in cells if isinstance(cell, str)]
+
+    def spread(mark: str) -> float:
+        sizes = [abs(number) for text in texts if (number := parse_number(text, mark))]
+        return max(sizes) / min(sizes)
+
+    return 10 * spread(other_mark(decimal)) < spread(decimal)
+
+
+def other_mark(decimal: str) -> str:
+    return "," if decimal == "." else "."
+
+
+def _plain(text: str) -> str:
+    return (text if text.isascii() else narrow(text).translate(_PLAIN)).strip()

@@ -4,8 +4,7 @@ import gzip
 import io
 import os
 import re
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._errors import InputError, warn
+from bayesqq._errors import InputError, listed, warn
+from bayesqq._table.column import may_hold_text
+from bayesqq._table.extra_rows import DOUBT, extra_rows
 from bayesqq._table.layout import find_table
-from bayesqq._table.numbers import decimal_mark, evident_marks, is_number, parse_number
+from bayesqq._table.numbers import decimal_mark, evident_marks, is_number, parse_number, suggests_thousands
 from bayesqq._table.spelling import folded, unguarded
-from bayesqq._table.text import Rows, decode, split_rows
+from bayesqq._table.text import decode, split_rows
+from bayesqq._table.workbook import is_workbook, sheet_rows
 from bayesqq._table.write import as_path
 
 
@@ -27,24 +29,37 @@ class _Origin:
 
     source: str
     lines: list[int]
+    marks: set[str]  # of decimals
 
     def __deepcopy__(self, memo: object) -> "_Origin":
         return self
 
 
 def as_table(
-    data: Any, expected: Sequence[str] = (), factors: Sequence[str] = (), *, keep_others: bool = False
+    data: Any,
+    expected: Sequence[str] = (),
+    factors: Sequence[str] = (),
+    *,
+    levels: Sequence[str] = (),
+    sheet: str | int | None = None,
+    keep_others: bool = False,
 ) -> pd.DataFrame:
-    """`expected` names help to find a file's header and encoding.
+    """`expected` names help to find a file's sheet, header and encoding, and `levels` to tell its runs from its notes.
 
     The columns `factors` keep their spelling, and with `keep_others` so do those that are not expected.
     """
+    if sheet is not None and not isinstance(data, str | os.PathLike):
+        raise InputError(f"sheet={sheet!r} needs the path of a workbook, not a {type(data).__name__}. Leave it out.")
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, str | os.PathLike):
         known, spelled = set(map(folded, expected)), set(map(folded, factors))
         return _read_file(
-            as_path(data), expected, lambda name: folded(name) in spelled or (keep_others and folded(name) not in known)
+            as_path(data),
+            expected,
+            levels,
+            sheet,
+            lambda name: folded(name) in spelled or (keep_others and folded(name) not in known),
         )
     if isinstance(data, pd.Series):
         is_column = folded(str(data.name)) in map(folded, expected)
@@ -68,61 +83,73 @@ def row_name(table: pd.DataFrame, position: int | np.integer) -> str:
     return f"row {label}" + ("" if table.index.is_unique else f" (position {position})")
 
 
-def _read_file(path: Path, expected: Sequence[str], keeps_spelling: Callable[[str], bool]) -> pd.DataFrame:
+def table_marks(table: pd.DataFrame) -> Collection[str]:
+    """The decimal marks that a table's file showed, for the numbers that are still text."""
+    origin = table.attrs.get("origin")
+    return origin.marks if isinstance(origin, _Origin) else ()
+
+
+def without_extra_rows(table: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:
+    """Without notes and summaries. A file lost them when it was read."""
+    found = {} if isinstance(table.attrs.get("origin"), _Origin) else extra_rows(table, levels)
+    for row in (row for row, why in found.items() if why == DOUBT):
+        warn(f"In the table, {row_name(table, row)} {DOUBT}")
+    skipped = sorted(row for row, why in found.items() if why != DOUBT)
+    if not skipped:
+        return table
+    warn(f"Skipped {listed(f'{row_name(table, row)} ({found[row]})' for row in skipped)}.")
+    runs = table.iloc[np.delete(np.arange(len(table)), skipped)].copy()
+    for k, (_, column) in enumerate(table.items()):  # those rows may have turned numbers into text or fractions
+        is_altered = column.iloc[skipped].hasnans or not all(map(is_number, column.iloc[skipped].tolist()))
+        if column.dtype.kind == "f" or (may_hold_text(column) and is_altered):
+            runs.isetitem(k, _retyped(runs.iloc[:, k]))
+    return runs
+
+
+def _retyped(column: pd.Series) -> Any:
+    if not all(map(is_number, column.dropna().tolist())):
+        return column
+    try:
+        numbers = pd.to_numeric(column.astype(object))
+    except ValueError:  # decimal commas, which are read later
+        return column
+    return numbers.astype(int) if (numbers.abs() < 2**53).all() and (numbers % 1 == 0).all() else numbers
+
+
+def _read_file(
+    path: Path,
+    expected: Sequence[str],
+    levels: Sequence[str],
+    sheet: str | int | None,
+    keeps_spelling: Callable[[str], bool],
+) -> pd.DataFrame:
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except (OSError, EOFError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the path.") from None
-    source, delimiter = path.name, ""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{source} is an old or password-protected Excel file. Save it as xlsx or CSV.")
-    if content.startswith((b"PAR1", b"PK\x03\x04")):
+    source = path.name
+    if is_workbook(content):
+        rows, delimiter = sheet_rows(content, source, expected, sheet), ""
+    elif sheet is not None:
+        raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}. Leave `sheet` out.")
+    elif content.startswith(b"PAR1"):
         try:
-            if content.startswith(b"PAR1"):
-                return pd.read_parquet(io.BytesIO(content))
-            sheets = _sheets(content)
+            return pd.read_parquet(io.BytesIO(content))
         except Exception as error:
-            raise InputError(f"{source} is damaged, or is not xlsx or Parquet ({error}). Save it again.") from None
-        rows = _choose_sheet(sheets, source, expected)
+            raise InputError(f"{source} is damaged, or is not Parquet ({error}). Save it again.") from None
     else:
-        rows, delimiter = split_rows(decode(content, source, expected), source)
-    header, body = find_table(rows, source, expected, exact_width=delimiter == " ")
-    table = _typed(header, list(body.values()), delimiter, keeps_spelling)
-    table.attrs["origin"] = _Origin(source, list(body))
+        rows, delimiter = split_rows(decode(content, source, [*expected, *levels]), source)
+    header, body = find_table(rows, source, expected, levels, delimiter)
+    table, marks = _typed(header, list(body.values()), delimiter, keeps_spelling)
+    table.attrs["origin"] = _Origin(source, list(body), marks)
     return table
-
-
-def _sheets(content: bytes) -> dict[str, Rows]:
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    sheets = {}
-    for sheet in book.worksheets:
-        rows = (
-            ["" if cell is None else cell.strip() if isinstance(cell, str) else cell for cell in row]
-            for row in sheet.values
-        )
-        sheets[sheet.title] = {line: cells for line, cells in enumerate(rows, 1) if any(cell != "" for cell in cells)}
-    return {name: rows for name, rows in sheets.items() if rows}
-
-
-def _choose_sheet(sheets: dict[str, Rows], source: str, expected: Sequence[str]) -> Rows:
-    def names_in(name: str) -> int:
-        rows = list(sheets[name].values())[:60]
-        return max(len(set(map(folded, expected)) & {folded(str(cell)) for cell in cells}) for cells in rows)
-
-    chosen = max(sheets, key=names_in, default="")
-    if len(sheets) > 1:
-        warn(f"{source} has {len(sheets)} sheets, and {chosen!r} was read. For another, pass pd.read_excel(...).")
-    return sheets.get(chosen, {})
 
 
 def _typed(
     header: list[str], body: list[list[object]], delimiter: str, keeps_spelling: Callable[[str], bool]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, set[str]]:
+    """The table, and its decimal marks. Ambiguous numbers stay text, to be reported only if they are used."""
     columns = [[cells[k] for cells in body] for k in range(len(header))]
     marks = [evident_marks(set(cells)) for cells in columns]
     # Between commas, a comma is a thousands separator unless a cell shows otherwise. Semicolons allow either.
@@ -131,17 +158,19 @@ def _typed(
     typed = {}
     for k, (name, cells) in enumerate(zip(header, columns, strict=True)):
         if name or any(cell != "" for cell in cells):
-            has_numbers = any(map(is_number, set(cells)))
-            decimal = decimal_mark(name, marks[k], elsewhere) if has_numbers else "."
-            typed[k] = _column(cells, decimal, keeps_spelling(name))
-    return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1)
+            decimal = decimal_mark(marks[k], elsewhere)
+            is_clear = decimal and not suggests_thousands(cells, marks[k], decimal)
+            typed[k] = _column(cells, decimal if is_clear else None, keeps_spelling(name))
+    return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1), elsewhere
 
 
-def _column(cells: list[object], decimal: str, keeps_spelling: bool) -> pd.Series:
+def _column(cells: list[object], decimal: str | None, keeps_spelling: bool) -> pd.Series:
     texts = {cell for cell in cells if isinstance(cell, str) and cell}
-    numbers = {text: number for text in texts if (number := parse_number(text, decimal)) is not None}
-    # Codes such as 007, twenty digits, or 1.1 beside 1.10, would not survive as numbers.
-    loses_spelling = len(set(numbers.values())) < len(numbers) or any(re.match(r"0\d|\d{16}", text) for text in numbers)
+    numbers = {text: number for text in texts if decimal and (number := parse_number(text, decimal)) is not None}
+    # Codes such as 007, (12), twenty digits, or 1.1 beside 1.10, would not survive as numbers.
+    loses_spelling = len(set(numbers.values())) < len(numbers) or any(
+        re.match(r"0\d|\d{16}|.*[)-]$", text) for text in numbers
+    )
     if 2 * len(numbers) < len(texts) or (keeps_spelling and (loses_spelling or len(numbers) < len(texts))):
         numbers = {}
     is_whole = all(number.is_integer() and abs(number) < 2**53 for number in numbers.values())

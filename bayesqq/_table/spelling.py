@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-# What stands for "no value" in a numeric column. Among a factor's levels these are ordinary names.
-_MISSING = {"", "?", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "missing"}
+# What stands for "no value" in a numeric column, such as #DIV/0!. Among a factor's levels these are ordinary names.
+_MISSING = re.compile(r"[?*•·.–—-]*|n[./]?[ad]\.?|k\.a\.|-?nan(\(ind\))?|<na>|null|none|missing|#.*", re.DOTALL)
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _GUESSED_AT = re.compile(
     rf"\s*([=+\-@＝＋－＠].*|[$€£(]?\.?\d[\d\s.,:/e+\-%)]*([ap]m)?"
@@ -18,13 +18,22 @@ def tidy(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text)).split())
 
 
+def narrow(text: str) -> str:
+    """With ordinary characters for the full-width ones of East Asian keyboards."""
+    return re.sub("[\uff01-\uffef]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+
+
 def folded(text: str) -> str:
-    """The same for every spelling that differs only in spaces or letter case."""
-    return tidy(unguarded(text)).casefold()
+    """The same for every spelling that differs only in spaces, letter case, letter width or a final period."""
+    return re.sub(r"(?<=[\w)])[.。]$", "", tidy(narrow(unguarded(text))).casefold())
+
+
+def unaccented(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().casefold() in _MISSING or text.strip().startswith("#")  # such as #N/A and #DIV/0!
+    return bool(_MISSING.fullmatch(text.strip().casefold()))
 
 
 def guarded(text: str) -> str:

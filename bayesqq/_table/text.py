@@ -12,6 +12,7 @@ from bayesqq._table.numbers import is_number
 from bayesqq._table.spelling import folded
 
 Rows = dict[int, list[object]]  # by line number
+COMMENT_MARKS = "#%"
 
 _MARKED = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -66,9 +67,24 @@ def split_rows(text: str, source: str) -> tuple[Rows, str]:
     else:
         delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(text, delimiter))
     try:
-        return _split(text, delimiter), delimiter
+        rows = _split(text, delimiter)
     except csv.Error as error:
         raise InputError(f"{source} cannot be read ({error}). Look for a quotation mark that is not closed.") from None
+    return _realigned(rows, text) if delimiter == " " else rows, delimiter
+
+
+def _realigned(rows: Rows, text: str) -> Rows:
+    """Between spaces, a cell may still hold one: before a unit in brackets, or between wider gaps."""
+    width = Counter(map(len, reversed(rows.values()))).most_common(1)[0][0] if rows else 0
+    for line, content in enumerate(io.StringIO(text, newline=None), 1):
+        if len(rows.get(line, [])) > width and '"' not in content:
+            mark = re.findall(rf"^\s*([{COMMENT_MARKS}])\s", content)
+            for gap in (r"\s{2,}|\t", r"\s+(?![\s(\[])"):
+                cells = re.split(gap, content.strip()[len(mark) :].strip())
+                if len(cells) == width:
+                    rows[line] = [*mark, *cells]
+                    break
+    return rows
 
 
 def _split(text: str, delimiter: str, most: int | None = None) -> Rows:

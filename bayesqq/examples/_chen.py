@@ -8,7 +8,9 @@ import pandas as pd
 from scipy.stats import qmc
 
 from bayesqq import _checks as checks
+from bayesqq._errors import InputError
 from bayesqq._types import Floats, Seed
+from bayesqq.designs._limits import check_size, spelled
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._inventory import daily_costs
 from bayesqq.examples._tables import curves, random_points
@@ -16,16 +18,29 @@ from bayesqq.examples._zhou import cosines
 
 _TRUTH_REPLICATES = 4000
 _POLICIES_AT_ONCE = 200  # bounds the memory of a long simulation
+_MOST_SIMULATIONS = 1_000_000
 
 
 def _replicated(table: pd.DataFrame, replicates: int) -> pd.DataFrame:
-    return table.loc[table.index.repeat(checks.whole("replicates", replicates))].reset_index(drop=True)
+    check_size(len(table) * checks.whole("replicates", replicates), table.shape[1], "Ask for fewer replicates.")
+    return table.loc[table.index.repeat(replicates)].reset_index(drop=True)
+
+
+def _check_simulations(count: int, remedy: str) -> None:
+    if count > _MOST_SIMULATIONS:
+        raise InputError(f"That is {spelled(count)} simulations, and the limit is {_MOST_SIMULATIONS:,}. {remedy}")
 
 
 def chen_cosines(*, noise_variance: float = 1.0, replicates: int = 100, seed: Seed = None) -> Example:
-    """Three noisy cosines: 10 points a level, a row for each replicate, and 50 test points a level.
+    """Three noisy cosines.
 
-    `noise_variance` is that of one replicate. The paper uses 1, 25, 50 and 100.
+    Args:
+        noise_variance: that of one replicate. The paper uses 1, 25, 50 and 100.
+        replicates: the number of rows at each point.
+        seed: fixes the design and the noise.
+
+    Returns:
+        An example with 10 replicated points and 50 test points a level.
     """
     noise_sd = np.sqrt(checks.number("noise_variance", noise_variance, above=0))
     rng, problem = checks.generator(seed), cosines(5)
@@ -58,22 +73,37 @@ def _check_points() -> pd.DataFrame:
 
 
 def simulate_inventory(table: pd.DataFrame, *, seed: Seed = None) -> pd.DataFrame:
-    """One independent 120-day replicate of `inventory` for each row of a table with columns s and S."""
+    """Run the simulator behind `inventory`, for one independent 120-day replicate a row.
+
+    Args:
+        table: the policies, in the columns s and S.
+        seed: fixes the customers and the deliveries.
+
+    Returns:
+        The total, holding and shortage costs a day, with the table's index.
+    """
     policies = _INVENTORY.inputs(table)
+    _check_simulations(len(table), "Pass the table in parts.")
     costs = daily_costs(policies["s"], policies["S"], len(table), checks.generator(seed))
     return pd.DataFrame(costs, index=table.index, columns=_COSTS)
 
 
 def inventory(*, points: int = 20, replicates: int = 5, seed: Seed = None) -> Example:
-    """The total, holding and shortage costs a day of an (s, S) policy, with a row for each replicate.
+    """The total, holding and shortage costs a day of an (s, S) policy.
 
-    The points are a Latin hypercube of whole numbers. `truth` and the test set average 4,000 replicates.
+    Args:
+        points: the number of policies, which form a Latin hypercube of whole numbers.
+        replicates: the number of rows for each policy.
+        seed: fixes the design and the simulations.
+
+    Returns:
+        An example with three responses. Its `truth` and its 25 test points average 4,000 replicates.
     """
+    points, replicates = checks.whole("points", points), checks.whole("replicates", replicates)
+    _check_simulations(points * replicates, "Ask for fewer points or replicates.")
     rng = checks.generator(seed)
     lower, upper = np.array(list(_INVENTORY.bounds.values()), dtype=int).T
-    design = qmc.LatinHypercube(2, rng=rng).integers(
-        lower, u_bounds=upper, n=checks.whole("points", points), endpoint=True
-    )
+    design = qmc.LatinHypercube(2, rng=rng).integers(lower, u_bounds=upper, n=points, endpoint=True)
     train = _replicated(pd.DataFrame(design, columns=["s", "S"]), replicates)
     return _INVENTORY.example(
         train.join(simulate_inventory(train, seed=rng)),

@@ -73,7 +73,15 @@ _SUBJECTS = {
 
 
 def deng(number: int, *, seed: Seed = None) -> Example:
-    """Example 1, 2 or 3: many factors, run on a fraction of their level combinations and tested on all."""
+    """Many factors, which interact with the inputs.
+
+    Args:
+        number: the paper's example: 1, 2 or 3.
+        seed: fixes the design and the test points.
+
+    Returns:
+        An example that is run on a fraction of the level combinations, and tested on all.
+    """
     problem, rng = _PROBLEMS[one_of("number", number, _PROBLEMS)], generator(seed)
     fraction, replicates, test_replicates = _SIZES[number]
     combinations = prod(len(levels) for levels in problem.levels.values())

@@ -69,7 +69,20 @@ class Problem:
 class Example:
     """A published test problem, with one draw of its design.
 
-    `train` holds the runs to fit, noisy where the problem is. `test` holds the true, noise-free response.
+    Attributes:
+        train: the runs to fit, noisy where the problem is.
+        test: the test points, with the true, noise-free response.
+        response: the response's column, or a list of them.
+        qualitative: the factors' columns.
+        quantitative: the inputs' columns.
+        bounds: the range of each input.
+        description: the source and the subject.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> example = qq.examples.qian()
+        >>> example.train.shape, example.qualitative
+        ((12, 3), ['z'])
     """
 
     train: pd.DataFrame
@@ -82,11 +95,25 @@ class Example:
     _problem: Problem = field(repr=False)
 
     def truth(self, table: pd.DataFrame) -> pd.Series | pd.DataFrame:
-        """The noise-free response at each row: a Series, or a DataFrame for several responses."""
+        """The noise-free response.
+
+        Args:
+            table: any rows, with a column for each input and factor.
+
+        Returns:
+            A Series with the table's index, or a DataFrame for several responses.
+        """
         return self._problem.truth(table)
 
     def model(self, **options: Any) -> "Model":
-        """A `Model` of the training table. The options are `Model`'s, and override the example's own."""
+        """A model of the training table.
+
+        Args:
+            **options: any of `Model`'s. They override the example's own roles and bounds.
+
+        Returns:
+            The `Model`, not yet fitted.
+        """
         from bayesqq._model import Model
 
         roles = {name: getattr(self, name) for name in ["response", "qualitative", "quantitative", "bounds"]}

@@ -26,6 +26,9 @@ def huang(number: int, *, second_curve: Sequence[float] | None = None, seed: See
         second_curve: for example 1, the second curve's mean (a, b, c, d) in a sin(b pi (x + c / 8)) + d.
             The paper's scenarios each move one of them from the first curve's (1, 4, 0.125, 0), the default.
         seed: fixes the design and the random coefficients.
+
+    Returns:
+        An example with 6, 16 or 8 runs at each level combination. Example 5 is tested only at its target.
     """
     number, rng = one_of("number", number, [1, 4, 5]), checks.generator(seed)
     if number == 1:

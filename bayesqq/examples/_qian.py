@@ -15,7 +15,11 @@ def _growing_cosines(x: Floats, z: Floats) -> Floats:
 
 
 def qian() -> Example:
-    """Two cosines that grow at different rates: the paper's 12 runs, and 40 test points."""
+    """Two cosines that grow at different rates.
+
+    Returns:
+        An example with the paper's 12 runs, and 40 test points.
+    """
     problem = Problem(_growing_cosines, {"x": (0.0, 1.0)}, {"z": [1, 2]})
     return problem.example(
         curves(problem, _X),

@@ -7,6 +7,7 @@ import numpy as np
 from bayesqq._checks import flag, generator, whole
 from bayesqq._errors import InputError
 from bayesqq._types import Floats, Seed
+from bayesqq.designs._limits import check_size
 from bayesqq.examples._example import Example, Problem
 from bayesqq.examples._tables import curves, factorial_table, one_of, random_points
 
@@ -30,7 +31,14 @@ def cosines(amplitude: float) -> Problem:
 
 
 def zhou_cosines(*, seed: Seed = None) -> Example:
-    """Three cosines, the second upside down: 8 random runs and 20 test points a level."""
+    """Three cosines, the second upside down.
+
+    Args:
+        seed: fixes the design.
+
+    Returns:
+        An example with 8 random runs and 20 test points a level.
+    """
     rng, problem = generator(seed), cosines(1)
     return problem.example(
         curves(problem, [random_points(8, rng) for _ in range(3)]),
@@ -47,7 +55,13 @@ def _quadratics(x: Floats, z: Floats, *, coefficients: Floats) -> Floats:
 def zhou_quadratics(*, scenario: int = 1, extrapolate: bool = False, seed: Seed = None) -> Example:
     """Three quadratics with random coefficients, the third seen only on [0.5, 1].
 
-    The 51 test points are on the third curve: on [0.5, 1], or with `extrapolate` on [0, 0.5].
+    Args:
+        scenario: the paper's set of mean coefficients: 1, 2 or 3.
+        extrapolate: whether to test on [0, 0.5], rather than on [0.5, 1].
+        seed: fixes the coefficients.
+
+    Returns:
+        An example with 13 runs, and 51 test points on the third curve.
     """
     means = _MEAN_COEFFICIENTS[one_of("scenario", scenario, _MEAN_COEFFICIENTS)]
     function = partial(_quadratics, coefficients=generator(seed).normal(means, 0.01))
@@ -68,8 +82,18 @@ def _flow(r_w: Floats, T_u: Floats, T_l: Floats, L: Floats, r: Floats, delta_H: 
 
 
 def borehole(*, runs: int = 216, seed: Seed = None) -> Example:
-    """Water flow through a borehole: four inputs, three factors of three levels, and 405 test points."""
-    if whole("runs", runs, least=27) % 27:
+    """Water flow through a borehole, with four inputs and three factors of three levels.
+
+    Args:
+        runs: the number of training rows, a multiple of the 27 level combinations.
+        seed: fixes the design and the test points.
+
+    Returns:
+        An example with 405 test points.
+    """
+    columns = len(_BOREHOLE_BOUNDS) + len(_BOREHOLE_LEVELS) + 1
+    check_size(whole("runs", runs, least=27), columns, "Ask for fewer runs.")
+    if runs % 27:
         raise InputError(
             f"runs must be a multiple of the 27 level combinations, such as {runs // 27 * 27}, not {runs}."
         )

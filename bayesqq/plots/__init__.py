@@ -1,13 +1,30 @@
 """Plots of fits and designs, in matplotlib.
 
 Each function draws on `ax` if it is given, and returns its axes. One that has several panels takes and returns an
-array of axes.
+array of axes, which has `figure` as they do.
 """
 
 from bayesqq.plots._checking import calibration, loo
 from bayesqq.plots._design import design
 from bayesqq.plots._effects import effects, sensitivity
-from bayesqq.plots._parameters import correlation, posterior
-from bayesqq.plots._prediction import prediction
+from bayesqq.plots._levels import levels
+from bayesqq.plots._overlay import overlay
+from bayesqq.plots._parameters import correlation, posterior, profile_likelihood
+from bayesqq.plots._pareto import pareto
+from bayesqq.plots._prediction import contour, prediction
 
-__all__ = ["calibration", "correlation", "design", "effects", "loo", "posterior", "prediction", "sensitivity"]
+__all__ = [
+    "calibration",
+    "contour",
+    "correlation",
+    "design",
+    "effects",
+    "levels",
+    "loo",
+    "overlay",
+    "pareto",
+    "posterior",
+    "prediction",
+    "profile_likelihood",
+    "sensitivity",
+]

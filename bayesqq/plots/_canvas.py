@@ -15,6 +15,14 @@ MOST_OVERLAID = 4  # more levels than this get a panel each
 _OURS: dict[str, Any] = {"layout": "constrained", "gid": "bayesqq"}  # only a figure that was made here may be resized
 
 
+class Panels(np.ndarray):
+    """An array of axes that, like a single one, knows its figure."""
+
+    @property
+    def figure(self) -> Any:
+        return self.flat[0].figure
+
+
 def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"This plot has one panel, so ax must be one matplotlib Axes, not a {type(ax).__name__}.")
@@ -40,7 +48,7 @@ def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
 
 
 def returned(axes: Sequence[Axes]) -> Any:
-    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object)
+    return axes[0] if len(axes) == 1 else np.array(axes, dtype=object).view(Panels)
 
 
 def text(name: Any, width: int = 28, lines: int = 3) -> str:

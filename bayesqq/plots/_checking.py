@@ -18,9 +18,20 @@ _SIZE = (4.6, 4.2)
 def loo(
     fit: Any, test: Any = None, *, response: str | None = None, level: float = 0.95, ax: Axes | None = None
 ) -> Axes:
-    """Leave-one-out predictions against the observed responses, or with `test` the predictions of that table."""
+    """Predictions against the observed responses.
+
+    Args:
+        fit: any fit.
+        test: a table of new runs. The default is the fit's own, each left out as in `Fit.loo`.
+        response: one of several. The default is the first.
+        level: the probability of the intervals.
+        ax: the axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     fitted = Fitted.of(fit)
-    name = fitted.design.schema.responses[response_number(fitted.design.schema, response)]
+    name = fitted.problem.schema.responses[response_number(fitted.problem.schema, response)]
     table = fitted.scored(test, level, True).dropna(subset="mean")
     table = table[table["response"] == name] if "response" in table else table
     covered, ax = is_covered(table), canvas.one_panel(ax, _SIZE)
@@ -35,10 +46,19 @@ def loo(
 
 
 def calibration(fits: Any, test: Any = None, *, noise: bool = True, ax: Axes | None = None) -> Axes:
-    """The share of runs inside their intervals, against the intervals' level, for a fit or a dict of named fits.
+    """The share of runs inside their intervals, against the intervals' level.
 
-    The runs are those of `test`, or else left out one at a time. Below the diagonal, intervals are too narrow.
+    Below the diagonal, intervals are too narrow.
     The grey band is where 95% of calibrated curves would lie at each level, if the runs' errors were independent.
+
+    Args:
+        fits: a fit, or a dict of named fits.
+        test: a table of new runs. The default is each fit's own, left out as in `Fit.loo`.
+        noise: False if `test` holds the true function, rather than noisy observations.
+        ax: the axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     named = fits if isinstance(fits, Mapping) and fits else {"": fits}
     ranks = [Fitted.of(fit).scored(test, 0.95, noise)["pit"].dropna().to_numpy() for fit in named.values()]

@@ -16,11 +16,19 @@ from bayesqq.plots import _canvas as canvas
 _MOST_INPUTS = 7
 
 
-def design(runs: Any, *, inputs: str | Sequence[str] | None = None, slices: int = 1, ax: Any = None) -> Any:
+def design(
+    runs: Any, *, inputs: str | Sequence[str] | None = None, slices: int | Sequence[int] = 1, ax: Any = None
+) -> Any:
     """Each pair of inputs against each other, with a colour and a marker for each level combination.
 
-    `runs` is a run sheet, or an array from `qq.designs` with its number of `slices`. `inputs` are the columns
-    to show; the default is the numeric ones that are not empty.
+    Args:
+        runs: a run sheet, or an array from `qq.designs`.
+        inputs: the columns to show. The default is the numeric ones that are not empty.
+        slices: for an array, the number of its equal slices, or a list of their sizes.
+        ax: the axes to draw on, one for each pair of inputs. The default is a new figure.
+
+    Returns:
+        The axes.
     """
     table = _sliced_table(runs, slices) if isinstance(runs, np.ndarray) and runs.ndim == 2 else as_table(runs)
     table = table.dropna(axis=1, how="all")
@@ -47,12 +55,14 @@ def design(runs: Any, *, inputs: str | Sequence[str] | None = None, slices: int 
     return canvas.returned(axes)
 
 
-def _sliced_table(points: np.ndarray, slices: int) -> pd.DataFrame:
-    if len(points) % checks.whole("slices", slices):
+def _sliced_table(points: np.ndarray, slices: Any) -> pd.DataFrame:
+    if np.iterable(slices):
+        sizes = [checks.whole("Each of slices", size) for size in slices]
+        if sum(sizes) != len(points):
+            raise InputError(f"slices adds up to {sum(sizes)} rows, not {len(points)}. Pass the design's own sizes.")
+    elif len(points) % checks.whole("slices", slices):
         raise InputError(f"{len(points)} rows do not make {slices} equal slices. Pass the design's own number.")
+    else:
+        sizes = [len(points) // slices] * slices
     table = pd.DataFrame(points, columns=[f"x{k + 1}" for k in range(points.shape[1])])
-    return (
-        table.assign(slice=np.repeat(np.arange(1, slices + 1).astype(str), len(points) // slices))
-        if slices > 1
-        else table
-    )
+    return table.assign(slice=np.repeat(np.arange(1, len(sizes) + 1).astype(str), sizes)) if len(sizes) > 1 else table

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.effects import effect_table, sobol_table
@@ -17,9 +18,21 @@ from bayesqq.plots import _canvas as canvas
 def effects(
     fit: Any, *factors: Any, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Any = None
 ) -> Any:
-    """What `Fit.effects` gives: one main effect, the interaction of two, or with none a panel for each main effect."""
+    """Main effects or an interaction, as `Fit.effects` gives them.
+
+    Args:
+        fit: any fit.
+        *factors: one input or factor, two for their interaction, or none for a panel for each main effect.
+        response: one of several. The default is the first.
+        level: the probability of the intervals.
+        seed: of the surfaces that are drawn.
+        ax: the axes to draw on, one for each panel. The default is a new figure.
+
+    Returns:
+        The axes, or an array of them. Either has `figure`.
+    """
     fitted, names = Fitted.of(fit), [name for item in factors for name in checks.names(item)]
-    space = Space.of(fitted.design, response)
+    space = Space.of(fitted.problem, response)
     level, rng = checks.probability("level", level), checks.generator(seed)
     inputs, subject = space.schema.names[: len(space.ranges)], space.schema.responses[space.response]
     if len(names) > 1:
@@ -28,6 +41,11 @@ def effects(
     tables = {
         str(name): effect_table(fitted.emulator, space, [name], level, rng) for name in names or space.schema.names
     }
+    return draw_main_effects(tables, space, ax)
+
+
+def draw_main_effects(tables: dict[str, pd.DataFrame], space: Space, ax: Any) -> Any:
+    inputs, subject = space.schema.names[: len(space.ranges)], space.schema.responses[space.response]
     axes = canvas.panels(ax, len(tables), sharey=True)
     for panel, (name, effect) in zip(axes, tables.items(), strict=True):
         _curve(panel, name, effect, name in inputs, "C0")
@@ -39,10 +57,21 @@ def effects(
 def sensitivity(
     fit: Any, *, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Axes | None = None
 ) -> Axes:
-    """The first-order and total Sobol indices, with their intervals."""
+    """The first-order and total Sobol indices, with their intervals.
+
+    Args:
+        fit: any fit.
+        response: one of several. The default is the first.
+        level: the probability of the intervals.
+        seed: of the surfaces that are drawn.
+        ax: the axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     fitted, level = Fitted.of(fit), checks.probability("level", level)
     return draw_sensitivity(
-        sobol_table(fitted.emulator, Space.of(fitted.design, response), level, checks.generator(seed)), ax
+        sobol_table(fitted.emulator, Space.of(fitted.problem, response), level, checks.generator(seed)), ax
     )
 
 
@@ -50,7 +79,7 @@ def draw_sensitivity(table: pd.DataFrame, ax: Axes | None) -> Axes:
     table = table.sort_values("total")
     ax, dots = canvas.one_panel(ax, (6.4, 1.2 + 0.35 * len(table))), []
     for name, offset, colour in (("first_order", 0.15, "C0"), ("total", -0.15, "C1")):
-        ends = {"mean": table[name], "lower": table[f"{name}_lower"], "upper": table[f"{name}_upper"]}
+        ends = {"mean": table[name]} | {end: table.get(f"{name}_{end}", table[name]) for end in ("lower", "upper")}
         dots.append(canvas.intervals(ax, np.arange(len(table)) + offset, ends, horizontal=True, color=colour))
     canvas.level_ticks(ax.yaxis, table.index)
     ax.set(xlabel="Share of the variance", xlim=(-0.02, 1.02), ylim=(-0.6, len(table) - 0.4))
@@ -63,10 +92,17 @@ def _curve(ax: Axes, name: str, effect: pd.DataFrame, is_input: bool, colour: An
     ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
     ax.set_xlabel(canvas.text(name))
     if is_input:
-        return canvas.band(ax, effect.index.to_numpy(dtype=float), effect, colour)
+        return canvas.band(ax, effect.index.to_numpy(dtype=float), _smoothed(effect), colour)
     canvas.level_ticks(ax.xaxis, effect.index)
     ax.set_xlim(-0.5, len(effect) - 0.5)
     return canvas.intervals(ax, np.arange(len(effect)) + offset, effect, color=colour)
+
+
+def _smoothed(effect: pd.DataFrame) -> pd.DataFrame:
+    """The band's ends are quantiles of a few draws. Measured in standard deviations, they vary only slowly."""
+    mean, sd = effect["mean"], effect["sd"].clip(lower=1e-300)
+    scores = {end: gaussian_filter1d((effect[end] - mean) / sd, 3, mode="nearest") for end in ("lower", "upper")}
+    return effect.assign(**{end: mean + sd * score for end, score in scores.items()})
 
 
 def _interaction(table: pd.DataFrame, inputs: list[str], label: str, ax: Axes) -> Axes:

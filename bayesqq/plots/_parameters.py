@@ -5,24 +5,35 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
+from scipy.stats import chi2
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.parameters import flat_parameters
+from bayesqq._analysis.parameters import POSITIVE, chosen_parameters, family, flat_parameters
+from bayesqq._analysis.profile import profiled_names, profiles
 from bayesqq._errors import InputError
-from bayesqq._options.priors import IDLE_ROUGHNESS
-from bayesqq._types import Floats
 from bayesqq.plots import _canvas as canvas
 
 _MOST_LABELLED = 14  # levels
 _MOST_PANELS = 12
-_POSITIVE = ("roughness", "variance", "noise_variance")
+_MOST_PROFILES = 6
 
 
 def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
-    """The correlations between a factor's levels. A posterior has its means below the diagonal, and intervals above."""
+    """The correlations between a factor's levels. A posterior has its means below the diagonal, and intervals above.
+
+    Args:
+        fit: any fit.
+        factor: its name, which may be left out if there is one.
+        level: the probability of the intervals.
+        ax: the axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
     fitted, tail = Fitted.of(fit), (1 - checks.probability("level", level)) / 2
     term, matrices = fitted.term(factor)
     m, is_point = len(term.cells), fitted.result.is_point
@@ -59,10 +70,16 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
 def posterior(
     fit: Any, marks: Mapping[str, Any] | None = None, *, parameters: str | Sequence[str] | None = None, ax: Any = None
 ) -> Any:
-    """A histogram of each parameter, with a line at each of the point fits in `marks`, such as {"MLE": mle}.
+    """A histogram of each parameter.
 
-    `parameters` are rows of `summary()`, or names such as "roughness" for all its rows.
-    The default is the first twelve. Draws in which an input is idle are counted under its panel, and not drawn.
+    Args:
+        fit: a posterior.
+        marks: point fits to mark with lines, such as {"MLE": mle}.
+        parameters: rows of `summary()`, or names such as "roughness" for all its rows. The default is the first twelve.
+        ax: the axes to draw on, one for each panel. The default is a new figure.
+
+    Returns:
+        The axes, or an array of them. Either has `figure`.
     """
     fitted = Fitted.of(fit)
     if fitted.result.is_point:
@@ -71,36 +88,67 @@ def posterior(
         raise InputError("marks must be a dict of named fits, such as {'MLE': mle, 'MAP': mode}.")
     draws = flat_parameters(fitted.parameters)
     estimates = {name: flat_parameters(Fitted.of(mark).parameters).median() for name, mark in (marks or {}).items()}
-    families = {str(name): str(name).partition("[")[0] for name in draws}
-    wanted = [
-        checks.choice("parameters", name, dict.fromkeys([*families.values(), *families]))
-        for name in checks.names(parameters)
-    ]
-    names = [name for choice in wanted for name in families if choice in (name, families[name])]
-    names = names or [name for name in families if draws[name].nunique() > 1][:_MOST_PANELS]
-    is_idle = fitted.result.draws.roughness.reshape(len(draws), -1).T < IDLE_ROUGHNESS
-    for name, idle in zip([name for name in families if families[name] == "roughness"], is_idle, strict=True):
-        draws.loc[idle, name] = np.nan
+    names = shown_parameters(draws, parameters)
     axes, lines = canvas.panels(ax, len(names)), {}
     for panel, name in zip(axes, names, strict=True):
-        _histogram(panel, draws[name].dropna().to_numpy(), families[name] in _POSITIVE)
+        histogram(panel, draws[name], color="0.7")
         for k, ((label, estimate), style) in enumerate(zip(estimates.items(), cycle(["--", "-", ":"]))):
             if name in estimate:
                 lines[label] = panel.axvline(estimate[name], color=f"C{(3 + 7 * k) % 10}", linestyle=style, linewidth=2)
-        share = draws[name].isna().mean()
-        panel.set(yticks=[], xlabel=canvas.text(name) + (f"\nidle in {share:.0%} of draws" if share else ""))
+        panel.set(yticks=[], xlabel=canvas.text(name))
     if lines:
         canvas.legend(axes[-1], list(lines.values()), lines)
     return canvas.returned(axes)
 
 
-def _histogram(panel: Axes, values: Floats, is_positive: bool) -> None:
-    if not len(values):
-        panel.set_xticks([])
-        return
+def profile_likelihood(
+    fit: Any, parameters: str | Sequence[str] | None = None, *, level: float = 0.95, ax: Any = None
+) -> Any:
+    """The greatest log-likelihood at each value of a parameter, less its maximum. This needs an engine.
+
+    The values where the curve is above the dashed line are a confidence interval. A curve that stays level on one
+    side shows a parameter that the runs do not bound there.
+
+    Args:
+        fit: any fit. Its own estimate, or its posterior's median, is marked.
+        parameters: rows of `summary()`, or names such as "roughness" for all its rows. The default is the first six.
+            The trend has no profile, and a variance has one only if it is the model's only one of its kind.
+        level: of the confidence interval.
+        ax: the axes to draw on, one for each panel. The default is a new figure.
+
+    Returns:
+        The axes, or an array of them. Either has `figure`.
+    """
+    fitted, drop = Fitted.of(fit), chi2.ppf(checks.probability("level", level), 1) / 2
+    estimates, known = flat_parameters(fitted.parameters).median(), profiled_names(fitted)
+    names = chosen_parameters(parameters, known) or known[:_MOST_PROFILES]
+    if not names:
+        raise InputError("This fit has no parameter with a profile likelihood. Use standard_errors().")
+    curves, axes = profiles(fitted, names), canvas.panels(ax, len(names), sharey=True)
+    for panel, (name, curve) in zip(axes, curves.items(), strict=True):
+        panel.plot(curve.index, curve - curve.max(), "o-", markersize=3)
+        _scale(panel, family(name) in POSITIVE and curve.index[-1] > 10 * curve.index[0] > 0)
+        panel.axhline(-drop, color="0.4", linewidth=1, linestyle="--")
+        panel.axvline(estimates[name], color="C3", linewidth=1)
+        panel.set(xlabel=canvas.text(name), ylim=(-2.5 * drop, 0.2 * drop))
+    axes[0].set_ylabel("Profile log-likelihood")
+    return canvas.returned(axes)
+
+
+def shown_parameters(draws: pd.DataFrame, wanted: Any) -> list[str]:
+    names = [str(name) for name in draws]
+    varied = [name for name in names if len(draws) == 1 or draws[name].nunique() > 1]
+    return chosen_parameters(wanted, names) or varied[:_MOST_PANELS]
+
+
+def histogram(panel: Axes, values: pd.Series, **style: Any) -> None:
     ends = np.quantile(values, [0.002, 0.998])
-    is_wide = is_positive and ends[1] > 10 * ends[0] > 0
-    panel.hist(values, (np.geomspace if is_wide else np.linspace)(ends[0], ends[1], 36).tolist(), color="0.7")
+    is_wide = family(str(values.name)) in POSITIVE and ends[1] > 10 * ends[0] > 0
+    panel.hist(values, (np.geomspace if is_wide else np.linspace)(ends[0], ends[1], 36).tolist(), **style)
+    _scale(panel, is_wide)
+
+
+def _scale(panel: Axes, is_wide: bool) -> None:
     if is_wide:
         panel.set_xscale("log")
         panel.xaxis.set_minor_formatter(NullFormatter())

@@ -1,14 +1,28 @@
-// Correlation functions of the quantitative inputs. Family 1 is the power exponential, 2 is Matern 3/2
-// and 3 is Matern 5/2. bayesqq/_options/kernels.py holds the same formulas for prediction.
+// Correlation functions of the inputs. `distance` is the sum over inputs of roughness * |difference|^power.
 
-// `distance` is the sum over inputs of roughness * |difference|^power.
-vector kernel_correlation(int family, vector distance) {
-  if (family == 1) {
-    return exp(-distance);
-  } else {
-    // The tiny offset keeps the gradient of the root finite where two runs share their inputs.
-    vector[rows(distance)] r = sqrt((2 * family - 1) * distance + 1e-40);
-    if (family == 2) return (1 + r) .* exp(-r);
-    else return (1 + r + square(r) / 3) .* exp(-r);
-  }
+// With the power 2 this is the Gaussian kernel (Zhou 2011, equation 3; Chen 2013, equation 3).
+vector power_exponential(vector distance) {
+  return exp(-distance);
+}
+
+// The tiny offset keeps the gradient of the root finite where two runs share their inputs.
+vector matern32(vector distance) {
+  vector[rows(distance)] r = sqrt(3 * distance + 1e-40);
+  return (1 + r) .* exp(-r);
+}
+
+// The tiny offset keeps the gradient of the root finite where two runs share their inputs.
+vector matern52(vector distance) {
+  vector[rows(distance)] r = sqrt(5 * distance + 1e-40);
+  return (1 + r + square(r) / 3) .* exp(-r);
+}
+
+// |difference|^power, with a finite gradient at zero.
+matrix powers(matrix difference, real power) {
+  return exp(power * log(abs(difference) + 1e-300));
+}
+
+// Each column of x, stretched toward 1 by a positive warp and toward 0 by a negative one.
+matrix warped(matrix x, vector warp) {
+  return diag_post_multiply(expm1(diag_post_multiply(x, warp)), inv(expm1(warp)));
 }

@@ -1,0 +1,125 @@
+"""The profile likelihood: the greatest log-likelihood at each value of one parameter."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from bayesqq._analysis.curvature import landscape_of, named
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.likelihood import log_likelihood
+from bayesqq._analysis.parameters import POSITIVE, family, flat_parameters
+from bayesqq._errors import EngineError
+from bayesqq._inference.frame import Frame
+from bayesqq._inference.landscape import Landscape
+from bayesqq._predict import Emulator
+from bayesqq._program import Density
+from bayesqq._types import Floats
+
+_STEPS = 9  # on each side of the maximum
+_DROP = 4.0  # log units, after which a side is done
+_INSIDE = 9.0  # a parameter that lies further out is walked in from here
+_DIFFERENCE = 1e-4
+_HELD = ("variance", "noise_variance")  # Stan integrates the overall variance out, unless one of these is held
+_SHAPES = ("roughness", "correlation_", "power", "transform_", "warp", "main_share", "fine_correlation")
+
+
+def profiled_names(fitted: Fitted) -> list[str]:
+    """The parameters that have a profile: those of the correlation, and a lone variance and noise variance."""
+    problem, names = fitted.problem, [str(name) for name in flat_parameters(fitted.parameters)]
+    can_hold = not (problem.is_adaptive or problem.learns_link or problem.scaling.normalized)
+    can_hold &= len(problem.schema.responses) == 1
+    return [
+        name
+        for name in names
+        if name.startswith(_SHAPES) or (can_hold and name in _HELD and name not in (fitted.fixed or {}))
+    ]
+
+
+def profiles(fitted: Fitted, names: Sequence[str]) -> dict[str, pd.Series]:
+    """Each parameter's log-likelihood by value, about the maximum that is nearest to the fit."""
+    with landscape_of(fitted, Density.LIKELIHOOD) as landscape:
+        frame = landscape.summit(landscape.locate(fitted.result.draws[np.arange(1)]))
+        found = {}
+        for name in names:
+            walk = (
+                _holding(fitted, landscape, frame, name)
+                if name in _HELD
+                else _constraining(fitted, landscape, frame, name)
+            )
+            found[name] = pd.Series(dict(sorted([_height(fitted, landscape, frame.centre, name), *walk])))
+        return found
+
+
+def _height(fitted: Fitted, landscape: Landscape, raw: Floats, name: str) -> tuple[float, float]:
+    """The parameter's value at a point, and the log-likelihood there."""
+    draws = landscape.draws(raw[None])
+    return named(fitted.problem, draws)[name][0], log_likelihood(Emulator(fitted.problem, draws, with_prior=False))
+
+
+def _walk(
+    top: float, step: float, start: Floats, climb: Callable[[float, Floats], tuple[Floats, tuple[float, float]]]
+) -> Iterator[tuple[float, float]]:
+    """Outwards in growing steps. From an offset and the last point, `climb` gives the next point and its height."""
+    for side in (-step, step):
+        raw = start
+        with suppress(EngineError):  # the side ends where the density fails, or where the parameter can go no further
+            for k in range(1, _STEPS + 1):
+                raw, height = climb(k * side * (1 + (k - 1) / 8), raw)
+                yield height
+                if height[1] < top - _DROP:
+                    break
+
+
+def _holding(fitted: Fitted, landscape: Landscape, frame: Frame, name: str) -> Iterator[tuple[float, float]]:
+    """With the parameter in `fixed`, as a user would hold it."""
+    estimate, top = _height(fitted, landscape, frame.centre, name)
+    least = 1e-4 * fitted.problem.runs.y.var() * (estimate < 1e-6 * fitted.problem.runs.y.var())
+    (whole,) = landscape.targets
+    last = whole
+
+    def climb(offset: float, raw: Floats) -> tuple[Floats, tuple[float, float]]:
+        nonlocal last
+        value = max(estimate, least) * np.exp(offset)
+        with landscape_of(fitted, Density.LIKELIHOOD, **{name: value}) as held:
+            start = held.targets[0].start_from(whole if raw is frame.centre else last, raw.clip(-_INSIDE, _INSIDE))
+            last, raw = held.targets[0], held.summit(start).centre
+            return raw, _height(fitted, held, raw, name)
+
+    step = 0.3 if name == "variance" else 1.2 / np.sqrt(len(fitted.problem.runs.y))
+    return _walk(top, 1.0 if least else step, frame.centre, climb)
+
+
+def _constraining(fitted: Fitted, landscape: Landscape, frame: Frame, name: str) -> Iterator[tuple[float, float]]:
+    """With the parameter as a constraint on the climb, since it may be a function of several of Stan's."""
+    peak = landscape.gradients(frame.centre[None])[0][0]
+
+    def places(moves: Floats) -> Floats:
+        values = named(fitted.problem, landscape.draws(frame.raw(moves)))[name].to_numpy()
+        if name.startswith("correlation_"):
+            return np.arctanh(values * (1 - 1e-12))
+        return np.log(values + 1e-300) if family(name) in POSITIVE else values
+
+    def slopes(move: Floats) -> Floats:
+        values = places(np.vstack([move, move + _DIFFERENCE * np.eye(len(move))]))
+        return (values[1:] - values[0]) / _DIFFERENCE
+
+    def descend(move: Floats) -> tuple[float, Floats]:
+        (value,), (slope,) = landscape.gradients(frame.raw(move)[None])
+        return (peak - value if np.isfinite(value) else 1e3), -frame.axes @ slope
+
+    def climb(offset: float, move: Floats) -> tuple[Floats, tuple[float, float]]:
+        constraint = {"type": "eq", "fun": lambda move: places(move[None]) - origin - offset, "jac": slopes}
+        options = {"maxiter": 25, "ftol": 1e-3}
+        move = minimize(descend, move, jac=True, method="SLSQP", constraints=constraint, options=options).x
+        if not abs(places(move[None])[0] - origin - offset) < abs(offset) / 2:
+            raise EngineError(f"{name} cannot move that far.")
+        return move, _height(fitted, landscape, frame.raw(move), name)
+
+    # Far out on a boundary the ground is flat, and a climb would find no way back in.
+    inside = frame.whitened(frame.centre.clip(-_INSIDE, _INSIDE))
+    start = inside if descend(inside)[0] < 0.5 else np.zeros(len(frame))
+    origin, step = places(start[None])[0], min(0.6 * float(np.linalg.norm(slopes(start))), 1.2)
+    return _walk(_height(fitted, landscape, frame.centre, name)[1], step, start, climb) if step else iter(())

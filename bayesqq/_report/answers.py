@@ -1,0 +1,78 @@
+"""The answers with which a report opens, in words and small tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._analysis import findings, suggest
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.optimum import Goal, find_optimum
+from bayesqq._analysis.space import Space
+
+LEVEL = 0.95
+_NEXT_RUNS = 4
+_HELD_OUT = "On held-out runs"  # how that check begins
+
+
+@dataclass(frozen=True)
+class Answers:
+    """`sign` times the first response should be small, or with None the direction is not known."""
+
+    fitted: Fitted
+    sign: float | None
+
+    def accuracy(self) -> dict[str, Any]:
+        texts = [check.text for check in self.fitted.checked.checks if check.text.startswith(_HELD_OUT)]
+        if not texts:
+            return {"text": "This fit has no check on held-out runs. Measure it with kfold(), or on new runs."}
+        meaning = "RMSE is the size of a typical error, and an R-squared of 1 is a perfect prediction."
+        doubt = "" if self.fitted.result.converged else "The fit did not converge: see the diagnostics. "
+        return {"text": f"{doubt}{' '.join(texts)} {meaning}"}
+
+    def what_matters(self) -> dict[str, Any]:
+        return {
+            "text": self._by_response(
+                findings.what_matters, " An interaction counts for each of its columns, so shares can overlap."
+            )
+        }
+
+    def what_interacts(self) -> dict[str, Any]:
+        return {"text": self._by_response(findings.what_interacts)}
+
+    def best_setting(self) -> dict[str, Any]:
+        fitted, texts, settings = self.fitted, [], {}
+        for k, name in enumerate(fitted.problem.schema.responses):
+            space = Space.of(fitted.problem, name, integer=None)
+            for sign in (-1.0, 1.0) if self.sign is None or k else (self.sign,):
+                best = find_optimum(fitted.emulator, space, Goal(sign), LEVEL, np.random.default_rng(0))
+                (mean, _, lower, upper), end = best.prediction.loc[name], "lowest" if sign > 0 else "highest"
+                seen = sign * (sign * fitted.problem.runs.table[name]).min()
+                texts.append(
+                    f"The {end} predicted {name} is {mean:.4g} ({LEVEL:.0%} interval {lower:.4g} to {upper:.4g}), "
+                    f"and the {end} that was run is {seen:.4g}."
+                )
+                settings[f"{end} {name}"] = best.setting
+        return {"text": " ".join(texts), "table": _upright(pd.DataFrame.from_dict(settings, orient="index"))}
+
+    def next_runs(self) -> dict[str, Any]:
+        emulator, space = self.fitted.emulator, Space.of(self.fitted.problem, None, integer=None)
+        goal, rng = Goal(self.sign or 1.0), np.random.default_rng(0)
+        choose = suggest.reduce_variance if self.sign is None else suggest.improve
+        runs = suggest.detailed(emulator, space, goal, choose(emulator, space, goal, _NEXT_RUNS, rng), LEVEL, rng)
+        aim = "make the emulator more accurate" if self.sign is None else "improve on the best run so far"
+        table = runs.set_axis([f"run\N{NO-BREAK SPACE}{k + 1}" for k in range(len(runs))])
+        return {"text": f"These runs would do most to {aim}.", "table": _upright(table)}
+
+    def _by_response(self, in_words: Callable[[pd.DataFrame], str], remark: str = "") -> str:
+        influence = self.fitted.influence
+        if not influence:
+            return "This model defines only the level combinations that were run, so it has no averages over them."
+        return " ".join(f"For {name}: {in_words(indices)}." for name, indices in influence.items()) + remark
+
+
+def _upright(table: pd.DataFrame) -> pd.DataFrame:
+    """A wide table is turned, to fit the page."""
+    return table.astype(object).T if table.shape[1] > 8 else table

@@ -1,0 +1,63 @@
+"""The map of a factor's levels."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bayesqq._analysis.fitted import Fitted
+from bayesqq._predict.covariance import root
+from bayesqq._types import Floats
+from bayesqq.plots import _canvas as canvas
+
+
+def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A map on which highly correlated levels lie close together. A level that has no runs is a hollow dot.
+
+    It shows the first two principal coordinates of the correlation matrix, and how much of the levels' differences
+    each holds. If those shares are small, the map leaves out a lot: see `correlation`.
+
+    Args:
+        fit: any fit.
+        factor: its name, which may be left out if there is one.
+        ax: the axes to draw on. The default is a new figure.
+
+    Returns:
+        The axes.
+    """
+    fitted = Fitted.of(fit)
+    term, matrices = fitted.term(factor)
+    shown = np.flatnonzero(term.defined)
+    matrix = matrices.mean(axis=0)[np.ix_(shown, shown)]
+    is_even = len(shown) < 3 or np.ptp(matrix[np.tril_indices(len(shown), -1)]) < 1e-9
+    places, shares = (_circle(len(shown)), None) if is_even else _principal_coordinates(matrix)
+
+    side = float(np.clip(3.5 + 0.5 * np.sqrt(len(shown)), 4.5, 9))
+    ax = canvas.one_panel(ax, (1.15 * side, side))
+    was_run = np.isin(shown, term.rows(fitted.problem.points))
+    ax.scatter(places[:, 0], places[:, 1], s=22, facecolors=np.where(was_run, "C0", "white"), edgecolors="C0")
+    for place, k in zip(places, shown, strict=True):
+        name = canvas.text(term.cells.labels[k], 18, 1)
+        size = 9 if len(shown) <= 15 else 7
+        ax.annotate(name, tuple(place), xytext=(0, 4), textcoords="offset points", ha="center", fontsize=size)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.12)
+    if shares is None:
+        ax.set(xticks=[], yticks=[])
+    else:
+        ax.set(xlabel=f"{shares[0]:.0%} of the differences", ylabel=f"{shares[1]:.0%} of the differences")
+    meaning = "this model takes all levels to be equally alike" if is_even else "near levels behave alike"
+    ax.set_title(canvas.text(f"{term.name}: {meaning}", 60), fontsize="medium")
+    return ax
+
+
+def _circle(count: int) -> Floats:
+    angles = 2 * np.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _principal_coordinates(matrix: Floats) -> tuple[Floats, Floats]:
+    """The first two, and the share of the squared distances that each holds."""
+    centring = np.eye(len(matrix)) - 1 / len(matrix)
+    places = root(centring @ matrix @ centring)[:, ::-1]
+    return places[:, :2], (places[:, :2] ** 2).sum(axis=0) / (places**2).sum()

@@ -1,0 +1,120 @@
+"""The choice of an engine, and CmdStan beside the embedded one. Each form of model here costs a compile."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+
+import filelock
+import numpy as np
+import pytest
+from tables import PROGRAMS, mixed_model, mixed_table
+
+import bayesqq as qq
+from bayesqq._engines import CmdStan, Embedded, cmdstan_build
+from bayesqq._program import Density, Fixed, Target
+
+PLAIN = """
+import json, sys, cmdstanpy
+model = cmdstanpy.CmdStanModel(stan_file="model.stan")
+fit = model.sample("model.json", seed=1, chains=2, iter_warmup=400, iter_sampling=1000, show_progress=False)
+draws = {name: values.tolist() for name, values in fit.stan_variables().items()}
+assert not any(name.startswith("bayesqq") for name in sys.modules)
+json.dump(draws, open("draws.json", "w"))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_the_engines_agree(name, cmdstan):
+    problem = mixed_model(**PROGRAMS[name], jitter=1e-6)._problem
+    for density in (Density.MODE, Density.POSTERIOR):
+        target = Target(problem, density, Fixed())
+        points = target.start(8.0) + 0.5 * np.random.default_rng(0).standard_normal((3, len(target.names)))
+        first, second = Embedded(target.program), CmdStan(target.program)
+        (values, slopes), (other_values, other_slopes) = first.gradients(points), second.gradients(points)
+        assert np.diff(values) == pytest.approx(np.diff(other_values), abs=1e-6)
+        assert slopes == pytest.approx(other_slopes, rel=1e-6, abs=1e-6)
+        reported = second.variables(points)
+        for variable, values in first.variables(points).items():
+            assert values == pytest.approx(reported[variable], rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_the_one_call_gives_the_same_fit_on_both(cmdstan):
+    table, new = mixed_table(40)[["x", "w", "grade", "kind", "y"]], mixed_table(8, seed=9)
+    first, second = (qq.fit(table, "y", seed=1, engine=engine, draws=100) for engine in ("embedded", cmdstan))
+    assert (first.engine, second.engine) == ("embedded", "cmdstan")
+    one, other = first.predict(new), second.predict(new)
+    assert (np.abs(one["mean"] - other["mean"]) < 0.5 * one["sd"]).all()
+    assert np.median(other["sd"] / one["sd"]) == pytest.approx(1, abs=0.4)  # their draws differ, about one mode
+    modes = [fit._result.anchors[0] for fit in (first, second)]
+    values, _ = Embedded(modes[0].target.program).gradients(np.array([mode.frame.centre for mode in modes]))
+    assert values[0] == pytest.approx(values[1], abs=0.5)
+
+
+@pytest.mark.slow
+def test_plain_cmdstanpy_gets_our_posterior(cmdstan, tmp_path):
+    table = mixed_table(30, noise=0.2).assign(y=lambda t: 50 * t["y"])
+    model = mixed_model(table, qualitative=["kind"], noise="estimate", kernel="matern32")
+    (tmp_path / "model.stan").write_text(model.stan_code())
+    (tmp_path / "model.json").write_text(json.dumps(model.stan_data(), default=lambda array: array.tolist()))
+    subprocess.run([sys.executable, "-c", PLAIN], cwd=tmp_path, check=True)
+    theirs = {name: np.array(draws) for name, draws in json.loads((tmp_path / "draws.json").read_text()).items()}
+    ours = model.sample(seed=1, draws=500).parameters
+    pairs = [
+        (theirs["roughness"][:, 0] / np.ptp(table["x"]) ** 2, ours["roughness"].sel(input="x")),
+        (theirs["correlation_1"][:, 0, 1], ours["correlation_kind"][..., 0, 1]),
+        *((theirs[name], ours[name]) for name in ("variance", "noise_variance", "beta")),
+    ]
+    for one, other in pairs:
+        quartiles = np.quantile(other, [0.25, 0.5, 0.75])
+        assert np.mean(np.ravel(one)[:, None] < quartiles, axis=0) == pytest.approx([0.25, 0.5, 0.75], abs=0.08)
+
+
+@pytest.fixture
+def auto(monkeypatch, tmp_path):
+    monkeypatch.delenv("BAYESQQ_ENGINE")
+    monkeypatch.setenv("BAYESQQ_CACHE", str(tmp_path / "cache"))
+    return qq.examples.qian().model()
+
+
+def test_auto_never_compiles_when_the_embedded_engine_loads(auto, tmp_path):
+    assert auto.map(seed=1, starts=1).engine == "embedded"
+    assert "engine        embedded" in repr(auto)
+    assert not (tmp_path / "cache").exists()
+
+
+def test_with_no_engine_the_first_fit_says_how_to_get_cmdstan(auto, monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    monkeypatch.delenv("CMDSTAN", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    with pytest.raises(qq.InputError, match=r"stanli did not load.*conda-forge cmdstan"):
+        auto.map(seed=1)
+
+
+def test_auto_falls_back_on_cmdstan_and_gives_the_compilers_first_error(auto, cmdstan, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stanli", None)
+    monkeypatch.setenv("CXXFLAGS", "-include no_such_header.h")
+    assert "engine        cmdstan" in repr(auto)
+    with pytest.raises(qq.EngineError, match=r"could not compile the program: .*error: .?no_such_header.h"):
+        auto.map(seed=1)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it writes a shell script")
+def test_a_wait_for_the_lock_and_a_program_that_cannot_start_are_named(tmp_path, capsys):
+    executable, is_held = tmp_path / "model", threading.Event()
+
+    def another_compile():
+        with filelock.FileLock(tmp_path / "build.lock"):
+            is_held.set()
+            while "waiting for another fit's compile" not in capsys.readouterr().err:
+                time.sleep(0.01)
+            executable.write_text("#!/bin/sh\necho libtbb.so is missing >&2; exit 127")
+            executable.chmod(0o755)
+
+    threading.Thread(target=another_compile, daemon=True).start()
+    is_held.wait()
+    with pytest.raises(qq.EngineError, match=r"cannot start: libtbb\.so is missing"):
+        cmdstan_build._load("model {}", executable)
