@@ -48,7 +48,8 @@ def main(description: str | None, functions: Sequence[Study]) -> None:
     parser.add_argument("--repeats", type=int, help="designs or data sets (default: each study's own)")
     parser.add_argument("--jobs", type=int, default=-1, help="repeats at once (default: one for each core)")
     parser.add_argument("--folder", type=Path, default=Path("benchmarks/runs"), help="delete it to start afresh")
-    parser.add_argument("--data", type=Path, help="the folder of the measured tables, for the studies that use them")
+    parser.add_argument("--suite", type=Path, help="the folder of the suite of problems, for the studies that use it")
+    parser.add_argument("--release", type=Path, help="a checkout of another version, to time beside this one")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(studies):
         parser.error(f"there is no study {unknown.pop()!r}")
@@ -84,7 +85,8 @@ def in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
 
 def _with_peak(function: Callable[..., Row], arguments: tuple[Any, ...]) -> Row:
     warnings.simplefilter("ignore")
-    results = function(*arguments)
+    with threadpool_limits(1):
+        results = function(*arguments)
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would count the parent's peak too
         return results | {"peak MiB": int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1024}

@@ -12,13 +12,13 @@ import bayesqq as qq
 from benchmarks._runner import Row, Runner, main
 
 LEVELS, RUNS, JITTER = 3, 18, 1e-10
-DRAWS, BINS = 99, 10
+DRAWS, BINS = 99, 5
 PRIORS = qq.Priors(variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(0, 1))
 
 
 def ranks(runner: Runner) -> pd.DataFrame:
     """The p-value of a chi-squared test that the ranks are uniform, and the share of fits that converged."""
-    table = runner.grid(ranked, noise=["none", "estimate"], repeat=runner.repeats(200)).drop(columns="repeat")
+    table = runner.grid(ranked, noise=["none", "estimate"], repeat=runner.repeats(60)).drop(columns="repeat")
     by_noise = table.drop(columns="converged").groupby("noise", sort=False).agg(_uniformity)
     return by_noise.assign(converged=table.groupby("noise")["converged"].mean())
 
@@ -36,7 +36,7 @@ def ranked(noise: str, repeat: int) -> Row:
     root = np.linalg.cholesky(variance * (correlation + (ratio + JITTER) * np.eye(RUNS)))
     table = pd.DataFrame({"x": x, "z": pd.Categorical(z), "y": mean + root @ rng.standard_normal(RUNS)})
     model = qq.Model(table, "y", noise=noise, bounds={"x": (0, 1)}, priors=PRIORS, jitter=JITTER)
-    fit = model.sample(repeat, budget=20)
+    fit = model.sample(repeat, budget=20, n_jobs=1)
 
     draws = fit.parameters.stack(sample=["chain", "draw"])
     draws = draws.isel(sample=np.linspace(0, draws.sizes["sample"] - 1, DRAWS).astype(int))

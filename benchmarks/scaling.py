@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,91 +16,49 @@ from benchmarks._runner import Row, Runner, in_new_process, main, timed
 
 
 def gradient(runner: Runner) -> pd.DataFrame:
-    """One gradient of the borehole's posterior. `growth` is the power of n since the row before."""
-    table = runner.grid(gradient_times, runs=[216, 540, 1080, 2160]).set_index("runs")
+    """One gradient of the borehole's posterior, beside LAPACK's factor and inverse."""
+    table = runner.grid(gradient_times, runs=[216, 540, 1080]).set_index("runs")
     table["gradient / LAPACK"] = table["gradient ms"] / table["LAPACK ms"]
-    table["growth"] = np.log(table["gradient ms"]).diff() / np.log(table.index.to_series()).diff()
     return table
 
 
-def large_fit(runner: Runner) -> pd.DataFrame:
-    return runner.grid(borehole_map, runs=[2160])
+def memory(runner: Runner) -> pd.DataFrame:
+    """`qq.fit` on 500 runs of the suite's tables, with its printout."""
+    names = ["turbofan_fuel", "room_cooling", "suzuki_perera", "bike_frame"]
+    return runner.grid(peak_memory, name=names, folder=[runner.options.suite]).drop(columns="folder")
 
 
 def prediction(runner: Runner) -> pd.DataFrame:
-    """From the borehole's posterior, in a process that only loads it and predicts."""
-    return runner.grid(prediction_time, points=[10_000, 100_000], folder=[runner.options.folder]).drop(columns="folder")
-
-
-def cross_array(runner: Runner) -> pd.DataFrame:
-    return runner.grid(kronecker_times, sites=[200], levels=[10])
-
-
-def replicates(runner: Runner) -> pd.DataFrame:
-    """Building the model and map(), on 100 points: the median over data sets."""
-    table = runner.grid(replicated_time, repeat=runner.repeats(5), replicates=[10, 1000])
-    seconds = table.groupby("replicates")[["seconds"]].median()
-    return seconds.assign(ratio=seconds["seconds"] / seconds["seconds"].iloc[0])
+    """From 1,000 draws for the borehole, in a process that only loads it and predicts."""
+    return runner.grid(prediction_time, points=[100_000], folder=[runner.options.folder]).drop(columns="folder")
 
 
 def gradient_times(runs: int) -> Row:
-    Embedded.prepare()
-    design = qq.examples.borehole(runs=runs, seed=0).model()._design
-    target = Target(design, Density.POSTERIOR, Fixed())
-    engine, start = Embedded(target.data), target.start()[None]
-    _, first = timed(engine.gradients, start)
+    qq.examples.qian().model().map(seed=0, starts=1)
+    problem = qq.examples.borehole(runs=runs, seed=0).model()._problem
+    target = Target(problem, Density.POSTERIOR, Fixed())
+    engine, start = Embedded(target.program), target.start()[None]
     seconds = _quickest(lambda: engine.gradients(start))
     matrix = np.asfortranarray(np.eye(runs) + 0.5)
     limit = _quickest(lambda: lapack.dpotri(lapack.dpotrf(matrix, lower=True)[0], lower=True))
-    return {"gradient ms": 1e3 * seconds, "LAPACK ms": 1e3 * limit, "set-up / gradient": first / seconds - 1}
+    return {"gradient ms": 1e3 * seconds, "LAPACK ms": 1e3 * limit}
 
 
-def borehole_map(runs: int) -> Row:
-    return in_new_process(_borehole_map, runs)
+def peak_memory(name: str, folder: Path) -> Row:
+    return in_new_process(_fit_500, name, folder)
 
 
 def prediction_time(points: int, folder: Any) -> Row:
     path = folder / "borehole.nc"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        qq.examples.borehole(seed=0).model(engine="embedded").sample(0).save(path)
+        qq.examples.borehole(seed=0).model(engine="embedded").sample(0, method="quick", draws=1000).save(path)
     return in_new_process(_prediction_time, points, path)
 
 
-def kronecker_times(sites: int, levels: int) -> Row:
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame(rng.random((sites, 2)), columns=["a", "b"]).merge(
-        pd.DataFrame({"z": pd.Categorical(range(levels))}), how="cross"
-    )
-    table["y"] = np.sin(5 * table["a"] + table["z"].cat.codes / 3) + table["b"] + rng.normal(0, 0.05, len(table))
-    crossed = qq.Model(table, "y", noise="estimate")._design
-    shuffled = crossed.subset(rng.permutation(len(table)))  # the same points, in an order that hides the cross-array
-    slopes, seconds = [], []
-    for design in (crossed, shuffled):
-        target = Target(design, Density.POSTERIOR, Fixed())
-        engine, start = Embedded(target.data), target.start()[None]
-        slopes.append(engine.gradients(start)[1])
-        seconds.append(_quickest(lambda engine=engine, start=start: engine.gradients(start)))
-    return {
-        "Kronecker ms": 1e3 * seconds[0],
-        "dense ms": 1e3 * seconds[1],
-        "ratio": seconds[1] / seconds[0],
-        "relative difference": np.linalg.norm(slopes[0] - slopes[1]) / np.linalg.norm(slopes[1]),
-    }
-
-
-def replicated_time(repeat: int, replicates: int) -> Row:
-    qq.examples.qian().model(engine="embedded").map(0)
-    rng = np.random.default_rng(repeat)
-    x, z = rng.random(100).repeat(replicates), (np.arange(100) % 4).repeat(replicates)
-    table = pd.DataFrame({"x": x, "z": pd.Categorical(z), "y": rng.normal(np.sin(8 * x + z / 2), 0.5 + x)})
-    return {"seconds": timed(lambda: qq.Model(table, "y", engine="embedded").map(repeat))[1]}
-
-
-def _borehole_map(runs: int) -> Row:
-    example = qq.examples.borehole(runs=runs, seed=0)
-    fit, seconds = timed(example.model(engine="embedded").map, 0)
-    return {"seconds": seconds, "converged": fit.converged, "rmse": fit.score(example.test)["rmse"]}
+def _fit_500(name: str, folder: Path) -> Row:
+    table = pd.read_csv(folder / "tables" / f"{name}.csv").sample(500, random_state=0)
+    return {"seconds": timed(lambda: repr(qq.fit(table, "y", seed=1)))[1]}
 
 
 def _prediction_time(points: int, path: Any) -> Row:
@@ -118,4 +77,4 @@ def _quickest(function: Callable[[], Any]) -> float:
 
 
 if __name__ == "__main__":
-    main(__doc__, [gradient, large_fit, prediction, cross_array, replicates])
+    main(__doc__, [gradient, memory, prediction])

@@ -1,13 +1,12 @@
 """Huang 2016: whether other responses help to predict a target one."""
 
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 import bayesqq as qq
 from benchmarks._runner import Row, Runner
-from benchmarks.papers._tables import METHODS, MODELS, beside, scores
+from benchmarks.papers._tables import METHODS, MODELS, POINT_FITS, beside, fit_by, pooled, scores
 
 
 def huang_curves(runner: Runner) -> pd.DataFrame:
@@ -17,23 +16,14 @@ def huang_curves(runner: Runner) -> pd.DataFrame:
 
 def huang_surfaces(runner: Runner) -> pd.DataFrame:
     """Example 4. The case is the target surface, and "all" pools the errors on the four."""
-    fits = partial(_huang_fits, runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"])
-    table = pd.concat([fits(runner.repeats(50), ["mle", "map"]), fits(runner.repeats(10), ["sample"])])
-    pooled = table.groupby(["model", "method", "repeat"], sort=False, as_index=False).agg(
-        rmse=("rmse", lambda rmse: (rmse**2).mean() ** 0.5), coverage=("coverage", "mean")
-    )
-    return beside(pd.concat([table, pooled.assign(case="all")]))
-
-
-def huang_selection(runner: Runner) -> pd.DataFrame:
-    """Example 4: the share of repeats in which each set of surfaces is kept beside the target."""
-    table = _huang_fits(runner, 4, [1, 2, 3, 4], ["UC, selected"], runner.repeats(50), ["map"])
-    return pd.crosstab(table["case"].rename("target"), table["kept"], normalize="index").add_prefix("keeps ")
+    table = _huang_fits(runner, 4, [1, 2, 3, 4], ["IK", "UC", "UC, selected"], runner.repeats(10), POINT_FITS)
+    return beside(pd.concat([table, pooled(table, ["model", "method", "repeat"]).assign(case="all")]))
 
 
 def huang_four_curves(runner: Runner) -> pd.DataFrame:
     """Example 5, beside the last row of table 1."""
-    table = _huang_fits(runner, 5, [0], ["IK", "EC, selected", "MC, selected", "UC, selected"], runner.repeats(5))
+    models = ["IK", "EC, selected", "MC, selected", "UC, selected"]
+    table = _huang_fits(runner, 5, [0], models, runner.repeats(5), POINT_FITS)
     rows = beside(table, paper=[0.2617, 0.0007, 0.0005, 0.0005])
     return rows.assign(**{"usually kept": table.groupby("model")["kept"].agg(lambda kept: kept.mode()[0])})
 
@@ -47,7 +37,7 @@ def huang_fitted(number: int, case: int, model: str, method: str, repeat: int) -
     if selected:
         selection = qq.select_auxiliary(chosen, target, method="mle" if method == "mle" else "map", seed=repeat)
         chosen, kept = selection.fit.model, sorted(selection.kept[1:])
-    return scores(getattr(chosen, method)(repeat), test) | {"kept": " and ".join(map(str, kept)) or "none"}
+    return scores(fit_by(chosen, method, repeat), test) | {"kept": " and ".join(map(str, kept)) or "none"}
 
 
 def _huang_fits(
@@ -56,4 +46,4 @@ def _huang_fits(
     return runner.grid(huang_fitted, number=[number], case=cases, model=models, method=methods, repeat=repeats)
 
 
-STUDIES = [huang_curves, huang_surfaces, huang_selection, huang_four_curves]
+STUDIES = [huang_curves, huang_surfaces, huang_four_curves]
