@@ -16,7 +16,7 @@ from benchmarks._suite import scores, suite
 
 FITS: dict[str, Callable[..., qq.Fit]] = {
     "qq.fit": lambda train, noise: qq.fit(train, "y", noise=noise, seed=1),
-    "qq.fit, NUTS": lambda train, noise: qq.fit(train, "y", noise=noise, seed=1, method="sample", budget=120, n_jobs=1),
+    "qq.fit, NUTS": lambda train, noise: qq.fit(train, "y", noise=noise, seed=1, method="sample", n_jobs=1),
     "Model.map": lambda train, noise: qq.Model(train, "y", noise=noise).map(seed=1),
     "Model.sample": lambda train, noise: qq.Model(train, "y", noise=noise).sample(seed=1, n_jobs=1),
 }
@@ -60,7 +60,7 @@ def sampling(runner: Runner) -> pd.DataFrame:
 
 
 def adaptive_sampling(runner: Runner) -> pd.DataFrame:
-    """NUTS on the adaptive structure, at a fifth of the default budget."""
+    """NUTS on the adaptive structure."""
     return _effort(_fits(runner, ["qq.fit, NUTS"], runner.repeats(1)))
 
 

@@ -186,6 +186,7 @@ data {
   array[n] int response_of;
   int n_terms;
   matrix[n, n_terms] trend; // an orthogonal basis
+  real rounding; // a variance that even exact runs have
   real y_unit;
   vector[n_terms] beta_origin;
   matrix[n_terms, n_terms] to_beta;
@@ -206,6 +207,7 @@ parameters {
   real logit_common_2;
   vector[n_angles_2] raw_angles_2;
   vector[n_inputs] warp, log_roughness;
+  real logit_shared;
   vector[n_factors] log_by_factor;
   vector[n_inputs] log_roughness_1, log_roughness_2;
   vector[n_factors] log_level_offset;
@@ -221,6 +223,7 @@ transformed parameters {
   vector[n_angles_2] angles_2 = to_angles(raw_angles_2);
   matrix[n_levels_2, n_levels_2] correlation_2 = blended(inv_logit(logit_common_2), hypersphere(angles_2, n_levels_2));
   vector[n_inputs] roughness = exp(log_roughness);
+  real shared = inv_logit(logit_shared); // the part of the product that is the same at every level
   vector[n_factors] by_factor = exp(log_by_factor);
   vector[n_inputs] roughness_1 = exp(log_roughness_1);
   vector[n_inputs] roughness_2 = exp(log_roughness_2);
@@ -240,7 +243,8 @@ transformed parameters {
     matrix[n_pairs, n_inputs] separation = square(differences(warped(x, warp), pairs));
     vector[n_pairs] levels_1 = between(correlation_1, pairs_1);
     vector[n_pairs] levels_2 = between(correlation_2, pairs_2);
-    vector[n_pairs] R = power_exponential(separation * roughness) .* levels_1 .* levels_2; // Zhou 2011, equation 13
+    // Zhou 2011, equation 13
+    vector[n_pairs] R = power_exponential(separation * roughness) .* (shared + (1 - shared) * levels_1 .* levels_2);
     R += by_factor[1] * power_exponential(separation * roughness_1) .* levels_1; // Deng 2017, equation 7
     R += by_factor[2] * power_exponential(separation * roughness_2) .* levels_2; // Deng 2017, equation 7
     R += same * level_offset;
@@ -253,6 +257,7 @@ transformed parameters {
     nugget += detail[response_of];
     gls = least_squares(R, 1 + nugget, append_col(trend, y), layout);
     squares = residual_squares(gls, n_terms) + use_priors * 2 * variance_scale;
+    squares += use_priors * rounding * sum(inv(nugget)); // keeps the nugget's variance above it
   }
 }
 model {
@@ -263,6 +268,7 @@ model {
     raw_angles_2 ~ lkj_angles(eta_2, n_levels_2, for_mode);
     warp ~ normal(0, 1);
     log_roughness ~ student_t(4, log(3.0 / n_inputs), 2.5);
+    logit_shared ~ logit_beta(0.5, 0.5);
     log_by_factor ~ student_t(4, -3, 4);
     log_roughness_1 ~ student_t(4, log(1.0 / n_inputs), 2.5);
     log_roughness_2 ~ student_t(4, log(1.0 / n_inputs), 2.5);

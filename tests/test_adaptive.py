@@ -1,5 +1,7 @@
 """The adaptive structure, its quick posterior, transforms and limits, as users meet them."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,14 +169,12 @@ def test_each_response_has_its_own_transform_and_limits():
     assert predicted.loc["plain", "upper"].item() <= 5.99 < predicted.loc["y", "lower"].item()
 
 
-def test_the_components_add_up_to_the_prediction():
-    fit = qq.fit(NOISY[COLUMNS], "y", noise="estimate", transform="none", method="map", seed=1, starts=1)
+@pytest.mark.parametrize(("noise", "shared"), [("estimate", []), ("auto", ["shared"])])
+def test_the_components_add_up_to_the_prediction(noise, shared):
+    fit = qq.fit(NOISY[COLUMNS], "y", noise=noise, transform="none", method="map", seed=1, starts=1)
     parts = fit.predict_components(NEW).xs("mean", axis=1, level=1)
-    assert (
-        list(parts)
-        == ["product", "by grade", "by kind", "main effects", "fine scale"]
-        == list(fit.variance_shares().index)
-    )
+    names = ["product", "by grade", "by kind", *shared, "main effects", "fine scale"]
+    assert list(parts) == names == list(fit.variance_shares().index)
     assert (parts.sum(axis=1) + fit.parameters["beta"].item()).to_numpy() == pytest.approx(fit.predict(NEW)["mean"])
 
 
@@ -195,3 +195,22 @@ def test_a_ripple_that_the_runs_resolve_is_not_taken_for_noise(frequency):
 
     fit = qq.fit(table(np.linspace(0, 1, 60)), "y", seed=1)
     assert fit.score(table(np.linspace(0.005, 0.995, 100)))["rmse"] < 0.005
+
+
+def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_other():
+    """Each fit is set beside one to a lone level. Neither has a transform, which could suit that level by chance."""
+
+    def table(x, power):
+        runs = pd.DataFrame(x, columns=["a", "b"]).merge(pd.DataFrame({"z": [0, 1, 2, 3]}), how="cross")
+        return runs.assign(y=np.sin(3 * runs["a"] + 2 * runs["b"]) + np.cos(runs["z"]) * runs["a"] ** power)
+
+    ratios, coverage = [], []
+    for power, seed in itertools.product(range(3), range(5)):
+        train = table(stats.qmc.LatinHypercube(2, seed=seed).random(14), power)
+        test = table(np.random.default_rng(9).random((60, 2)), power)
+        scores = qq.fit(train, "y", qualitative=["z"], transform="none", seed=seed).score(test)
+        alone = qq.fit(train.query("z == 0").drop(columns="z"), "y", transform="none", seed=seed)
+        ratios.append(scores["crps"] / alone.score(test.query("z == 0"))["crps"])
+        coverage.append(scores["coverage"])
+    assert np.median(ratios) < 1 and sum(ratio > 1.5 for ratio in ratios) <= 3
+    assert np.mean(coverage) > 0.8

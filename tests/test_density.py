@@ -112,7 +112,8 @@ def test_the_posterior_is_the_restricted_likelihood_times_its_priors(case):
     target = Target(problem, Density.POSTERIOR, Fixed())
     stan, prior = Embedded(target.program), Embedded(Target(problem, Density.PRIOR, Fixed()).program)
     points, expected = random_points(target), []
-    scale = 2 * 0.05 * (target.basis.scale * problem.scaling.scale[0]) ** 2  # of the variance's prior, doubled
+    points[0, target.names == "log_detail"] = -20.0
+    unit = (target.basis.scale * problem.scaling.scale[0]) ** 2
     for raw in points:
         dense = dense_at(target, stan, raw, CASES[case])
         R = dense.K / float(dense.parameters["variance"].sum())
@@ -120,7 +121,10 @@ def test_the_posterior_is_the_restricted_likelihood_times_its_priors(case):
             dense.F.T @ np.linalg.solve(R, dense.F),
             dense.y - dense.F @ dense.parameters["beta"].to_numpy(),
         )
-        squares = residual @ np.linalg.solve(R, residual) + scale
+        squares = residual @ np.linalg.solve(R, residual) + 2 * 0.05 * unit  # the scale of the variance's prior
+        if "nugget_variance" in dense.parameters:  # exact runs, with the prior that keeps it above their rounding
+            nugget = JITTER + float(dense.parameters["nugget_variance"] / dense.parameters["variance"].sum())
+            squares += len(R) * 1e-8 * unit / nugget
         determinants = np.linalg.slogdet(R)[1] + np.linalg.slogdet(gram)[1]
         expected.append(dense.log_jacobian() - 0.5 * (determinants + (len(R) - len(gram) + 0.5) * np.log(squares)))
     assert np.diff(stan.gradients(points)[0] - prior.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-5)

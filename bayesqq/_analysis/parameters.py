@@ -162,8 +162,7 @@ def _adaptive_parameters(problem: Problem, draws: Draws) -> dict[str, xr.DataArr
         "main_share": _array(draws.main_share, column=schema.names),
         "fine_correlation": _array(draws.fine_correlation, factor=[factor.name for factor in schema.own_factors]),
     }
-    ends = np.cumsum([len(problem.terms[k].cells) for k in problem.alike_terms], dtype=int)
-    for k, scale in zip(problem.alike_terms, np.hsplit(draws.level_scale, ends), strict=False):
+    for k, scale in problem.by_alike_term(draws.level_scale).items():
         term = problem.terms[k]
         parameters[f"level_scale_{term.name}"] = _array(scale, **{f"{term.name}_row": term.cells.labels})
     if problem.has_detail:

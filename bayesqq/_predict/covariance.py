@@ -173,8 +173,7 @@ class Covariance:
 
     @cached_property
     def _level_scales(self) -> dict[int, Floats]:
-        ends = np.cumsum([len(self.draw.correlations[k]) for k in self.problem.alike_terms], dtype=int)
-        return dict(zip(self.problem.alike_terms, np.split(self.draw.level_scale, ends), strict=False))
+        return self.problem.by_alike_term(self.draw.level_scale)
 
     def _exchangeable(self, term: int, correlation: float) -> Floats:
         return correlation + (1 - correlation) * np.eye(len(self.draw.correlations[term]))

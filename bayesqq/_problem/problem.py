@@ -81,6 +81,11 @@ class Problem:
         """The factors of many levels whose likenesses, and variances, are learned."""
         return [k for k, term in enumerate(self.terms) if isinstance(term.form, Alike)]
 
+    def by_alike_term(self, values: Floats) -> dict[int, Floats]:
+        """Split a last axis that runs over all those factors' levels."""
+        ends = np.cumsum([len(self.terms[k].cells) for k in self.alike_terms], dtype=int)
+        return dict(zip(self.alike_terms, np.split(values, ends, axis=-1), strict=False))
+
     def standard_response(self, shape: Floats) -> Floats:
         """`y`, under one draw of the transform."""
         if not self.learns_link:
@@ -200,7 +205,7 @@ def build_problem(runs: Runs, options: Options) -> Problem:
     )
     centre, scale = scaling.at(points)
     terms = build_terms(options, structure, schema, points, priors or Priors(), noise.kind == "none")
-    components = build_components(structure, schema, terms, trend.cells)
+    components = build_components(structure, schema, terms, trend.cells, noise.kind == "none")
     return Problem(
         runs=runs,
         repeats=repeats,
@@ -221,7 +226,7 @@ def build_problem(runs: Runs, options: Options) -> Problem:
         kernel=resolve_kernel(options.kernel),
         priors=priors,
         is_approximate=_resolve_approximation(options.approximation, structure, noise),
-        jitter=_resolve_jitter(options.jitter, len(points), 1 if structure == "independent" else len(components)),
+        jitter=_resolve_jitter(options.jitter, len(points), len(components) if structure == "additive" else 1),
     )
 
 
@@ -251,8 +256,8 @@ def _resolve_approximation(approximation: str, structure: str, noise: Noise) -> 
 def _resolve_jitter(jitter: float | str, n: int, summed: int) -> float:
     """The least jitter at which rounding leaves the log density smooth enough to search and sample.
 
-    A small matrix needs only the rounding error of its factorisation. A sum of components needs more: it must also
-    absorb what is not quite additive in the response.
+    A small matrix needs only the rounding error of its factorisation. The additive structure needs more, to absorb
+    what is not quite additive in the response.
     """
     if not isinstance(jitter, str):
         return 0.0 if jitter == 0 else checks.number("jitter", jitter, above=0, below=1)

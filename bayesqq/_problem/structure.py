@@ -61,7 +61,7 @@ class Component:
     name: str
     terms: tuple[int, ...]
     suffix: str = ""  # of its parameters' names in Stan
-    kind: str = "product"  # or the adaptive structure's "main" or "fine"
+    kind: str = "product"  # or the adaptive structure's "shared", "main" or "fine"
 
 
 def described_levels(correlation: Any, schema: Schema) -> dict[str, list[Level]]:
@@ -103,20 +103,23 @@ def build_terms(
     return terms
 
 
-def build_components(structure: str, schema: Schema, terms: list[Term], separate: Cells) -> list[Component]:
+def build_components(
+    structure: str, schema: Schema, terms: list[Term], separate: Cells, is_exact: bool
+) -> list[Component]:
     if structure == "independent":
         return [Component(str(label), ()) for label in separate.labels]
     # Several responses are correlated in every component, rather than being one more of them.
-    shared = response_columns(schema)
-    own = [j for j in range(len(terms)) if j not in shared]
+    responses = response_columns(schema)
+    own = [j for j in range(len(terms)) if j not in responses]
     if structure == "additive" and own:
-        return [Component(terms[j].name, (j, *shared), f"_{j + 1}" if len(own) > 1 else "") for j in own]
+        return [Component(terms[j].name, (j, *responses), f"_{j + 1}" if len(own) > 1 else "") for j in own]
     if structure == "adaptive":
         return [
             Component("product", tuple(range(len(terms)))),
-            *(Component(f"by {terms[j].name}", (j, *shared), f"_{j + 1}") for j in own),
-            Component("main effects", tuple(shared), "_main", "main"),
-            Component("fine scale", tuple(shared), "_fine", "fine"),
+            *(Component(f"by {terms[j].name}", (j, *responses), f"_{j + 1}") for j in own),
+            *([Component("shared", tuple(responses), "", "shared")] if own and schema.inputs and is_exact else []),
+            Component("main effects", tuple(responses), "_main", "main"),
+            Component("fine scale", tuple(responses), "_fine", "fine"),
         ]
     return [Component("process", tuple(range(len(terms))))]
 

@@ -4,6 +4,7 @@ Their variances are ratios to the first's. docs/adaptive.md gives the formulas a
 """
 
 import numpy as np
+from scipy.special import expit, logit
 
 from bayesqq._options.correlations import Form
 from bayesqq._problem import Problem
@@ -38,7 +39,9 @@ def adaptive_draws(problem: Problem, output: dict[str, Floats]) -> dict[str, Flo
     nothing = np.zeros((len(output["total"]), 0))
     own = {name: output.get(name, nothing) for name in ("by_factor", "main_effect", "level_offset", "warp", "apart")}
     main = np.hstack([own["main_effect"], own["level_offset"]])
-    ratios = [np.ones((len(main), 1)), own["by_factor"], main.sum(axis=1, keepdims=True), output["fine_scale"]]
+    odds = output.get("logit_shared", nothing)
+    product = expit(-odds).prod(axis=1, keepdims=True)  # which is 1 without a shared component
+    ratios = [product, own["by_factor"], expit(odds), main.sum(axis=1, keepdims=True), output["fine_scale"]]
     rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
     return {
         "variance": np.hstack(ratios) / output["total"],
@@ -62,11 +65,21 @@ def _warp(problem: Problem) -> Part:
 
 
 def _product(problem: Problem, guess: Guess, spread: float) -> Part:
-    count = len(problem.schema.own_factors)
-    levels = "".join(f"vector[n_pairs] levels_{k + 1} = {between(k)};\n" for k in range(count))
-    factors = [kernel_of(problem, "roughness"), *(f"levels_{k + 1}" for k in range(count))]
-    own = roughness(problem, 0, guess, f"student_t(4, log(3.0 / n_inputs), {spread})")
-    return own + Part(covariance=f"{levels}vector[n_pairs] R = {times(factors)}; // Zhou 2011, equation 13")
+    """With the shared component, which takes its variance from the product's and uses the same kernel."""
+    levels = [f"levels_{k + 1}" for k in range(len(problem.schema.own_factors))]
+    part = roughness(problem, 0, guess, f"student_t(4, log(3.0 / n_inputs), {spread})")
+    for k, name in enumerate(levels):
+        part += Part(covariance=f"vector[n_pairs] {name} = {between(k)};")
+    if any(component.kind == "shared" for component in problem.components):
+        levels = [f"(shared + (1 - shared) * {times(levels)})"]
+        part += Part(
+            parameters={"real logit_shared;": logit(guess.correlation)},
+            transformed="real shared = inv_logit(logit_shared); // the part of the product that is the same at every level",
+            priors="logit_shared ~ logit_beta(0.5, 0.5);",
+            labels={"logit_shared": ["the variance that all the levels share"]},
+        )
+    product = times([kernel_of(problem, "roughness"), *levels])
+    return part + Part(covariance=f"// Zhou 2011, equation 13\nvector[n_pairs] R = {product};")
 
 
 def _by_factor(problem: Problem, guess: Guess, prior: str) -> Part:

@@ -71,7 +71,16 @@ def likelihood(problem: Problem, basis: TrendBasis, noise: Noise, is_explicit: b
                 target += -0.5 * (log_determinants(gls, n_terms, use_priors) + {density});
             """,
         )
+        + (_rounding(problem.jitter) if problem.is_adaptive and noise.kind == "none" else Part())
         + in_users_units(problem, basis, draw, "trend_rng(gls, n_terms, sqrt(variance) / y_unit)")
+    )
+
+
+def _rounding(jitter: float) -> Part:
+    """Without this prior, each contrast of the runs that is exactly zero counts as evidence of a small variance."""
+    return Part(
+        data={"real rounding; // a variance that even exact runs have": min(100 * jitter, 1e-8)},
+        covariance="squares += use_priors * rounding * sum(inv(nugget)); // keeps the nugget's variance above it",
     )
 
 

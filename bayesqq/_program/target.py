@@ -174,7 +174,7 @@ class Target:
     def _held_by_user(self) -> dict[str, Floats]:
         """By Stan's names, with NaN for the entries that move."""
         problem, held = self.problem, {}
-        for component in problem.components:
+        for component in (each for each in problem.components if each.kind == "product"):
             given = [self.fixed.roughness.get((component.name, k), np.nan) for k in range(len(problem.schema.inputs))]
             held[f"log_roughness{component.suffix}"] = np.log(given)
         if self.fixed.variance:
