@@ -3,7 +3,10 @@
 The trend's coefficients are integrated out, so every variance includes their uncertainty (Chen 2013, equation 4).
 """
 
+from functools import cached_property
+
 import numpy as np
+from scipy.sparse import dia_array, diags_array
 
 from bayesqq._predict.covariance import Covariance, Located, of_levels, root
 from bayesqq._predict.solvers import Dense, Kronecker
@@ -90,9 +93,7 @@ class Process:
 
     def correction(self, prior_at_data: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Coefficients and weights that turn a path from the prior into a departure from the mean (Matheron's rule)."""
-        scores, shared = rng.standard_normal(len(self._nugget)), self._shared_noise()
-        noise = np.sqrt(self._nugget) * scores if shared is None else root(shared + np.diag(self._nugget)) @ scores
-        observed = prior_at_data + noise
+        observed = prior_at_data + self._noise_root @ rng.standard_normal(len(self._nugget))
         coefficients = self._trend_root @ rng.standard_normal(self.basis.size)
         whitened = self.solver.whiten(observed[:, None]) + (self._trend @ coefficients)[:, None]
         return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)[:, 0]
@@ -161,6 +162,11 @@ class Process:
         """The noise's covariances off the diagonal, if it has any."""
         correlation, sd = self.problem.noise.correlation_among(self.rows), np.sqrt(self.noise_of_means[self.rows])
         return None if correlation is None else (correlation - np.eye(len(sd))) * np.outer(sd, sd)
+
+    @cached_property
+    def _noise_root(self) -> Floats | dia_array:
+        shared = self._shared_noise()
+        return diags_array(np.sqrt(self._nugget)) if shared is None else root(shared + np.diag(self._nugget))
 
     def _factorise(self) -> Dense | Kronecker:
         data, sites, nugget = self.data, self.problem.sites, self._nugget
