@@ -223,7 +223,7 @@ transformed parameters {
   vector[n_angles_2] angles_2 = to_angles(raw_angles_2);
   matrix[n_levels_2, n_levels_2] correlation_2 = blended(inv_logit(logit_common_2), hypersphere(angles_2, n_levels_2));
   vector[n_inputs] roughness = exp(log_roughness);
-  real shared = inv_logit(logit_shared); // the part of the product that is the same at every level
+  real shared = inv_logit(logit_shared); // the part of the product that all levels have alike
   vector[n_factors] by_factor = exp(log_by_factor);
   vector[n_inputs] roughness_1 = exp(log_roughness_1);
   vector[n_inputs] roughness_2 = exp(log_roughness_2);

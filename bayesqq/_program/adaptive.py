@@ -74,7 +74,7 @@ def _product(problem: Problem, guess: Guess, spread: float) -> Part:
         levels = [f"(shared + (1 - shared) * {times(levels)})"]
         part += Part(
             parameters={"real logit_shared;": logit(guess.correlation)},
-            transformed="real shared = inv_logit(logit_shared); // the part of the product that is the same at every level",
+            transformed="real shared = inv_logit(logit_shared); // the part of the product that all levels have alike",
             priors="logit_shared ~ logit_beta(0.5, 0.5);",
             labels={"logit_shared": ["the variance that all the levels share"]},
         )
