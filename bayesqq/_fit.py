@@ -325,7 +325,7 @@ class Fit:
             >>> fit.probability({"x": [0.3], "z": [1]}, above=-2, below=2).round(2).item()
             1.0
         """
-        limits = read_specification(self._problem.schema, above, below, response)
+        limits = read_specification(self._problem, above, below, response)
         request = Request.read(self._problem, rows_by_response(self._problem.schema, new, limits))
         added, rng = self._fitted.noise(request, noise), checks.generator(seed)
         chances = chance_within(self._fitted.emulator, request.points, limits, added, rng)

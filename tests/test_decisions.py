@@ -30,6 +30,20 @@ def trade():
     return qq.Model(table, ["gain", "cost"], bounds={"x": (0, 1), "w": (0, 1)}).map(seed=1, starts=2)
 
 
+@pytest.mark.parametrize(
+    ("option", "ask"),
+    [
+        ("within", lambda fit: fit.optimum(within={"x": (2, 3)})),
+        ("within", lambda fit: fit.suggest(1, within={"x": 3})),
+        ("within", lambda fit: fit.pareto(maximize=["gain"], minimize=["cost"], within={"x": (0, 3)})),
+        ("at", lambda fit: fit.best_level("z", at={"x": 3})),
+    ],
+)
+def test_a_decision_outside_the_runs_range_says_so(trade, option, ask):
+    with pytest.warns(qq.DataWarning, match=rf"{option}\['x'\]: 3 is far outside the data's range"):
+        ask(trade)
+
+
 def test_a_point_fits_probability_is_the_normal_one():
     fit = mixed_model(NOISY, noise="estimate").map(seed=1, starts=1)
     predicted = fit.predict(NEW, noise=True)
@@ -42,7 +56,8 @@ def test_a_point_fits_probability_is_the_normal_one():
 def test_a_probability_is_the_share_of_draws_and_respects_the_limits(limited):
     draws = limited.predict_draws(NEW, 20_000, seed=1)
     assert limited.probability(NEW, above=3).to_numpy() == pytest.approx((draws > 3).mean("draw"), abs=0.015)
-    assert limited.probability(NEW, below=4).to_numpy() == pytest.approx((draws < 4).mean("draw"), abs=0.015)
+    with pytest.warns(qq.DataWarning, match="below=4 does not count 'y' lying on that limit"):
+        assert limited.probability(NEW, below=4).to_numpy() == pytest.approx((draws < 4).mean("draw"), abs=0.015)
     assert not limited.probability(NEW, above=4).any()
 
 

@@ -33,7 +33,7 @@ def level_chances(
     whole = Space.of(problem, response, held, integer, option="at")
     codes = whole.levels[j] if whole.combinations is None else np.unique(whole.combinations[:, j])
     levels = [schema.factors[j].levels[code] for code in codes]
-    spaces = [Space.of(problem, response, held | {names[j]: [level]}, integer) for level in levels]
+    spaces = [Space.of(problem, response, held | {names[j]: [level]}, integer, option="at") for level in levels]
     points = [space.points(best_setting(emulator.few, space, Goal(sign), rng)[0][None]) for space in spaces]
     paths = sign * emulator.paths(Points.join(*points), emulator.shuffled(_PATHS, rng), rng)
     wins = paths == paths.min(axis=1, keepdims=True)

@@ -9,22 +9,28 @@ from bayesqq import _checks as checks
 from bayesqq._analysis.optimum import Limits
 from bayesqq._analysis.space import response_number
 from bayesqq._encoding import Points, Schema
-from bayesqq._errors import InputError
+from bayesqq._errors import InputError, warn
 from bayesqq._predict import Emulator
+from bayesqq._problem import Problem
 from bayesqq._types import Floats
 
 _PATHS = 4000
 _BLOCK = 100  # settings in one set of joint paths
 
 
-def read_specification(schema: Schema, above: Any, below: Any, response: str | None) -> Limits:
+def read_specification(problem: Problem, above: Any, below: Any, response: str | None) -> Limits:
     """A number is for `response`, and a dict gives one by response."""
+    schema = problem.schema
     ends: dict[int, list[float]] = {}
     for side, (option, given) in enumerate({"above": above, "below": below}.items()):
         if given is not None and not hasattr(given, "items"):
             given = {schema.responses[response_number(schema, response)]: given}
         for name, value in checks.mapping(option, {} if given is None else given, list(schema.responses)).items():
-            ends.setdefault(schema.responses.index(name), [-np.inf, np.inf])[side] = checks.number(option, value)
+            k, end = schema.responses.index(name), checks.number(option, value)
+            ends.setdefault(k, [-np.inf, np.inf])[side] = end
+            limits = (problem.link.lower, problem.link.upper)[side][problem.cell]
+            if end in limits[schema.response_of(problem.points) == k]:
+                warn(f"{option}={end:g} does not count {name!r} lying on that limit. To count it, leave that end out.")
     if not ends:
         raise InputError("probability needs a specification. Give above=, below= or both, such as above=50.")
     for lower, upper in ends.values():

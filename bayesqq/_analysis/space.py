@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from bayesqq import _checks as checks
-from bayesqq._encoding import Input, Points, Schema
+from bayesqq._encoding import Input, Points, Schema, warn_if_outside
 from bayesqq._errors import InputError
 from bayesqq._problem import Problem
 from bayesqq._problem.repeats import RESOLUTION, find_repeats
@@ -156,6 +156,7 @@ def _range(within: str, column: Input, given: Any, is_whole: bool) -> tuple[floa
     lower, upper = column.lower, column.upper
     if given is not None:
         lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
+        warn_if_outside(column, np.array([lower, upper]), option)
     if is_whole and math.ceil(lower) > math.floor(upper):
         raise InputError(f"{column.name!r} is an integer input, and its range holds no whole number. Use integer=[].")
     return (math.ceil(lower), math.floor(upper)) if is_whole else (lower, upper)

@@ -4,7 +4,7 @@ from bayesqq._encoding.columns import find_column, numeric_column
 from bayesqq._encoding.levels import Factor, Level
 from bayesqq._encoding.roles import Mentions
 from bayesqq._encoding.runs import Runs, as_prepared, prepare
-from bayesqq._encoding.schema import Input, Points, Schema
+from bayesqq._encoding.schema import Input, Points, Schema, warn_if_outside
 
 __all__ = [
     "Factor",
@@ -18,4 +18,5 @@ __all__ = [
     "find_column",
     "numeric_column",
     "prepare",
+    "warn_if_outside",
 ]

@@ -99,7 +99,7 @@ class Schema:
         x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)
         for k, column in enumerate(self.inputs):
             values = numeric_column(table, column.name, "input")
-            _warn_if_outside(table, column, values)
+            warn_if_outside(column, values, table)
             x[:, k] = column.to_unit(values)
         for j, factor in enumerate(self.factors):
             z[:, j] = factor.encode(table, find_column(table, factor.name, "factor"))
@@ -124,17 +124,21 @@ def _check_unit(name: str, unit: str, of_runs: str) -> None:
         )
 
 
-def _warn_if_outside(table: pd.DataFrame, column: Input, values: Floats) -> None:
-    """It names the row that is furthest out."""
+def warn_if_outside(column: Input, values: Floats, source: pd.DataFrame | str) -> None:
+    """It names the value that is furthest out, and its `source`: a table's row, or an option."""
     low, high = column.seen
     width = high - low or column.upper - column.lower
     beyond = np.maximum(low - values, values - high)
     past_bounds = np.minimum(beyond, np.maximum(column.lower - values, values - column.upper))
     if count := int(((past_bounds > _OUTSIDE * width) | (beyond > _FAR * width)).sum()):
         row, is_far = int(beyond.argmax()), bool(beyond.max() > _FAR * width)
-        others = f" {count - 1:,} more rows are outside too." if count > 2 else " So is one more row." * (count - 1)
+        if isinstance(source, str):
+            place, others = source, ""
+        else:
+            place = f"Column {column.name!r}, {row_name(source, row)}"
+            others = f" {count - 1:,} more rows are outside too." if count > 2 else " So is one more row." * (count - 1)
         warn(
-            f"Column {column.name!r}, {row_name(table, row)}: {values[row]:g} is {'far ' * is_far}outside the data's "
+            f"{place}: {values[row]:g} is {'far ' * is_far}outside the data's "
             f"range, {low:g} to {high:g}, by {beyond[row]:.4g} ({beyond[row] / width:,.0%} of that range).{others} "
             f"That is extrapolation, which falls back on the trend.{' Check the units.' * is_far}"
         )
