@@ -81,6 +81,8 @@ def _plan(fitted: Fitted) -> Iterator[tuple[Section, Callable[[], dict[str, Any]
         yield Section(f"Sensitivity and main effects{of}", text), partial(_influence, fitted, response)
     if terms := [term.name for term in fitted.problem.terms if len(term.cells) > 1]:
         text = "Levels with a correlation near 1 respond alike, near -1 oppositely, and near 0 independently."
+        if fitted.problem.is_adaptive:
+            text += " Even so, one level may lie far above another: the main effects show that."
         yield (
             Section("Level correlations", text),
             lambda: {"pictures": [_svg(correlation(fitted, name)) for name in terms]},
