@@ -109,8 +109,9 @@ class Dense:
         return span * np.expm1(warp * (table[name].to_numpy() - lower) / span) / np.expm1(warp)
 
     def adaptive(self, a, b):
-        """The sum of the components, for the first response."""
+        """The sum of the components that every response has, for the first."""
         parameters = self.parameters.isel(response=0) if self.responses else self.parameters
+        parameters = parameters.drop_sel(component=[f"only {name}" for name in self.responses or ()])
         same = {name: np.equal.outer(a[name].to_numpy(), b[name].to_numpy()) for name in self.factors}
         roughness = {name: parameters["roughness"].sel(component=name) for name in parameters["component"].to_numpy()}
         shapes = {name: self.kernel(a, b, values) for name, values in roughness.items()}
@@ -139,9 +140,13 @@ class Dense:
         if self.options.get("structure") == "adaptive":
             total = self.adaptive(a, b)
             if self.responses:
-                variance = self.parameters["variance"].sum("component")
+                variance = self.parameters["variance"].sel(component="product")
                 sd = [np.sqrt(variance.sel(response=t["response"].to_numpy()) / variance[0]) for t in (a, b)]
                 total = total * np.outer(*sd) * self.levels(a, b, "response")
+                for name in self.responses:
+                    own = self.parameters.sel(component=f"only {name}", response=name)
+                    shape = self.kernel(a, b, own["roughness"]) * np.outer(a["response"] == name, b["response"] == name)
+                    total += float(own["variance"]) * shape * np.prod([self.levels(a, b, z) for z in self.factors], 0)
         elif self.options.get("structure") in ("additive", "independent"):
             total = sum(self.component(a, b, name) for name in self.parameters["component"].to_numpy())
         else:

@@ -214,3 +214,19 @@ def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_ot
         coverage.append(scores["coverage"])
     assert np.median(ratios) < 1 and sum(ratio > 1.5 for ratio in ratios) <= 3
     assert np.mean(coverage) > 0.8
+
+
+def test_a_cost_that_is_a_formula_does_not_flatten_a_noisy_yield():
+    def table(rows, seed, noise):
+        rng = np.random.default_rng(seed)
+        runs = pd.DataFrame(rng.random((rows, 2)), columns=["a", "b"]).assign(z=np.resize([0, 1, 2], rows))
+        y = np.tanh(4 * runs["a"] + runs["b"] - 2 - runs["z"] / 2) + rng.normal(0, noise, rows)
+        return runs.assign(y=y, cost=runs["a"] + 3 * runs["b"] + (runs["z"] == 1))
+
+    ratios, test = [], table(100, 9, 0)
+    for seed in range(5):
+        train, options = table(45, seed, 0.02), {"qualitative": ["z"], "noise": "estimate", "seed": seed, "draws": 20}
+        joint = qq.fit(train, ["y", "cost"], **options).predict(test).loc["y"]
+        alone = qq.fit(train, "y", ignore="cost", **options).predict(test)
+        ratios.append((joint["mean"] - test["y"]).abs().mean() / (alone["mean"] - test["y"]).abs().mean())
+    assert np.median(ratios) < 1.5

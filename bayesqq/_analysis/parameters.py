@@ -69,7 +69,9 @@ def brief_dataset(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
     variance, noise = parameters["variance"], parameters["noise_variance"]
     if "component" in variance.dims and problem.structure != "independent":
         shares = variance / variance.sum("component")
-        brief["variance_share"] = shares.isel(response=0, drop=True, missing_dims="ignore")
+        brief["variance_share"] = (
+            shares if problem.is_adaptive else shares.isel(response=0, drop=True, missing_dims="ignore")
+        )
         variance = variance.sum("component")
     brief["process_sd"] = variance**0.5
     if noise.any():
@@ -178,7 +180,9 @@ def _variance(problem: Problem, draws: Draws) -> xr.DataArray:
         _, first = np.unique(problem.cell, return_index=True)
         return _array(draws.variance * scales[first] ** 2, component=names)
     if len(problem.schema.responses) > 1 and not problem.scaling.normalized:
-        by_response = draws.variance[..., None] * problem.scaling.scale**2
+        responses = range(len(problem.schema.responses))
+        has = np.array([[each.response in (None, r) for r in responses] for each in problem.components])
+        by_response = draws.variance[..., None] * has * problem.scaling.scale**2
         return _array(by_response, component=names, response=problem.scaling.cells.labels)
     return _array(draws.variance * scales[0] ** 2, component=names)
 

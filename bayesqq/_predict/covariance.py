@@ -87,6 +87,8 @@ class Covariance:
 
     def own_variance(self, points: Located, component: int) -> Floats:
         variance = np.full(len(points), self.draw.variance[component])
+        if (response := self.problem.components[component].response) is not None:
+            variance *= points.rows[-1] == response
         for k, scale in self._level_scales.items() if self.problem.components[component].kind == "fine" else ():
             variance *= scale[points.rows[k]] ** 2
         return variance
@@ -165,6 +167,8 @@ class Covariance:
                     for j in factors
                 ]
                 continue
+            if component.response is not None:
+                matrices[len(factors)] = np.diag(np.arange(len(draw.correlations[-1])) == component.response) * 1.0
             if component.kind == "fine":
                 matrices |= {j: self._exchangeable(j, draw.fine_correlation[j]) for j in factors}
                 matrices |= {j: matrices[j] * np.outer(scale, scale) for j, scale in self._level_scales.items()}

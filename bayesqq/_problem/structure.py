@@ -62,6 +62,7 @@ class Component:
     terms: tuple[int, ...]
     suffix: str = ""  # of its parameters' names in Stan
     kind: str = "product"  # or the adaptive structure's "shared", "main" or "fine"
+    response: int | None = None  # the only one that has it, if all do not
 
 
 def described_levels(correlation: Any, schema: Schema) -> dict[str, list[Level]]:
@@ -120,6 +121,10 @@ def build_components(
             *([Component("shared", tuple(responses), "", "shared")] if own and schema.inputs and is_exact else []),
             Component("main effects", tuple(responses), "_main", "main"),
             Component("fine scale", tuple(responses), "_fine", "fine"),
+            *(
+                Component(f"only {name}", tuple(own), f"_only_{r + 1}", response=r)
+                for r, name in enumerate(schema.responses if responses else ())
+            ),
         ]
     return [Component("process", tuple(range(len(terms))))]
 

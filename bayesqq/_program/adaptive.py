@@ -28,10 +28,11 @@ def adaptive(problem: Problem, forms: list[Form], guess: Guess) -> Part:
         ratios += ["sum(main_effect)"]
     part += _level_scales(problem) + _fine_scale(problem)
     responses = [between(k) for k in range(len(factors), len(forms))]
-    return part + Part(
+    part += Part(
         transformed=f"real total = 1 + {' + '.join(ratios)} + fine_scale;",
         covariance=f"R = {times(['R / total', *responses])};",
     )
+    return part + _own_processes(problem, guess) if responses else part
 
 
 def adaptive_draws(problem: Problem, output: dict[str, Floats]) -> dict[str, Floats]:
@@ -44,7 +45,7 @@ def adaptive_draws(problem: Problem, output: dict[str, Floats]) -> dict[str, Flo
     ratios = [product, own["by_factor"], expit(odds), main.sum(axis=1, keepdims=True), output["fine_scale"]]
     rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
     return {
-        "variance": np.hstack(ratios) / output["total"],
+        "variance": np.hstack([np.hstack(ratios) / output["total"], output.get("only", nothing)]),
         "roughness": np.stack(rows, axis=1),
         "main_share": main / main.sum(axis=1, keepdims=True),
         "fine_correlation": np.exp(-own["apart"]),
@@ -142,6 +143,22 @@ def _fine_scale(problem: Problem) -> Part:
             priors="log_apart ~ normal(-1, 1.5);",
             labels={"log_apart": [f"the correlation of {name!r} at the fine scale" for name in names]},
         )
+    return part
+
+
+def _own_processes(problem: Problem, guess: Guess) -> Part:
+    """One for each response, so that a smooth response does not force its roughness on the others."""
+    count, subjects = len(problem.terms), [f"the process of {name!r} alone" for name in problem.schema.responses]
+    part = _ratios("only", f"n_levels_{count}", subjects, "student_t(4, -4, 3)")
+    for c, component in enumerate(problem.components):
+        if component.response is not None:
+            alone = f"between(diag_matrix(one_hot_vector(n_levels_{count}, {component.response + 1})), pairs_{count})"
+            factors = [
+                kernel_of(problem, f"roughness{component.suffix}"),
+                *(f"levels_{k + 1}" for k in component.terms),
+            ]
+            part += roughness(problem, c, guess, "student_t(4, log(3.0 / n_inputs), 2.5)")
+            part += Part(covariance=f"R += only[{component.response + 1}] * {times([*factors, alone])};")
     return part
 
 

@@ -14,6 +14,8 @@ def nugget(problem: Problem, noise: Noise, guess: Guess) -> Part:
     part = Part(data={"real jitter;": problem.jitter}, covariance="vector[n] nugget = rep_vector(jitter, n);")
     if problem.alike_terms:
         part += Part(covariance="nugget += (1 + jitter) * fine_scale / total * (square(scale) - 1);")
+    if problem.is_adaptive and len(problem.schema.responses) > 1:
+        part += Part(covariance=f"nugget += (1 + jitter) * only[level_{len(problem.terms)}];")
     if problem.has_detail:
         part += _unresolved_detail(problem, guess)
     if noise.kind == "known":
