@@ -113,6 +113,38 @@ def test_totals_at_the_top_subtotals_and_headings_are_skipped(saved):
     assert_clean(saved(f"{HEADER}\n{''.join(halves)}"), "row 15 (a total", "row 16 (a note", "row 29 (a total")
 
 
+@pytest.mark.parametrize("label", ["{} average", "Mean of {}", "{} keskiarvo", "{}平均"])
+@pytest.mark.parametrize("by", [["resin"], ["resin", "cure"]])
+def test_averages_by_level_are_skipped(label, by, saved):
+    rows = [summary(np.mean, label.format(key[0]), *key[1:], runs=runs) for key, runs in RUNS.groupby(by)]
+    path = saved(CSV + "".join(rows))
+    assert_clean(path, "row 26 (a total", "row 28 (a total")
+    assert_clean(pd.read_csv(path), "Skipped row 24")
+
+
+@pytest.mark.parametrize(
+    "statistics",
+    [
+        {"Mean": np.mean, "Std Error": pd.Series.sem},
+        {"n": len, "Mean": np.mean, "SEM": pd.Series.sem},
+        {"Keskiarvo": np.mean, "RSD %": lambda values: 100 * values.std() / values.mean()},
+        {name: lambda values, name=name: values.describe()[name] for name in RUNS.describe().index},
+    ],
+    ids=" ".join,
+)
+def test_a_block_of_statistics_is_skipped_whole(statistics, saved):
+    rows = [summary(statistic, label, "air") for label, statistic in statistics.items()]
+    assert_clean(saved(CSV + "".join(rows)), *(f"row {26 + k} (a total" for k in range(len(rows))))
+
+
+def test_an_unknown_statistic_is_doubted_and_a_lone_control_is_not(saved):
+    table, said = read(saved(CSV + summary(np.mean, "Mean") + summary(lambda v: 2.07 * v.sem(), "95% CI", "air")))
+    assert len(table) == 25 and "Row 27 of runs.txt looks like a total" in said
+    text = CSV + "20,900,Epoxy blank,air,12.5\n"
+    table, said = read(saved(text + summary(np.mean, "Mean", runs=pd.read_csv(saved(text)))))
+    assert (len(table), said) == (25, "Skipped in runs.txt: row 27 (a total or other summary).")
+
+
 def test_a_level_called_total_stays(saved):
     runs = RUNS.replace("Phenolic", "Total")
     table, said = read(runs)

@@ -75,6 +75,22 @@ class Column:
             if words.search(text) and text not in self._levels:
                 yield np.asarray(codes == code)
 
+    def level_in(self, text: str, runs: Flags) -> Flags | None:
+        """The runs of the longest repeated level that `text` names, as "cu average" names Cu."""
+        named = [level for level in self._repeated if re.search(rf"(?<![a-z\d]){re.escape(level)}(?![a-z\d])", text)]
+        groups = (runs & np.isin(self._distinct[0], self._repeated[level]) for level in sorted(named, key=len)[::-1])
+        return next((group for group in groups if group.any()), None)
+
+    @cached_property
+    def _repeated(self) -> dict[str, list[int]]:
+        """The codes of each level that several rows have."""
+        levels: dict[str, list[int]] = {}
+        if not self.is_numeric:
+            codes, values = self._distinct
+            for code in np.flatnonzero(np.bincount(codes[self.filled]) > 1).tolist():
+                levels.setdefault(folded(str(values[code])), []).append(code)
+        return levels
+
     def is_odd(self, row: int, runs: Flags) -> bool:
         """A gap in a full column, words among numbers, or a new word among repeated ones."""
         if not self.filled[row]:

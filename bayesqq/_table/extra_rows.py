@@ -31,6 +31,13 @@ _NAMED_STATISTICS: list[Statistic] = [  # a run can equal these by chance, so th
     *(np.median, np.min, np.max, np.ptp, len, np.std),
     partial(np.std, ddof=1),
     partial(np.var, ddof=1),
+    lambda values: values.std(ddof=1) / np.sqrt(len(values)),
+]
+_FURTHER_STATISTICS: list[Statistic] = [  # these need another summary beside them
+    *_NAMED_STATISTICS,
+    *(partial(np.quantile, q=q) for q in (0.25, 0.75)),
+    lambda values: values.std(ddof=1) / values.mean(),
+    lambda values: 100 * values.std(ddof=1) / values.mean(),
 ]
 _EDGE_ROWS = 12  # searched at the foot of a table, whatever their labels
 _MOST_ROWS = 200  # of remarks, or of subtotals
@@ -48,7 +55,8 @@ def extra_rows(table: pd.DataFrame, levels: Collection[str]) -> dict[int, str]:
         return {}
     found = dict.fromkeys(_notes(columns), NOTE)
     found |= _labelled_summaries(columns, found)
-    return _summaries_at_the_ends(columns, found) | found
+    found = _summaries_at_the_ends(columns, found) | found
+    return found | _rest_of_the_foot(columns, found)
 
 
 def _notes(columns: list[Column]) -> Iterator[int]:
@@ -82,11 +90,15 @@ def _labelled_summaries(columns: list[Column], notes: Collection[int]) -> dict[i
         runs[row] &= not any(column.is_odd(row, runs & (np.arange(n) < foot)) for column in columns)
     if runs.sum() < _FEWEST_RUNS:
         return {}
+    above = runs & (np.arange(n) < _start_of_the_foot(columns, runs))
 
     def is_summary(row: int) -> bool:
         block = _mask(n, list(takewhile(runs.__getitem__, range(row - 1, -1, -1))))  # for a subtotal
         least = 1 if sum(column.has_number(row) for column in columns) > 1 else _DOUBTFUL
-        return any(_signs(columns, row, among, _NAMED_STATISTICS) >= least for among in (runs, block))
+        return (
+            any(_signs(columns, row, among, _NAMED_STATISTICS) >= least for among in (runs, block, above))
+            or _signs_by_level(columns, row, runs, _NAMED_STATISTICS) >= _DOUBTFUL
+        )
 
     found: dict[int, str] = {}
     for rows in (np.flatnonzero(rows).tolist() for rows in labels):
@@ -102,18 +114,60 @@ def _labelled_summaries(columns: list[Column], notes: Collection[int]) -> dict[i
 def _summaries_at_the_ends(columns: list[Column], found: dict[int, str]) -> dict[int, str]:
     """Whatever their labels. The first of a block at the foot sums up all that is above it, and so do the rest."""
     n = len(columns[0].filled)
-    rows, summaries = [row for row in range(n) if row not in found], {}
+    rows = [row for row in range(n) if row not in found]
+    summaries: dict[int, str] = {}
     for start in range(max(len(rows) - _EDGE_ROWS, _FEWEST_RUNS), len(rows)):
-        runs = _mask(n, rows[:start])
+        runs = _mask(n, rows[:start]) & ~_mask(n, summaries)
         signs = _signs(columns, rows[start], runs, _STATISTICS)
         is_block = signs >= _SURE or found.get(rows[start] - 1) == SUMMARY
         if is_block and all(_signs(columns, row, runs, _NAMED_STATISTICS) for row in rows[start:]):
-            return dict.fromkeys(rows[start:], SUMMARY)
-        if signs >= _DOUBTFUL and start == len(rows) - 1:
+            return summaries | dict.fromkeys(rows[start:], SUMMARY)
+        leads = signs >= _SURE and all(any(column.is_odd(row, runs) for column in columns) for row in rows[start:])
+        if leads or _signs_by_level(columns, rows[start], runs, _STATISTICS) >= _SURE:
+            summaries[rows[start]] = SUMMARY
+        elif signs >= _DOUBTFUL and start == len(rows) - 1:
             summaries[rows[start]] = DOUBT
     if len(rows) > _FEWEST_RUNS and _signs(columns, rows[0], _mask(n, rows[1:]), _STATISTICS) > _SURE:
         summaries[rows[0]] = SUMMARY
     return summaries
+
+
+def _rest_of_the_foot(columns: list[Column], found: dict[int, str]) -> dict[int, str]:
+    """Rows with labels of their own, beside a summary. Under one, they are in doubt even if no statistic fits."""
+    n = len(columns[0].filled)
+    runs = ~_mask(n, [row for row, why in found.items() if why != DOUBT])
+    start = _start_of_the_foot(columns, runs)
+    first = next((row for row in range(start, n) if found.get(row) == SUMMARY), None)
+    if first is None:
+        return {}
+    above, rest = runs & (np.arange(n) < start), {}
+    for row in (row for row in range(start, n) if runs[row]):
+        if any(signs(columns, row, above, _FURTHER_STATISTICS) for signs in (_signs, _signs_by_level)):
+            rest[row] = SUMMARY
+        elif row > first:
+            rest[row] = DOUBT
+    return rest
+
+
+def _start_of_the_foot(columns: list[Column], runs: Flags) -> int:
+    """The first of the last rows, each of which is no run or has a cell that is odd among the runs above it."""
+    n = len(runs)
+
+    def is_apart(row: int) -> bool:
+        above = runs & (np.arange(n) < row)
+        return above.sum() >= _FEWEST_RUNS and (not runs[row] or any(column.is_odd(row, above) for column in columns))
+
+    return min(takewhile(is_apart, range(n)[::-1][:_MOST_ROWS]), default=n)
+
+
+def _signs_by_level(columns: list[Column], row: int, runs: Flags, statistics: list[Statistic]) -> int:
+    """The signs that a row such as "Cu average" sums up the runs of a level that it names, or of all that it names."""
+    if not any(column.is_odd(row, runs) for column in columns):
+        return 0
+    text = folded(" ".join(str(column.cell(row)) for column in columns if not column.has_number(row)))
+    levels = [rows for column in columns if (rows := column.level_in(text, runs)) is not None]
+    groups = [*levels, np.all(levels, axis=0)] if len(levels) > 1 else levels
+    return max((_signs(columns, row, group, statistics) for group in groups), default=0)
 
 
 def _signs(columns: list[Column], row: int, runs: Flags, statistics: list[Statistic]) -> int:
