@@ -374,15 +374,16 @@ def test_a_name_keeps_its_unit_and_its_percent_sign(saved):
     assert "% dose" in read(saved("% " + CSV))[0]
 
 
-def workbook(path, sheets, hidden=()):
+def workbook(path, sheets, hidden=(), last_format="General"):
     rows = {name: [list(table), *table.to_numpy().tolist()] for name, table in sheets.items()}
     if path.suffix == ".xls":
-        book = xlwt.Workbook()
+        book, style = xlwt.Workbook(), xlwt.easyxf(num_format_str=last_format)
         for name in rows:
             sheet = book.add_sheet(name)
             sheet.visibility = int(name in hidden)
             for (row, column), cell in np.ndenumerate(np.array(rows[name], dtype=object)):
-                sheet.write(row, column, cell)
+                is_last = column == len(rows[name][0]) - 1
+                sheet.write(row, column, cell, style if is_last else xlwt.Style.default_style)
     else:
         book = openpyxl.Workbook()
         for name in rows:
@@ -390,6 +391,7 @@ def workbook(path, sheets, hidden=()):
             sheet.sheet_state = "hidden" if name in hidden else "visible"
             for cells in rows[name]:
                 sheet.append(cells)
+                sheet.cell(sheet.max_row, len(cells)).number_format = last_format
         book.remove(book.active)
     book.save(path)
     return path
@@ -404,6 +406,21 @@ def test_the_sheet_that_holds_the_response_is_read(name, tmp_path):
     with pytest.raises(qq.InputError, match=r"sheet cannot be 'Finale'\. Did you mean 'Final'"):
         read(path, sheet="Finale")
     assert_clean(workbook(path, {"May": RUNS, "June": RUNS[:9]}), "could hold the table: 'May', 'June'", "sheet=")
+
+
+@pytest.mark.parametrize("name", ["book.xlsx", "book.xls"])
+def test_cells_shown_as_percentages_stay_fractions_with_a_warning(name, tmp_path):
+    runs = RUNS.assign(grip=np.resize([0.425, 0.5, 0.75, 0.25, 1], 24))
+    for form in ("0%", "0.0%;[Red]-0.0%"):
+        table, said = read(workbook(tmp_path / name, {"Runs": runs}, last_format=form))
+        assert table["grip"].equals(runs["grip"])
+        assert "'grip' is formatted as percentages" in said and f"42.5% in row 2 of {name} is 0.425" in said
+    for form in ('0.0"%"', r"0.0\%", "0.0_%"):
+        assert_clean(workbook(tmp_path / name, {"Runs": RUNS}, last_format=form))
+    assert_clean(workbook(tmp_path / name, {"Runs": RUNS.assign(waste=0.1)}, last_format="0%"), ignore="waste")
+    schema = qq.Model(RUNS, "grip")._problem.schema
+    with pytest.warns(qq.DataWarning, match="'flow' is formatted as percentages"):
+        schema.read(workbook(tmp_path / name, {"New": RUNS[["dose", "flow"]]}, last_format="0%"))
 
 
 # The options

@@ -15,7 +15,7 @@ from bayesqq._encoding.schema import Input, Points, Schema
 from bayesqq._encoding.suspects import warn_of_suspects
 from bayesqq._errors import InputError, listed, quiet, warn
 from bayesqq._limits import DENSE_POINTS, too_many_levels
-from bayesqq._table import as_table, row_name, without_extra_rows
+from bayesqq._table import as_table, row_name, warn_of_percentages, without_extra_rows
 from bayesqq._table.column import may_hold_text
 from bayesqq._types import Floats, Ints
 
@@ -114,6 +114,7 @@ def prepare(
         factors.append(Factor("response", tuple(responses)))
     schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units)
     if is_new:
+        warn_of_percentages(table, [*numeric, *required])
         in_model = [name for name in table.columns if name in clean.columns and name not in roles["noise"]]
         warn_of_suspects(clean[in_model], schema, [name for name in in_model if name not in expected])
     y = clean[responses].to_numpy().ravel(order="F")

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesqq._encoding.columns import common_unit, find_column, matching_columns, numeric_column
 from bayesqq._encoding.levels import Factor
 from bayesqq._errors import InputError, warn
-from bayesqq._table import as_table, row_name
+from bayesqq._table import as_table, row_name, warn_of_percentages
 from bayesqq._table.spelling import folded
 from bayesqq._types import Floats, Ints
 
@@ -74,7 +74,10 @@ class Schema:
         levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str)]
         factors = [factor.name for factor in self.factors]
         table = as_table(data, [*self.names, *self.responses], factors, levels=levels, sheet=sheet, keep_others=True)
-        for name in [*(column.name for column in self.inputs), *self.responses]:
+        numeric = [*(column.name for column in self.inputs), *self.responses]
+        if table is not data:
+            warn_of_percentages(table, numeric)
+        for name in numeric:
             if len(labels := matching_columns(table, name)) == 1:
                 _check_unit(name, common_unit(table[labels[0]]), self.units.get(name, ""))
         return table

@@ -1,6 +1,6 @@
 """Tables as people save them, in and out. What is skipped is reported, and what is ambiguous is refused."""
 
-from bayesqq._table.read import as_table, row_name, table_marks, without_extra_rows
+from bayesqq._table.read import as_table, row_name, table_marks, warn_of_percentages, without_extra_rows
 from bayesqq._table.write import as_path, atomic_path, check_writable, to_csv
 
 __all__ = [
@@ -11,5 +11,6 @@ __all__ = [
     "row_name",
     "table_marks",
     "to_csv",
+    "warn_of_percentages",
     "without_extra_rows",
 ]

@@ -19,7 +19,7 @@ from bayesqq._table.layout import find_table
 from bayesqq._table.numbers import decimal_mark, evident_marks, is_number, parse_number, suggests_thousands
 from bayesqq._table.spelling import folded, unguarded
 from bayesqq._table.text import decode, split_rows
-from bayesqq._table.workbook import is_workbook, sheet_rows
+from bayesqq._table.workbook import find_sheet, is_workbook
 from bayesqq._table.write import as_path
 
 
@@ -30,6 +30,7 @@ class _Origin:
     source: str
     lines: list[int]
     marks: set[str]  # of decimals
+    percentages: dict[str, tuple[int, Any]]  # by folded name, the line and the value of a cell that is shown as one
 
     def __deepcopy__(self, memo: object) -> "_Origin":
         return self
@@ -89,6 +90,20 @@ def table_marks(table: pd.DataFrame) -> Collection[str]:
     return origin.marks if isinstance(origin, _Origin) else ()
 
 
+def warn_of_percentages(table: pd.DataFrame, names: Sequence[str]) -> None:
+    """A workbook shows 88.3% and holds 0.883, while its export to CSV holds 88.3%."""
+    origin = table.attrs.get("origin")
+    for name in names:
+        if isinstance(origin, _Origin) and folded(name) in origin.percentages:
+            line, value = origin.percentages[folded(name)]
+            warn(
+                f"Column {name!r} is formatted as percentages, and was read as fractions: {100 * value:g}% in row "
+                f"{line} of {origin.source} is {value:g}. Give its limits, bounds and new points as fractions too, "
+                "or save the sheet as CSV to read percentages. To keep the fractions without this warning, format "
+                "the cells as numbers."
+            )
+
+
 def without_extra_rows(table: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:
     """Without notes and summaries. A file lost them when it was read."""
     found = {} if isinstance(table.attrs.get("origin"), _Origin) else extra_rows(table, levels)
@@ -129,8 +144,10 @@ def _read_file(
     except (OSError, EOFError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the path.") from None
     source = path.name
+    shown: set[tuple[int, int]] = set()
     if is_workbook(content):
-        rows, delimiter = sheet_rows(content, source, expected, sheet), ""
+        chosen = find_sheet(content, source, expected, sheet)
+        rows, shown, delimiter = chosen.rows, chosen.percentages, ""
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}. Leave `sheet` out.")
     elif content.startswith(b"PAR1"):
@@ -142,7 +159,9 @@ def _read_file(
         rows, delimiter = split_rows(decode(content, source, [*expected, *levels]), source)
     header, body = find_table(rows, source, expected, levels, delimiter)
     table, marks = _typed(header, list(body.values()), delimiter, keeps_spelling)
-    table.attrs["origin"] = _Origin(source, list(body), marks)
+    firsts = {k: (line, body[line][k]) for line, k in sorted(shown, reverse=True) if line in body}
+    percentages = {folded(header[k]): first for k, first in firsts.items()}
+    table.attrs["origin"] = _Origin(source, list(body), marks, percentages)
     return table
 
 
