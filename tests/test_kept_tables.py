@@ -319,6 +319,27 @@ def test_new_points_are_read_as_the_runs_were(tmp_path, saved):
         assert fit.predict(saved(CSV + FOOTERS["total"])).equals(fit.predict(RUNS))
 
 
+def test_new_points_are_read_by_the_decimal_mark_of_the_runs(tmp_path, saved):
+    runs = RUNS.assign(flow=RUNS["flow"].map("{:,} rpm".format).str.replace(",", "."))
+    model = qq.Model(saved(runs.to_csv(index=False, sep=";", decimal=",")), "grip", quantitative=["dose", "flow"])
+    model.map(seed=1, starts=1).save(tmp_path / "fit.nc")
+    fit, point = qq.load(tmp_path / "fit.nc"), {"dose": 12.125, "flow": 1200, "resin": "Epoxy", "cure": "air"}
+    expected = fit.predict(point)
+    for written in ({"flow": "1.200 rpm"}, {"flow": "1.200"}, {"dose": "12,125"}, {"dose": "12.125"}):
+        new = pd.DataFrame([point | written])
+        assert fit.predict(new).equals(expected) and new.equals(pd.DataFrame([point | written]))
+    for row in ("12,125;1.200 rpm", "12,125;1.200", "12,125\t1.200", "12.125\t1200", "12.125,1200"):
+        text = "dose;flow;resin;cure\n{};Epoxy;air\n".replace(";", row[6]).format(row)
+        assert fit.predict(saved(text)).equals(expected), row
+
+
+def test_a_bare_point_that_suits_both_readings_stays_a_decimal_mark(saved):
+    path = saved(with_cell("flow", 0).to_csv(index=False, sep=";", decimal=","))
+    schema = qq.Model(path, "grip")._problem.schema
+    with pytest.warns(qq.DataWarning, match="'flow' is ambiguous: the point in '1.200' was read as a decimal mark"):
+        assert schema.read({"flow": "1.200"})["flow"][0] == "1.200"
+
+
 @pytest.mark.parametrize("mark", ",.")
 def test_thousands_are_told_from_decimals_by_the_sizes_beside_them(mark, saved):
     runs = with_cell("flow", 1250)

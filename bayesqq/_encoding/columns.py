@@ -2,19 +2,70 @@
 
 import difflib
 from collections.abc import Hashable
+from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesqq._errors import InputError, listed, warn
-from bayesqq._table import row_name, table_marks
-from bayesqq._table.numbers import decimal_mark, evident_marks, other_mark, parse_number, split_unit, suggests_thousands
+from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._table import column_mark, row_name, table_marks
+from bayesqq._table.column import may_hold_text
+from bayesqq._table.numbers import (
+    decimal_mark,
+    evident_marks,
+    is_ambiguous,
+    other_mark,
+    parse_number,
+    split_unit,
+    suggests_thousands,
+)
 from bayesqq._table.spelling import folded, is_missing
 from bayesqq._types import Floats
 
 _LARGEST = 1e150  # its square is still finite
+
+
+@dataclass(frozen=True)
+class Notation:
+    """The decimal mark of a column of the runs, and the sizes of its numbers."""
+
+    decimal: str
+    smallest: float
+    largest: float
+
+    def settled(self, table: pd.DataFrame, label: Hashable) -> pd.DataFrame:
+        """With a column of new points read by this mark, if nothing of their own tells what 1.200 is."""
+        column, elsewhere = table[label], table_marks(table)
+        if not may_hold_text(column) or len(elsewhere) == 1:
+            return table
+        marks = evident_marks(column)
+        if not is_ambiguous(marks) or disagreement(table, column):
+            return table
+
+        def sizes(decimal: str) -> list[float]:
+            return [abs(parse_number(cell, decimal) or 0) for cell in marks]
+
+        if max(sizes(self.decimal)) > 10 * self.largest:  # these were not written as the runs were
+            return table
+        is_plain = decimal_mark(marks, elsewhere) == "." and not common_unit(column)
+        if is_plain and self.decimal == "," and min(sizes(".")) >= self.smallest:  # both readings are likely
+            warn(
+                f"Column {label!r} is ambiguous: the point in {min(marks)!r} was read as a decimal mark, although the "
+                "runs had decimal commas. If it separates thousands, leave it out."
+            )
+            return table
+        table = table.copy()
+        table[label] = [cell if (number := _as_number(cell, self.decimal)) is None else number for cell in column]
+        return table
+
+
+def written_mark(table: pd.DataFrame, name: str) -> str | None:
+    """The decimal mark by which a column was read, if anything showed it."""
+    cells = table[name].unique() if may_hold_text(table[name]) else []
+    with quiet():  # reading the numbers said it all
+        return _decimal_mark(table, name, cells) if evident_marks(cells) else column_mark(table, name)
 
 
 def matching_columns(table: pd.DataFrame, name: Hashable) -> list[Hashable]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._encoding.columns import common_unit, find_column, numbers_or_gaps, numeric_column
+from bayesqq._encoding.columns import Notation, common_unit, find_column, numbers_or_gaps, numeric_column, written_mark
 from bayesqq._encoding.levels import Factor, missing_levels
 from bayesqq._encoding.roles import Mentions, columns_in_use
 from bayesqq._encoding.schema import Input, Points, Schema
@@ -20,7 +20,7 @@ from bayesqq._table.column import may_hold_text
 from bayesqq._types import Floats, Ints
 
 _DROP = "use missing='drop' (--missing drop) to leave out such rows"
-_PREPARED = "bayesqq_units"
+_PREPARED, _DECIMALS = "bayesqq_units", "bayesqq_decimals"
 Names = str | Sequence[str] | None
 
 
@@ -105,6 +105,12 @@ def prepare(
     clean.attrs = dict(table.attrs)
     numeric = [*(column.name for column in inputs), *responses]
     units = table.attrs.get(_PREPARED) or {name: unit for name in numeric if (unit := common_unit(table[name]))}
+    decimals = table.attrs.get(_DECIMALS) or {name: mark for name in numeric if (mark := written_mark(table, name))}
+    notations = {
+        name: Notation(decimals[name], clean[name].abs().min(), clean[name].abs().max())
+        for name in numeric
+        if name in decimals
+    }
 
     if len(responses) > 1:
         if any(name.casefold() == "response" for name in clean.columns):
@@ -112,7 +118,7 @@ def prepare(
                 "Several responses are levels of a factor named 'response'. Rename the column of that name."
             )
         factors.append(Factor("response", tuple(responses)))
-    schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units)
+    schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units, notations)
     if is_new:
         warn_of_percentages(table, [*numeric, *required])
         in_model = [name for name in table.columns if name in clean.columns and name not in roles["noise"]]
@@ -120,12 +126,12 @@ def prepare(
     y = clean[responses].to_numpy().ravel(order="F")
     observed = np.flatnonzero(np.isfinite(y))
     points = schema.encode(schema.stack(clean))[observed]
-    return Runs(schema, as_prepared(clean, units), points, y[observed], observed % len(clean))
+    return Runs(schema, as_prepared(clean, units, decimals), points, y[observed], observed % len(clean))
 
 
-def as_prepared(table: pd.DataFrame, units: Mapping[str, str]) -> pd.DataFrame:
-    """The table, marked so that `prepare` takes its rows as they are. `units` are those that its numbers lost."""
-    table.attrs[_PREPARED] = dict(units)
+def as_prepared(table: pd.DataFrame, units: Mapping[str, str], decimals: Mapping[str, str]) -> pd.DataFrame:
+    """The table, marked so that `prepare` takes its rows as they are. Its numbers lost `units` and `decimals`."""
+    table.attrs |= {_PREPARED: dict(units), _DECIMALS: dict(decimals)}
     return table
 
 

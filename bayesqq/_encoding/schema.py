@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._encoding.columns import common_unit, find_column, matching_columns, numeric_column
+from bayesqq._encoding.columns import Notation, common_unit, find_column, matching_columns, numeric_column
 from bayesqq._encoding.levels import Factor
 from bayesqq._errors import InputError, warn
 from bayesqq._table import as_table, row_name, warn_of_percentages
@@ -59,6 +59,7 @@ class Schema:
     factors: tuple[Factor, ...]
     responses: tuple[str, ...]
     units: Mapping[str, str] = field(default_factory=dict, hash=False)  # of the numbers that were written with one
+    notations: Mapping[str, Notation] = field(default_factory=dict, compare=False)  # of those read from text
 
     @property
     def own_factors(self) -> tuple[Factor, ...]:
@@ -73,13 +74,17 @@ class Schema:
     def read(self, data: Any, sheet: str | None = None) -> pd.DataFrame:
         levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str)]
         factors = [factor.name for factor in self.factors]
-        table = as_table(data, [*self.names, *self.responses], factors, levels=levels, sheet=sheet, keep_others=True)
+        commas = [name for name, notation in self.notations.items() if notation.decimal == ","]
+        expected = [*self.names, *self.responses]
+        table = as_table(data, expected, factors, levels=levels, sheet=sheet, keep_others=True, undecided=commas)
         numeric = [*(column.name for column in self.inputs), *self.responses]
         if table is not data:
             warn_of_percentages(table, numeric)
         for name in numeric:
             if len(labels := matching_columns(table, name)) == 1:
                 _check_unit(name, common_unit(table[labels[0]]), self.units.get(name, ""))
+                if name in self.notations:
+                    table = self.notations[name].settled(table, labels[0])
         return table
 
     def require_spelling(self, table: pd.DataFrame, names: list[str]) -> None:

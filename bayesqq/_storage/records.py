@@ -36,7 +36,8 @@ def pack_model(options: Options, problem: Problem) -> Record:
     index = [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
     keywords = to_plain(options.as_keywords())
     header = {"format": FORMAT, "options": keywords, "jitter": problem.jitter, "columns": columns, "index": index}
-    return header | {"units": dict(problem.schema.units)}, arrays
+    decimals = {name: notation.decimal for name, notation in problem.schema.notations.items()}
+    return header | {"units": dict(problem.schema.units), "decimals": decimals}, arrays
 
 
 def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
@@ -51,7 +52,7 @@ def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
         )
     levels = [pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]]
     index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
-    table = as_prepared(pd.DataFrame(columns, index), header.get("units", {}))
+    table = as_prepared(pd.DataFrame(columns, index), header.get("units", {}), header.get("decimals", {}))
     return table, from_plain(header["options"]), float(header["jitter"])
 
 

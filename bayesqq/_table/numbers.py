@@ -68,9 +68,14 @@ def evident_marks(cells: Iterable[object]) -> Counter[str]:
     return marks
 
 
+def is_ambiguous(marks: Counter[str]) -> bool:
+    """Whether a column has marks, and each could be of either kind."""
+    return bool(marks) and not marks["."] and not marks[","]
+
+
 def decimal_mark(marks: Counter[str], elsewhere: Collection[str]) -> str | None:
     """A column's own evidence decides, then the marks that the table shows `elsewhere`. None if neither does."""
-    if marks["."] or marks[","] or not marks:
+    if not is_ambiguous(marks):
         return "," if marks[","] > marks["."] else "."
     if len(elsewhere) == 1:
         return next(iter(elsewhere))
@@ -79,7 +84,7 @@ def decimal_mark(marks: Counter[str], elsewhere: Collection[str]) -> str | None:
 
 def suggests_thousands(cells: Iterable[object], marks: Counter[str], decimal: str) -> bool:
     """Whether a column's sizes speak against its decimal mark, as with 1,020 beside 940."""
-    if not marks or marks["."] or marks[","] or not all(decimal in cell for cell in marks):
+    if not is_ambiguous(marks) or not all(decimal in cell for cell in marks):
         return False
     texts = [split_unit(cell)[0] for cell in cells if isinstance(cell, str)]
 

@@ -16,7 +16,14 @@ from bayesqq._errors import InputError, listed, warn
 from bayesqq._table.column import may_hold_text
 from bayesqq._table.extra_rows import DOUBT, extra_rows
 from bayesqq._table.layout import find_table
-from bayesqq._table.numbers import decimal_mark, evident_marks, is_number, parse_number, suggests_thousands
+from bayesqq._table.numbers import (
+    decimal_mark,
+    evident_marks,
+    is_ambiguous,
+    is_number,
+    parse_number,
+    suggests_thousands,
+)
 from bayesqq._table.spelling import folded, unguarded
 from bayesqq._table.text import decode, split_rows
 from bayesqq._table.workbook import find_sheet, is_workbook
@@ -30,6 +37,7 @@ class _Origin:
     source: str
     lines: list[int]
     marks: set[str]  # of decimals
+    decimals: dict[str, str]  # by folded name, the mark that a column's own cells or the file showed
     percentages: dict[str, tuple[int, Any]]  # by folded name, the line and the value of a cell that is shown as one
 
     def __deepcopy__(self, memo: object) -> "_Origin":
@@ -44,10 +52,12 @@ def as_table(
     levels: Sequence[str] = (),
     sheet: str | int | None = None,
     keep_others: bool = False,
+    undecided: Collection[str] = (),
 ) -> pd.DataFrame:
     """`expected` names help to find a file's sheet, header and encoding, and `levels` to tell its runs from its notes.
 
     The columns `factors` keep their spelling, and with `keep_others` so do those that are not expected.
+    In the columns `undecided`, 1.200 stays text unless the file shows its decimal mark.
     """
     if sheet is not None and not isinstance(data, str | os.PathLike):
         raise InputError(f"sheet={sheet!r} needs the path of a workbook, not a {type(data).__name__}. Leave it out.")
@@ -61,6 +71,7 @@ def as_table(
             levels,
             sheet,
             lambda name: folded(name) in spelled or (keep_others and folded(name) not in known),
+            set(map(folded, undecided)),
         )
     if isinstance(data, pd.Series):
         is_column = folded(str(data.name)) in map(folded, expected)
@@ -88,6 +99,12 @@ def table_marks(table: pd.DataFrame) -> Collection[str]:
     """The decimal marks that a table's file showed, for the numbers that are still text."""
     origin = table.attrs.get("origin")
     return origin.marks if isinstance(origin, _Origin) else ()
+
+
+def column_mark(table: pd.DataFrame, name: str) -> str | None:
+    """The decimal mark that a column had in its file, if anything showed it."""
+    origin = table.attrs.get("origin")
+    return origin.decimals.get(folded(name)) if isinstance(origin, _Origin) else None
 
 
 def warn_of_percentages(table: pd.DataFrame, names: Sequence[str]) -> None:
@@ -137,6 +154,7 @@ def _read_file(
     levels: Sequence[str],
     sheet: str | int | None,
     keeps_spelling: Callable[[str], bool],
+    undecided: set[str],
 ) -> pd.DataFrame:
     try:
         content = path.read_bytes()
@@ -158,29 +176,36 @@ def _read_file(
     else:
         rows, delimiter = split_rows(decode(content, source, [*expected, *levels]), source)
     header, body = find_table(rows, source, expected, levels, delimiter)
-    table, marks = _typed(header, list(body.values()), delimiter, keeps_spelling)
+    table, marks, decimals = _typed(header, list(body.values()), delimiter, keeps_spelling, undecided)
     firsts = {k: (line, body[line][k]) for line, k in sorted(shown, reverse=True) if line in body}
     percentages = {folded(header[k]): first for k, first in firsts.items()}
-    table.attrs["origin"] = _Origin(source, list(body), marks, percentages)
+    table.attrs["origin"] = _Origin(source, list(body), marks, decimals, percentages)
     return table
 
 
 def _typed(
-    header: list[str], body: list[list[object]], delimiter: str, keeps_spelling: Callable[[str], bool]
-) -> tuple[pd.DataFrame, set[str]]:
-    """The table, and its decimal marks. Ambiguous numbers stay text, to be reported only if they are used."""
+    header: list[str],
+    body: list[list[object]],
+    delimiter: str,
+    keeps_spelling: Callable[[str], bool],
+    undecided: set[str],
+) -> tuple[pd.DataFrame, set[str], dict[str, str]]:
+    """The table, its decimal marks, and each column's. Ambiguous numbers stay text, to be reported if they are used."""
     columns = [[cells[k] for cells in body] for k in range(len(header))]
     marks = [evident_marks(set(cells)) for cells in columns]
     # Between commas, a comma is a thousands separator unless a cell shows otherwise. Semicolons allow either.
     elsewhere = {mark for mark in ".," if any(found[mark] for found in marks)}
     elsewhere = elsewhere or {",": {"."}, ";": {".", ","}}.get(delimiter, set())
-    typed = {}
+    typed, decimals = {}, {}
     for k, (name, cells) in enumerate(zip(header, columns, strict=True)):
         if name or any(cell != "" for cell in cells):
             decimal = decimal_mark(marks[k], elsewhere)
-            is_clear = decimal and not suggests_thousands(cells, marks[k], decimal)
+            is_open = folded(name) in undecided and is_ambiguous(marks[k]) and not elsewhere
+            is_clear = decimal and not is_open and not suggests_thousands(cells, marks[k], decimal)
+            if decimal and (marks[k] or len(elsewhere) == 1):
+                decimals[folded(name)] = decimal if marks[k] else min(elsewhere)
             typed[k] = _column(cells, decimal if is_clear else None, keeps_spelling(name))
-    return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1), elsewhere
+    return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1), elsewhere, decimals
 
 
 def _column(cells: list[object], decimal: str | None, keeps_spelling: bool) -> pd.Series:
