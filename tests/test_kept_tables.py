@@ -359,6 +359,19 @@ def test_a_level_with_a_period_or_wide_letters_is_merged(spelling):
     assert_clean(with_cell("resin", spelling), "merged the levels")
 
 
+def test_spellings_that_order_lists_stay_separate_levels(saved):
+    runs, order = RUNS.assign(resin=["BB", "Bb", "bb"] * 8), {"resin": ["bb", "Bb", "BB"]}
+    assert "list each spelling in `order`" in read(runs)[1]
+    for data in (with_cell("resin", " BB", runs), saved(runs.to_csv(index=False))):
+        table, said = read(data, order=order)
+        assert list(table["resin"]) == list(runs["resin"]) and list(table["resin"].cat.categories) == order["resin"]
+        assert "'Bb'" not in said
+    schema = pickle.loads(pickle.dumps(qq.Model(runs[runs["resin"] != "bb"], "grip", order=order)))._problem.schema
+    assert list(schema.encode(runs[:3]).z[:, 0]) == [2, 1, 0]
+    with pytest.raises(qq.InputError, match="lacks 'bB'"):
+        read(with_cell("resin", "bB", runs), order=order)
+
+
 @pytest.mark.parametrize("spelling", ["Epoxi", "Epxoy", "Epoy", "Ep-oxy", "Époxy"])
 def test_a_stray_spelling_is_named_and_kept(spelling):
     table, said = read(with_cell("resin", spelling))

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,21 +27,26 @@ class Factor:
     ordered: bool = False
 
     @classmethod
-    def of(cls, name: str, column: pd.Series) -> "Factor":
-        """A categorical column declares its levels. In any other, spellings of one level are merged."""
+    def of(cls, name: str, column: pd.Series, order: Any = None) -> "Factor":
+        """Spellings of one level are merged, unless the column is categorical or `order` lists several of them."""
+        given = {_spelling(level) for level in map(_as_level, order if np.iterable(order) else ()) if level is not None}
+        apart = {key for key, count in Counter(key for key, _ in given).items() if count > 1}
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
         codes, cells = distinct_cells(column)
         spellings: dict[object, list[Level]] = defaultdict(list)
         for k in range(len(cells)) if is_declared else np.argsort(-np.bincount(codes), kind="stable"):
             if (cell := cells[k]) is not None:
-                spellings[_key(cell)].append(cell)
+                spellings[_spelling(cell) if _key(cell) in apart else _key(cell)].append(cell)
         alike = [" and ".join(map(repr, group)) for group in spellings.values() if len(group) > 1]
         if is_declared:
             if alike:
                 warn(f"Column {name!r} is categorical, so these stay separate levels: {listed(alike)}.")
             return cls(name, tuple(cell for cell in cells if cell is not None), bool(column.cat.ordered))
         if alike:
-            warn(f"Column {name!r}: merged the levels {listed(alike)}. To keep them apart, rename them.")
+            warn(
+                f"Column {name!r}: merged the levels {listed(alike)}. To keep them apart, list each spelling in "
+                "`order` (--order), make the column categorical, or rename them."
+            )
         levels = [tidy(level) if isinstance(level, str) else level for level, *_ in spellings.values()]
         return cls(name, tuple(sorted(levels, key=_natural_order)))
 
@@ -50,10 +55,9 @@ class Factor:
         option = f"order[{self.name!r}]"
         if not np.iterable(order) or isinstance(order, str | Mapping | Set):
             raise InputError(f"{option} must be a list of the levels, from first to last, not {order!r}.")
-        spelled = {_key(level): level for level in self.levels}
         given = [_as_level(level) for level in order]
         levels = [
-            level if (type(level), level) in self._codes else spelled.get(_key(level), level)
+            self.levels[matches[0]] if len(matches := self._matches(level)) == 1 else level
             for level in given
             if level is not None
         ]
@@ -66,12 +70,9 @@ class Factor:
 
     def code(self, value: Any, where: str = "") -> int:
         level = _as_level(value)
-        if (type(level), level) in self._codes:
-            return self._codes[type(level), level]
         if level is None:
             raise InputError(f"Column {self.name!r}{where}: the level is missing. Fill it in, or drop the row.")
-        matches = [k for k, known in enumerate(self.levels) if _key(known) == _key(level) or known == level]
-        if len(matches) == 1:
+        if len(matches := self._matches(level)) == 1:
             return matches[0]
         raise InputError(
             f"Column {self.name!r}{where}: {level!r} is not a known level. Did you mean {self._nearest(level)!r}? "
@@ -99,6 +100,13 @@ class Factor:
     @cached_property
     def _codes(self) -> dict[tuple[type, Level | None], int]:
         return {(type(level), level): k for k, level in enumerate(self.levels)}
+
+    def _matches(self, level: Level) -> list[int]:
+        """The codes of the levels that it may stand for, by the closest kind of likeness that any has."""
+        if (type(level), level) in self._codes:
+            return [self._codes[type(level), level]]
+        alike = [k for k, known in enumerate(self.levels) if _key(known) == _key(level) or known == level]
+        return [k for k in alike if _spelling(self.levels[k]) == _spelling(level)] or alike
 
     def _nearest(self, level: Level) -> Level:
         def distance(known: Level) -> float:
@@ -155,6 +163,11 @@ def _key(level: Level) -> str | float:
         number = parse_number(text) if re.fullmatch(r"[+-]?\d*\.\d+", text) else None
         return text if number is None else _key(number)
     return level if isinstance(level, int) or level.is_integer() else float(f"{level:.12g}")
+
+
+def _spelling(level: Level) -> tuple[str | float, str]:
+    """Finer than `_key`: only stray spaces are ignored."""
+    return _key(level), tidy(str(level))
 
 
 def _natural_order(level: Level) -> tuple[Any, ...]:

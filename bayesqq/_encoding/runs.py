@@ -185,7 +185,7 @@ def _factor(table: pd.DataFrame, name: str, order: Any) -> Factor:
             f"Column {name!r}, {row_name(table, gaps.argmax())}: the level is missing. Fill it in, or {_DROP}. "
             "If it is named NA or None, pass the file's path, or read it with keep_default_na=False."
         )
-    factor = Factor.of(name, table[name])
+    factor = Factor.of(name, table[name], order)
     return factor if order is None else factor.in_order(order, table[name])
 
 
