@@ -291,6 +291,27 @@ def test_a_column_in_one_unit_is_numbers(form, unit):
     assert set(read(table, qualitative=["dose", "resin", "cure"])[0]["dose"]) == set(table["dose"])
 
 
+@pytest.mark.parametrize("form", ["{} g/100 g", "{} mmH2O", "{}mmHg", "Rs. {}", "kr {}", "ca. {} mg", "{}×10^-3"])
+def test_a_unit_that_is_not_read_is_named(form):
+    runs = RUNS.assign(dose=RUNS["dose"].map(form.format))
+    table, said = read(runs)
+    assert table["dose"].dtype == "category" and said.startswith("Column 'dose' has") and "If these are amounts" in said
+    assert read(runs, qualitative=["dose", "resin", "cure"])[1] == ""
+    with pytest.raises(qq.InputError, match=r"'flow' (has .* beside each number|holds numbers with a unit)"):
+        read(RUNS.assign(flow=[form.format(k + 0.5) for k in range(24)]), quantitative="dose")
+
+
+def test_a_response_in_a_unit_that_is_not_read_is_refused_for_that():
+    with pytest.raises(qq.InputError, match=r"'grip' has 'N/25 mm' beside each number.*move that text to the header"):
+        read(RUNS.assign(grip=RUNS["grip"].map("{} N/25 mm".format)))
+
+
+@pytest.mark.parametrize("form", ["L{}", "Batch {}", "P1-L{}", "PEG {}0", "{}-mer", "fan_{}k", "{} SS", "#{}", "v1.{}"])
+def test_numbered_labels_stay_levels_with_no_warning(form):
+    table, said = read(RUNS.assign(dose=RUNS["dose"].map(form.format)))
+    assert (table["dose"].dtype, said) == ("category", "")
+
+
 def test_units_go_with_decimal_commas_and_thousands(saved):
     flow, grip = RUNS["flow"].map("{:,} l/h".format), RUNS["grip"].map("{} %".format)
     table = RUNS.assign(flow=flow.str.replace(",", "."), grip=grip.str.replace(".", ","))

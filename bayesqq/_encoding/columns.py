@@ -16,10 +16,12 @@ from bayesqq._table.numbers import (
     decimal_mark,
     evident_marks,
     is_ambiguous,
+    is_quantity,
     other_mark,
     parse_number,
     split_unit,
     suggests_thousands,
+    text_around,
 )
 from bayesqq._table.spelling import folded, is_missing
 from bayesqq._types import Floats
@@ -149,11 +151,26 @@ def disagreement(table: pd.DataFrame, column: pd.Series) -> str | None:
     )
 
 
+def unread_unit(column: pd.Series) -> str | None:
+    """What to say of a column whose numbers have the same text around them, which is not read as a unit."""
+    cells = [cell for cell in column.dropna().astype(str).unique() if not is_missing(cell)]
+    if not (around := text_around(cells)):
+        return None
+    text = " and ".join(repr(part.strip()) for part in around if part)
+    remedy = "name it in `quantitative`" if all(map(is_quantity, cells)) else "move that text to the header"
+    return (
+        f"Column {column.name!r} has {text} beside each number, as in {cells[0]!r}, which was not read as a unit. "
+        f"If these are amounts, {remedy}."
+    )
+
+
 def _read_numbers(table: pd.DataFrame, column: pd.Series, role: str) -> Floats:
     codes, cells = pd.factorize(column.astype(object))
     decimal = _decimal_mark(table, column.name, cells)
     numbers = [_as_number(cell, decimal) for cell in cells]
     if None in numbers:
+        if not any(map(is_quantity, cells)) and (fault := unread_unit(column)):
+            raise InputError(f"{fault} The {role} must be a number. A column of levels belongs in `qualitative`.")
         wrong = numbers.index(None)
         raise InputError(
             f"Column {column.name!r}, {row_name(table, np.argmax(codes == wrong))}: {cells[wrong]!r} is not a number, "

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._encoding.bookkeeping import reason_to_leave_out
-from bayesqq._encoding.columns import common_unit, disagreement, find_column, matching_columns
+from bayesqq._encoding.columns import common_unit, disagreement, find_column, matching_columns, unread_unit
 from bayesqq._errors import InputError, warn
 from bayesqq._limits import PARAMETERS
 from bayesqq._table.column import may_hold_text
-from bayesqq._table.numbers import is_number, is_quantity, split_unit
+from bayesqq._table.numbers import is_number, is_quantity, split_unit, text_around
 from bayesqq._table.spelling import folded, is_missing, tidy
 
 # What follows a number as its unit, and not as the rest of a name such as 316L, 2D, 3a or "304 SS".
@@ -21,6 +21,11 @@ _UNIT = re.compile(
     r".*[%‰°$€£¥₹₩₽/²³\"″].*|.*\d ([^\W\d]|[^A-Z]+|[A-Z][a-z]{1,2}|RPM|PSI)|.*(USD|EUR|GBP|CHF|JPY|CNY|INR).*"
     r"|.*\d ?([kMGmμµunc]?([gmsKNVWJMCF]|Pa|Hz|mol|bar|eV|Wh|Nm)|[kmμµu][lLA]|[KMG]B|h|hrs?|min|sec|rpm|pp[mb]|psi|atm"
     r"|deg[CF]?|eq|equiv|in|ft|lbs?|dB|[^\x00-\x7f]+)"
+)
+# What precedes an amount, and not the number of a label such as L1 or "Batch 1".
+_BEFORE_AMOUNT = re.compile(
+    r"(.*[=~≈$€£¥₹₩₽]|pH|Rs|Rp|RM|RMB|S?Fr|[Kk]r|zł|Kč|Ft|lei|руб|AUD|BRL|CAD|DKK|HKD|KRW|MXN|NOK|NZD|PLN|RUB|SEK|SGD"
+    r"|ZAR)\.? ?"
 )
 _FEW_LEVELS = 12
 _FEW_RUNS = 8
@@ -115,6 +120,8 @@ def _default_role(
     if role in wanted and not reason:
         if may_hold_text(column) and role == "qualitative":
             _check_text(column)
+            if not mentions.has_factor(label) and _may_be_amounts(column):
+                warn(f"{unread_unit(column)} Until then they are levels. If that is right, name it in `qualitative`.")
         return role
     if role not in wanted:
         is_factor = role == "qualitative" and not reason and not has_units
@@ -162,6 +169,19 @@ def _has_units(column: pd.Series) -> bool:
     return all(map(_UNIT.fullmatch, with_unit)) or (is_one_unit and is_no_code)
 
 
+def _may_be_amounts(column: pd.Series) -> bool:
+    """Whether the same text around each number is like a unit, as in "5 g/100 mL" or "Rs 5", though no known one."""
+    texts = column.dropna().astype(str).unique()
+    if not (around := text_around(texts)) or _has_units(column):
+        return False
+    before, after = around
+    is_worded = any(letter.isalpha() or letter == "×" for letter in after) and not after.isupper()
+    if is_worded and not after.startswith(("-", "_")) and (after.startswith(" ") or len(after) > 2):
+        return not before or before.endswith(" ") or bool(_BEFORE_AMOUNT.fullmatch(before))
+    are_measured = len(texts) > _FEW_LEVELS and any(re.search(r"\d[.,]\d", text) for text in texts)
+    return are_measured or bool(_BEFORE_AMOUNT.fullmatch(before))
+
+
 def _units_agree(table: pd.DataFrame, column: pd.Series) -> bool:
     """A few values such as "30 min", "2 h" and "none" can stand as levels. Many are refused when they are read."""
     fault, unit = disagreement(table, column), common_unit(column)
@@ -194,6 +214,8 @@ def _check_text(column: pd.Series) -> None:
             "Name it in `quantitative` or `ignore`, or in `qualitative` if these are levels."
         )
     if cells.is_unique and len(cells) > _FEW_RUNS:
+        if _may_be_amounts(column):
+            raise InputError(f"{unread_unit(column)} Otherwise name it in `ignore`.")
         raise InputError(
             f"Column {column.name!r} has different text in every row, like an identifier or a note. "
             "Name it in `ignore`, or name the factors in `qualitative`."

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 
-from bayesqq._table.spelling import narrow
+from bayesqq._table.spelling import is_missing, narrow
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -24,6 +24,7 @@ _QUANTITY = re.compile(
     r"(?P<number>[+-]?[.,]?\d(?:[\d.,'’ ]*\d)?(?:[eE][+-]?\d+)?)"
     r"(?P<unit> ?(?: 1/|[%‰°$€£¥₹₩₽/\"″]|[^\W\d_])(?:\D|(?<=[a-z^-])[123](?!\d)){0,20})?"
 )
+_NUMERAL = re.compile(r"((?:(?<!\w)-)?\d+(?:[.,]\d+| \d{3}\b)*)")
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
@@ -54,6 +55,18 @@ def split_unit(text: str) -> tuple[str, str]:
 def is_quantity(cell: object) -> bool:
     """A number, with or without a unit."""
     return is_number(cell) or (isinstance(cell, str) and bool(split_unit(cell)[1]))
+
+
+def text_around(cells: Iterable[object]) -> tuple[str, str] | None:
+    """What stands before and after the number, if the cells are the same text but for one number."""
+    parts = [_NUMERAL.split(_plain(text)) for text in set(map(str, cells)) if not is_missing(text)]
+    if len(set(map(len, parts))) != 1:
+        return None
+    varied = [k for k, pieces in enumerate(zip(*parts, strict=True)) if len(set(pieces)) > 1]
+    if len(varied) != 1 or varied[0] % 2 == 0:
+        return None
+    before, after = "".join(parts[0][: varied[0]]), "".join(parts[0][varied[0] + 1 :])
+    return (before, after) if before or after else None
 
 
 def evident_marks(cells: Iterable[object]) -> Counter[str]:
