@@ -263,6 +263,26 @@ def test_a_second_response_is_told_by_its_name():
     assert read(RUNS.assign(grip_width=noise))[1] == ""
 
 
+@pytest.mark.filterwarnings("error::bayesqq.DataWarning")
+def test_numbered_names_mark_a_response_only_if_they_set_it_apart():
+    values = np.random.default_rng(0).random((24, 3))
+    for names in (["x1", "x2", "x3"], ["V1", "V2", "V3"], ["load", "x1", "x2"]):
+        qq.Model(pd.DataFrame(values, columns=names), names[-1])
+    with pytest.warns(qq.DataWarning, match="'peak1' looks like a response"):
+        qq.Model(pd.DataFrame(values, columns=["load", "peak1", "peak2"]), "peak2")
+
+
+@pytest.mark.parametrize("load", [np.linspace(5, 70, 24).round(1), np.geomspace(1, 500, 12).round(2).repeat(2)])
+def test_an_input_in_equal_steps_may_drive_the_response(load):
+    assert read(RUNS.assign(grip=np.log(load) + RUNS["dose"] / 1000, load=load))[1] == ""
+
+
+def test_a_sole_input_may_count_up():
+    runs = pd.DataFrame({"plies": range(1, 13), "grip": np.sqrt(np.arange(12))})
+    assert read(runs)[1] == ""
+    assert "'plies' counts up by one" in read(runs.assign(cure=["air", "oven"] * 6))[1]
+
+
 def test_the_parts_of_a_mixture_are_no_responses():
     blends = pd.DataFrame(np.random.default_rng(0).dirichlet([1, 1, 1], 40), columns=list("abc"))
     assert read(blends.assign(grip=blends["a"] * blends["b"]))[1] == ""

@@ -26,19 +26,23 @@ _EXPLAINED, _CHANCE = 0.6, 1e-4  # the share of a column's variance that the oth
 
 def measured_columns(runs: pd.DataFrame, responses: list[str], candidates: list[str]) -> dict[str, str]:
     """Those `candidates` that look like responses, each with the reason. `runs` has its columns in the user's order."""
+    stepped = [name for name in candidates if _is_stepped(runs[name])]
+    # Numbered names mark responses only where they set some columns apart: V1, V2 and V3 just number the columns.
+    numbers_all = len(set(map(_stem, runs.select_dtypes("number").columns))) == 1
     runs = runs.dropna(subset=responses[:1])
     runs = runs.iloc[np.random.default_rng(0).permutation(len(runs))[:_MOST_ROWS]]
     counts = runs[candidates].nunique()
     found = {
         name: "it is named like one"
         for name in candidates
-        if counts[name] >= max(_FEWEST_VALUES / 2, min(len(runs) / 4, 12)) and _is_named_like(name, responses)
+        if counts[name] >= max(_FEWEST_VALUES / 2, min(len(runs) / 4, 12))
+        and _is_named_like(name, responses, numbers_all)
     }
     varied = [name for name in candidates if counts[name] >= max(_FEWEST_VALUES, min(len(runs) / 2, 40))]
     if not 0 < len(varied) <= _MOST_CANDIDATES:
         return found
     likeness = {name: abs(float(np.mean(_ranks(runs[name]) * _ranks(runs[responses[0]])))) for name in varied}
-    for name in _twins(runs, responses, likeness):
+    for name in _twins(runs, responses, {name: likeness[name] for name in varied if name not in stepped}):
         found[name] = f"it rises and falls with {responses[0]!r}"
     dependent = list(_dependent(runs.drop(columns=[*responses, *found]), [k for k in varied if k not in found]))
     # Where dependent columns lie scattered among the others, the inputs themselves were not set freely.
@@ -48,10 +52,16 @@ def measured_columns(runs: pd.DataFrame, responses: list[str], candidates: list[
     return found
 
 
-def _is_named_like(name: str, responses: list[str]) -> bool:
+def _stem(name: str) -> str:
+    return re.sub(r"\d+$", "", plain_name(name))
+
+
+def _is_named_like(name: str, responses: list[str], numbers_all: bool) -> bool:
     name = plain_name(re.sub(r"\s*[(\[].*[)\]]$", "", name))  # without its unit
     for response in map(plain_name, responses):
-        sibling = re.sub(r"\d+$", r"\\d+", re.escape(response))
+        sibling, stem = re.escape(response), _stem(response)
+        if stem == "y" or not (numbers_all or stem == "x"):  # by custom, y is a response and x an input
+            sibling = re.sub(r"\d+$", r"\\d+", sibling)
         if re.fullmatch(f"{sibling}{_OF_THE_RESPONSE}?|{_OF_THE_RESPONSE}{sibling}", name) and len(name) > 1:
             return True
     return bool(_RESPONSE_NAME.fullmatch(name))
@@ -66,11 +76,21 @@ def _twins(runs: pd.DataFrame, responses: list[str], likeness: dict[str, float])
     return twins if len(inputs) and (are_last or twins == uneven) else []
 
 
-def _is_even(values: Floats) -> bool:
-    """On its own scale or the logarithm's, by the Kolmogorov-Smirnov test."""
+def _is_stepped(column: pd.Series) -> bool:
+    """Whether its values are equally frequent, and in equal steps or ratios but for rounding. No measurement is."""
+    values, counts = np.unique(column.to_numpy(dtype=float), return_counts=True)
+    return bool(len(values) >= _FEWEST_VALUES and np.ptp(counts) == 0 and _unevenness(values) < 0.2 / len(values))
+
+
+def _unevenness(values: Floats) -> float:
+    """The largest distance from equal steps, as a share of the range, on their own scale or the logarithm's."""
     scales = [np.sort(values), *([np.log(np.sort(values))] if values.min() > 0 else [])]
-    gap = min(np.abs((x - x[0]) / np.ptp(x) - np.linspace(0, 1, len(x))).max() for x in scales)
-    return bool(special.kolmogorov(gap * np.sqrt(len(values))) > 0.01)
+    return float(min(np.abs((x - x[0]) / np.ptp(x) - np.linspace(0, 1, len(x))).max() for x in scales))
+
+
+def _is_even(values: Floats) -> bool:
+    """By the Kolmogorov-Smirnov test."""
+    return bool(special.kolmogorov(_unevenness(values) * np.sqrt(len(values))) > 0.01)
 
 
 def _dependent(inputs: pd.DataFrame, varied: list[str]) -> Iterator[str]:

@@ -24,7 +24,7 @@ _ENOUGH = 8  # with fewer values, any pattern could well be chance
 def warn_of_suspects(runs: pd.DataFrame, schema: Schema, guessed: list[str]) -> None:
     """`runs` has its columns in the user's order. `guessed` are those that the user gave no role."""
     inputs = [column.name for column in schema.inputs]
-    doubts = _numberings(runs, inputs, guessed)
+    doubts = _numberings(runs, inputs, guessed, is_alone=len(schema.names) == 1)
     candidates = [name for name in inputs if name in guessed and name not in doubts]
     for name, why in measured_columns(runs.drop(columns=list(doubts)), list(schema.responses), candidates).items():
         doubts[name] = f"looks like a response, measured rather than set: {why}"
@@ -42,9 +42,9 @@ def warn_of_suspects(runs: pd.DataFrame, schema: Schema, guessed: list[str]) -> 
         _warn_of_strays(runs, factor.name)
 
 
-def _numberings(runs: pd.DataFrame, inputs: list[str], guessed: list[str]) -> dict[str, str]:
+def _numberings(runs: pd.DataFrame, inputs: list[str], guessed: list[str], *, is_alone: bool) -> dict[str, str]:
     doubts = {name: f"probably {why}" for name in inputs if name in guessed and (why := reason_to_doubt(runs[name]))}
-    if len(runs) < _ENOUGH:
+    if len(runs) < _ENOUGH or is_alone:  # the only thing that varies is no mere numbering
         return doubts
     shuffled = [name for name in inputs if runs[name].min() in (0, 1) and _counts_up(np.sort(runs[name]))]
     if len(shuffled) == 1 < len(inputs) and shuffled[0] in guessed:  # several would be a Latin hypercube
