@@ -14,6 +14,7 @@ from tables import NOISY
 
 import bayesqq as qq
 from bayesqq._cli import main
+from bayesqq._cli.arguments import parser
 from bayesqq._table import as_table
 
 FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --ignore grade --noise estimate --seed 1"
@@ -98,6 +99,12 @@ def test_a_fault_is_one_line_and_comes_before_any_sampling(run, monkeypatch, lin
     assert status in (1, 2)
     assert message in err
     assert (out, err.count("\n"), os.listdir()) == ("", 1, ["runs.csv"])
+
+
+@pytest.mark.parametrize(("text", "limits"), [("-5:100", (-5, 100)), ("-.5:", (-0.5, None)), ("-inf:0", (-np.inf, 0))])
+def test_a_value_may_start_with_a_minus_sign(text, limits):
+    arguments = parser().parse_args([*FIT.split(), "--limits", text, "--mean", "-1+x"])
+    assert (arguments.limits, arguments.mean) == (limits, "-1+x")
 
 
 def test_predict_keeps_the_spelling_of_the_columns_that_it_passes_on(run):

@@ -2,6 +2,8 @@
 
 import argparse
 import csv
+import re
+import sys
 from typing import Any, NoReturn
 
 from bayesqq import __version__
@@ -10,6 +12,16 @@ _SAVED = "a file that `bayesqq fit` or `bayesqq analyze` wrote"
 
 
 class _Parser(argparse.ArgumentParser):
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A value such as -5:100 is joined to its option, since argparse would take it for another."""
+        words: list[str] = []
+        for word in sys.argv[1:] if args is None else args:
+            if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-(\.?\d|inf)", word):
+                words[-1] += f"={word}"
+            else:
+                words.append(word)
+        return super().parse_known_args(words, namespace)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"bayesqq: error: {message}. See `{self.prog} --help`.\n")
 
