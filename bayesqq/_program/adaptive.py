@@ -43,10 +43,8 @@ def adaptive_draws(problem: Problem, output: dict[str, Floats]) -> dict[str, Flo
     odds = output.get("logit_shared", nothing)
     product = expit(-odds).prod(axis=1, keepdims=True)  # which is 1 without a shared component
     ratios = [product, own["by_factor"], expit(odds), main.sum(axis=1, keepdims=True), output["fine_scale"]]
-    rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
     return {
         "variance": np.hstack([np.hstack(ratios) / output["total"], output.get("only", nothing)]),
-        "roughness": np.stack(rows, axis=1),
         "main_share": main / main.sum(axis=1, keepdims=True),
         "fine_correlation": np.exp(-own["apart"]),
         "warp": own["warp"],
@@ -152,13 +150,14 @@ def _own_processes(problem: Problem, guess: Guess) -> Part:
     part = _ratios("only", f"n_levels_{count}", subjects, "student_t(4, -4, 3)")
     for c, component in enumerate(problem.components):
         if component.response is not None:
-            alone = f"between(diag_matrix(one_hot_vector(n_levels_{count}, {component.response + 1})), pairs_{count})"
-            factors = [
-                kernel_of(problem, f"roughness{component.suffix}"),
-                *(f"levels_{k + 1}" for k in component.terms),
-            ]
+            r, levels = component.response + 1, [f"levels_{k + 1}" for k in component.terms]
+            alone = f"between(diag_matrix(one_hot_vector(n_levels_{count}, {r})), pairs_{count})"
+            factors = [kernel_of(problem, f"roughness{component.suffix}"), *levels, f"both_of_{r}"]
             part += roughness(problem, c, guess, "student_t(4, log(3.0 / n_inputs), 2.5)")
-            part += Part(covariance=f"R += only[{component.response + 1}] * {times([*factors, alone])};")
+            part += Part(
+                prepared=f"vector[n_pairs] both_of_{r} = {alone}; // 1 if both points are of this response",
+                covariance=f"R += only[{r}] * {times(factors)};",
+            )
     return part
 
 

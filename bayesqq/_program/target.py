@@ -112,8 +112,8 @@ class Target:
         if problem.is_adaptive:
             own = adaptive_draws(problem, output)
         else:
-            rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
-            own = {"variance": output.get("share", np.ones((count, 1))), "roughness": np.stack(rows, axis=1)}
+            own = {"variance": output.get("share", np.ones((count, 1)))}
+        rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
         if self.blocks:
             coefficients = output.get("coefficients", nothing)
         else:
@@ -125,6 +125,7 @@ class Target:
             own
             | {
                 "variance": unit * own["variance"],
+                "roughness": np.stack(rows, axis=1),
                 "power": np.repeat(power, len(problem.components), axis=1),
                 "noise": self.basis.scale**2 * self._noise(output, variance),
                 "beta": self.basis.beta(coefficients),
