@@ -25,6 +25,14 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("cmdstan"))
 
 
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt  # only once MPLBACKEND is set
+
+    plt.close("all")
+
+
 def usable(name):
     try:
         ENGINES[name].version()

@@ -32,7 +32,6 @@ def no_warnings():
             warnings.simplefilter("ignore", category)
         warnings.filterwarnings("ignore", "Glyph")
         yield
-    plt.close("all")
 
 
 @pytest.mark.slow

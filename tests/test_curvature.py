@@ -1,6 +1,5 @@
 """Standard errors and profile likelihoods, against the likelihood written out in full."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,7 +47,6 @@ def test_standard_errors_are_those_of_the_observed_information(mle):
 @pytest.mark.parametrize("k", range(4))
 def test_a_profile_is_the_greatest_likelihood_at_each_value(mle, k):
     values, heights = qq.plots.profile_likelihood(mle, NAMES[k]).lines[0].get_data()
-    plt.close("all")
     others = np.delete(mle.summary()["estimate"][NAMES].to_numpy(), k)
     bounds = np.delete([(1e-3, 99)] * 3 + [(-1, 1), (-9, 9)], k, axis=0)
     assert max(heights[0], heights[-1]) < -1.92

@@ -2,7 +2,6 @@
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,7 +95,6 @@ def test_the_trade_off_is_the_known_one(trade):
     assert -np.diff([1, *front["x"], 0]).min() < 0.2
     assert front["cost_upper"].to_numpy() == pytest.approx(trade.predict(front).loc["cost", "upper"])
     assert qq.plots.pareto(front).lines[0].get_xydata() == pytest.approx(front[["gain", "cost"]].to_numpy())
-    plt.close("all")
     cheap = trade.pareto(maximize="gain", minimize="cost", constraints={"cost": (None, 0.25)})
     assert cheap["x"].max() == pytest.approx(0.5, abs=0.02)
 

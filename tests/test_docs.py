@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -52,7 +51,6 @@ def name(path):
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(examples(page, "python")), page.name, "exec"), {})
-    plt.close("all")
 
 
 @pytest.mark.slow
@@ -100,7 +98,6 @@ def test_a_docstrings_example_runs(public, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(PUBLIC[public].__doc__, {}, public, None, 0)
     failed, _ = doctest.DocTestRunner(verbose=False).run(example)
-    plt.close("all")
     assert not failed
 
 

@@ -16,12 +16,6 @@ import bayesqq as qq
 INPUT, FACTOR, LEVELS = "cost in $\\bad{$", "<script>alert(1)</script>", ["_first", "$x$", "</td><img src=x>", "a&b"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def table():
     table = mixed_table(noise=0.1)
