@@ -149,3 +149,10 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(fit, path, monkeypat
         fit.save(path)
     assert os.listdir(path.parent) == [path.name]
     assert np.array_equal(qq.load(path).predict(NEW), fit.predict(NEW))
+
+
+@pytest.mark.parametrize("path", sorted(KEPT.glob("format_2_*.nc")), ids=lambda path: path.stem)
+def test_every_kind_of_format_2_fit_predicts_as_it_did(path):
+    fit, expected = qq.load(path), pd.read_csv(path.with_suffix(".csv"))
+    predicted = fit.predict(expected).join(fit.predict(expected, noise=True).add_prefix("noisy_"))
+    assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-4, abs=1e-6)
