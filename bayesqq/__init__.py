@@ -7,18 +7,19 @@ so that importing the package is instant.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayesqq import _moved
 from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
 
 if TYPE_CHECKING:
     from bayesqq import designs, examples, plots, sklearn
-    from bayesqq._fit import Fit
-    from bayesqq._load import load
-    from bayesqq._model import Model
-    from bayesqq._one_call import fit
-    from bayesqq._options.correlations import Descriptors, Groups, Latent, LowRank, Ordinal
-    from bayesqq._options.kernels import PowerExponential
-    from bayesqq._options.noise import EstimatedNoise, KnownNoise, Replicates
-    from bayesqq._options.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
+    from bayesqq._api.fit import Fit
+    from bayesqq._api.load import load
+    from bayesqq._api.model import Model
+    from bayesqq._api.one_call import fit
+    from bayesqq._model.kernels import PowerExponential
+    from bayesqq._model.levels import Descriptors, Groups, Latent, LowRank, Ordinal
+    from bayesqq._model.noise.options import EstimatedNoise, KnownNoise, Replicates
+    from bayesqq._model.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
     from bayesqq._studies.auxiliary import select_auxiliary
     from bayesqq._studies.compare import compare
     from bayesqq._studies.search import search
@@ -27,17 +28,17 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ["designs", "examples", "plots", "sklearn"]
 _NAMES_BY_MODULE = {
-    "_one_call": ["fit"],
-    "_model": ["Model"],
-    "_fit": ["Fit"],
-    "_load": ["load"],
+    "_api.one_call": ["fit"],
+    "_api.model": ["Model"],
+    "_api.fit": ["Fit"],
+    "_api.load": ["load"],
     "_studies.compare": ["compare"],
     "_studies.search": ["search"],
     "_studies.auxiliary": ["select_auxiliary"],
-    "_options.correlations": ["Descriptors", "Groups", "Latent", "LowRank", "Ordinal"],
-    "_options.kernels": ["PowerExponential"],
-    "_options.noise": ["EstimatedNoise", "KnownNoise", "Replicates"],
-    "_options.priors": ["LKJ", "ConjugateNormal", "Gamma", "InverseGamma", "LogNormal", "Priors"],
+    "_model.levels": ["Descriptors", "Groups", "Latent", "LowRank", "Ordinal"],
+    "_model.kernels": ["PowerExponential"],
+    "_model.noise.options": ["EstimatedNoise", "KnownNoise", "Replicates"],
+    "_model.priors": ["LKJ", "ConjugateNormal", "Gamma", "InverseGamma", "LogNormal", "Priors"],
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 

@@ -46,6 +46,12 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_idle(options: Iterable[str], when: str) -> None:
+    """Of options that were given, and have no effect."""
+    for option in options:
+        warn(f"`{option}` does nothing {when}. Leave it out.")
+
+
 def listed(items: Iterable[object], most: int = 8) -> str:
     """The first few items, for a message."""
     names = [str(item) for item in items]

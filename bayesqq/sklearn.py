@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
+from bayesqq._api.arguments import method_name
+from bayesqq._api.model import Model
 from bayesqq._errors import InputError
-from bayesqq._model import Model
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -30,7 +31,7 @@ class MixedGPRegressor(RegressorMixin, BaseEstimator):
         limits: as in `Model`. For several responses, a dict by the name or the position of the columns of `y`.
         correlation, structure, kernel, mean, noise, transform, normalize, bounds: as in `Model`.
         priors, approximation, jitter, engine: likewise.
-        method: "map", "mle", "quick" or "sample". With structure="adaptive", "quick" is `qq.fit`.
+        method: as in `qq.fit`. With structure="adaptive", "quick" is `qq.fit`.
         random_state: makes the fit repeatable.
 
     Attributes:
@@ -118,7 +119,7 @@ class MixedGPRegressor(RegressorMixin, BaseEstimator):
         )
         check_consistent_length(table, y)
         options = self.get_params()
-        method = checks.choice("method", options.pop("method"), ["map", "mle", "quick", "sample"])
+        method = method_name(options.pop("method"))
         seed = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         for option in ("qualitative", "ignore"):
             if options[option] is not None:

@@ -10,8 +10,9 @@ import pandas as pd
 from scipy.linalg import lapack
 
 import bayesqq as qq
-from bayesqq._engines.embedded import Embedded
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._model.fixed import Fixed
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Embedded
 from benchmarks._runner import Row, Runner, in_new_process, main, timed
 
 

@@ -1,190 +1,14 @@
 // The product structure, for "y".
+// Its covariance is sigma^2 K_phi(x, x') prod_j T_j[z_j, z'_j] (Zhou 2011, equation 13).
 // The inputs are "x", "w".
 // Factor 1 is "grade".
 functions {
-  // The number of pairs among n things.
-  int pairs_in(int n) {
-    return (n * (n - 1)) %/% 2;
-  }
-
-  // start + 1, ..., start + count.
-  array[] int counting(int start, int count) {
-    return linspaced_int_array(count, start + 1, start + count);
-  }
-
-  // For each pair, its i, and then its j.
-  array[,] int pairs_of(int n) {
-    array[2, pairs_in(n)] int member;
-    for (j in 2 : n) {
-      member[1, (pairs_in(j - 1) + 1) : pairs_in(j)] = counting(0, j - 1);
-      member[2, (pairs_in(j - 1) + 1) : pairs_in(j)] = rep_array(j, j - 1);
-    }
-    return member;
-  }
-
-  // For each pair, the place of (level[i], level[j]) in a flattened m by m matrix.
-  array[] int level_pairs(array[] int level, int m) {
-    array[pairs_in(size(level))] int place;
-    for (j in 2 : size(level)) {
-      array[m] int column = counting(m * (level[j] - 1), m);
-      place[(pairs_in(j - 1) + 1) : pairs_in(j)] = column[level[1 : (j - 1)]];
-    }
-    return place;
-  }
-
-  // For each pair, the row x[i] - x[j].
-  matrix differences(matrix x, array[,] int pairs) {
-    return x[pairs[1]] - x[pairs[2]];
-  }
-
-  // Where each entry of [K, Y; Y', corner] lies in [0, corner, to_vector(Y), diagonal of K, pairs of K].
-  // K is n by n, Y is n by `width`, and the corner is a multiple of the identity.
-  array[] int unpacking(int n, int width) {
-    array[n + width, n + width] int position = rep_array(1, n + width, n + width);
-    for (k in 1 : width) {
-      position[n + k, 1 : n] = counting(2 + n * (k - 1), n);
-      position[1 : n, n + k] = counting(2 + n * (k - 1), n);
-      position[n + k, n + k] = 2;
-    }
-    for (j in 1 : n) {
-      position[j, j] = 2 + n * width + j;
-      if (j > 1) {
-        array[j - 1] int packed = counting(2 + n * (width + 1) + pairs_in(j - 1), j - 1);
-        position[j, 1 : (j - 1)] = packed;
-        position[1 : (j - 1), j] = packed;
-      }
-    }
-    return to_array_1d(position);
-  }
-
-  // The angles in (0, pi) whose cosines are tanh(raw). A tiny angle stays accurate.
-  vector to_angles(vector raw) {
-    return 2 * atan(exp(-raw));
-  }
-
-  // Raw angles, from ones whose spread under LKJ(eta) is about the same for every large eta. That suits the sampler.
-  // Under a small eta the data fix the angles, and a scale that moved with eta would bend the posterior.
-  vector unscaled(vector scaled, real eta, int m) {
-    vector[rows(scaled)] later_columns;
-    for (s in 1 : (m - 1)) {
-      later_columns[((s - 1) * m - pairs_in(s) + 1) : (s * m - pairs_in(s + 1))] = rep_vector(m - 1 - s, m - s);
-    }
-    return scaled .* sqrt((12 + later_columns) ./ (10 + 2 * eta + later_columns));
-  }
-
-  // A correlation that all levels have in common, and `rest` for what that leaves.
-  matrix blended(real common, matrix rest) {
-    return common + (1 - common) * rest;
-  }
-
-  // The strict lower triangle of an m by m matrix, filled column by column.
-  matrix strict_lower(vector values, int m) {
-    matrix[m, m] lower_part = rep_matrix(0, m, m);
-    for (s in 1 : (m - 1)) {
-      lower_part[(s + 1) : m, s] = segment(values, (s - 1) * m - pairs_in(s) + 1, m - s);
-    }
-    return lower_part;
-  }
-
-  // L L', where row r of L is the unit vector with r - 1 of the angles (Zhou 2011, equation 7).
-  matrix hypersphere(vector angles, int m) {
-    matrix[m, m] earlier_columns = strict_lower(rep_vector(1, pairs_in(m)), m)';
-    matrix[m, m] sines = exp(strict_lower(log(sin(angles)), m) * earlier_columns);
-    return tcrossprod(sines .* add_diag(strict_lower(cos(angles), m), 1));
-  }
-
-  // `score` is a log variance in units of its rough conditional posterior, centred by `anchor`, so that the sampler's
-  // geometry is the same for two replicates or a thousand.
-  vector pooled_log_noise(vector score, vector centre, real tau, vector dof, vector anchor) {
-    vector[rows(score)] variance = inv(inv_square(tau) + dof / 2);
-    return centre + variance .* dof / 2 .* (anchor - centre) + sqrt(variance) .* score;
-  }
-
-  // With the power 2 this is the Gaussian kernel (Zhou 2011, equation 3; Chen 2013, equation 3).
-  vector power_exponential(vector distance) {
-    return exp(-distance);
-  }
-
-  // For each pair, the entry of T between its levels.
-  vector between(matrix T, array[] int places) {
-    return to_vector(T)[places];
-  }
-
-  // `gls`, for K with the off-diagonal entries R. The last rows of the Cholesky factor of [K, Y; Y', huge I] are
-  // (L^-1 Y)', so one factorisation does the triangular solve as well.
-  vector least_squares(vector R, vector diagonal_of_K, matrix Y, array[] int layout) {
-    int n = rows(Y);
-    int size = n + cols(Y);
-    vector[2 + n * (cols(Y) + 1)] others = append_row([0, 1e100]', append_row(to_vector(Y), diagonal_of_K));
-    matrix[size, size] L = cholesky_decompose(to_matrix(append_row(others, R)[layout], size, size));
-    matrix[cols(Y), n] whitened = L[(n + 1) : size, 1 : n];
-    return append_row(2 * sum(log(diagonal(L)[1 : n])), to_vector(whitened * whitened'));
-  }
-
-  // The Cholesky factor of Y' K^-1 Y.
-  matrix gram_root(vector gls, int n_terms) {
-    return cholesky_decompose(to_matrix(gls[2 : ], n_terms + 1, n_terms + 1));
-  }
-
-  // The residual sum of squares at the best coefficients (Zhou 2011, equation 15).
-  real residual_squares(vector gls, int n_terms) {
-    return square(gram_root(gls, n_terms)[n_terms + 1, n_terms + 1]);
-  }
-
-  // inv_logit(y) is Beta(a, b).
-  real logit_beta_lpdf(vector y, real a, real b) {
-    return sum(a * log_inv_logit(y) + b * log1m_inv_logit(y));
-  }
-
-  // inv_logit(y) is Beta(a, b).
-  real logit_beta_lpdf(real y, real a, real b) {
-    return a * log_inv_logit(y) + b * log1m_inv_logit(y);
-  }
-
-  // LKJ(eta), as a density of the raw angles: the cosines of column s are Beta(shape[s], shape[s]) on (-1, 1).
-  // That density's mode would change with the order of the levels, so `for_mode` takes it with respect to
-  // det(T)^(-m / 2) dT instead.
-  real lkj_angles_lpdf(vector raw, real eta, int m, int for_mode) {
-    vector[m - 1] count = m - linspaced_vector(m - 1, 1, m - 1);
-    vector[m - 1] shape = eta + (for_mode ? rep_vector(m - 2, m - 1) : count - 1) / 2;
-    vector[m] log_sines = -strict_lower(log(cosh(raw)), m)' * rep_vector(1, m);
-    return dot_product(count, lgamma(shape + 0.5) - lgamma(shape)) + 2 * dot_product(shape, log_sines[1 : (m - 1)]);
-  }
-
-  // LKJ(eta), as a density of those scaled angles.
-  real scaled_lkj_lpdf(vector scaled, real eta, int m, int for_mode) {
-    real log_jacobian = sum(log(unscaled(rep_vector(1, rows(scaled)), eta, m)));
-    return lkj_angles_lpdf(unscaled(scaled, eta, m) | eta, m, for_mode) + log_jacobian;
-  }
-
-  // exp(y) is scale * BetaPrime(shape, 1), whose tails are heavy at both ends.
-  real log_beta_prime_lpdf(vector y, real shape, real scale) {
-    return shape * sum(y) - (shape + 1) * sum(log1p_exp(y - log(scale)));
-  }
-
-  // Log variances are normal about `centre`, with the spread tau. This includes the Jacobian of their scores.
-  real pooled_lpdf(vector log_noise, vector centre, real tau, vector dof) {
-    return -0.5 * (dot_self((log_noise - centre) / tau) + sum(log1p(square(tau) * dof / 2)));
-  }
-
-  // A sample variance (Chen 2013, equation 5) is a scaled chi-squared on `dof` degrees of freedom.
-  real sampling_lpdf(vector sample_variance, vector log_noise, vector dof) {
-    vector[rows(dof)] excess = log_noise - log(sample_variance);
-    return -0.5 * dot_product(dof, excess + expm1(-excess));
-  }
-
-  // log det K. Integrating the trend's coefficients out, rather than maximising over them, adds log det F' K^-1 F.
-  real log_determinants(vector gls, int n_terms, int integrated) {
-    vector[n_terms + 1] logs = log(diagonal(gram_root(gls, n_terms)));
-    return gls[1] + 2 * integrated * (sum(logs) - logs[n_terms + 1]);
-  }
-
-  // The trend's coefficients, given the rest.
-  vector trend_rng(vector gls, int n_terms, real sd) {
-    matrix[n_terms + 1, n_terms + 1] root = gram_root(gls, n_terms);
-    row_vector[n_terms] whitened = to_row_vector(normal_rng(root[n_terms + 1, 1 : n_terms], sd));
-    return mdivide_right_tri_low(whitened, root[1 : n_terms, 1 : n_terms])';
-  }
+  #include functions/pairs.stan
+  #include functions/hypersphere.stan
+  #include functions/noise.stan
+  #include functions/kernels.stan
+  #include functions/kriging.stan
+  #include functions/priors.stan
 }
 data {
   int<lower=0, upper=1> use_priors; // 0 leaves the likelihood, whose maximum is the MLE
@@ -216,13 +40,13 @@ transformed data {
   array[(n + n_terms + 1) * (n + n_terms + 1)] int layout = unpacking(n, n_terms + 1);
 }
 parameters {
-  real logit_common_1, log_eta_1;
-  vector[n_angles_1] scaled_angles_1;
-  vector[n_inputs] log_roughness;
-  real log_variance;
-  vector[n_groups] noise_centre;
-  real log_tau; // the spread of the points' log variances
-  vector[n] noise_score;
+  real logit_common_1, log_eta_1; // logit c, common to all tau_rs; log eta, of the angles' prior
+  vector[n_angles_1] scaled_angles_1; // theta_rs (Zhou 2011, equation 7)
+  vector[n_inputs] log_roughness; // log phi (Zhou 2011, equation 3; theta in Chen 2013)
+  real log_variance; // log sigma^2 (tau^2 in Chen 2013)
+  vector[n_groups] noise_centre; // of the points' log variances
+  real log_tau; // their spread
+  vector[n] noise_score; // log sigma_i^2 (Chen 2013, equation 5), standardised
 }
 transformed parameters {
   real eta_1 = 0.25 + exp(log_eta_1); // a large one makes the levels exchangeable
@@ -239,9 +63,9 @@ transformed parameters {
     // Zhou 2011, equations 5 and 13
     vector[n_pairs] R = power_exponential(separation * roughness)
         .* between(correlation_1, pairs_1);
-    vector[n] nugget = rep_vector(jitter, n);
-    nugget += exp(log_noise) ./ count / process_variance; // intrinsic (Chen 2013, equation 6)
-    gls = least_squares(R, 1 + nugget, append_col(trend, y), layout);
+    vector[n] ridge = rep_vector(jitter, n);
+    ridge += exp(log_noise) ./ count / process_variance; // intrinsic (Chen 2013, equation 6)
+    gls = least_squares(R, 1 + ridge, append_col(trend, y), layout);
     squares = residual_squares(gls, n_terms);
   }
 }

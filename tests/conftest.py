@@ -1,10 +1,13 @@
 import os
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from bayesqq._engines import ENGINES
 from bayesqq._errors import EngineError
+from bayesqq._model import defaults
+from bayesqq._model.priors import InverseGamma, LogNormal
+from bayesqq._stan.engines import ENGINES
 
 # Tests that name no engine use the embedded one, unless BAYESQQ_ENGINE asks for CmdStan.
 os.environ.setdefault("BAYESQQ_ENGINE", "embedded")
@@ -50,3 +53,31 @@ def engine(request):
 @pytest.fixture
 def cmdstan():
     return usable("cmdstan")
+
+
+@pytest.fixture
+def other_defaults(monkeypatch):
+    """A function that changes the rules by which a model is chosen, and by which its runs are measured."""
+
+    def change():
+        for name, value in {
+            "defaults._EXACT_POINTS": 10,
+            "defaults._MANY_LEVELS": 3,
+            "defaults._RUNS_TO_LIKEN": 1000,
+            "defaults._NOISE_PRIOR": LogNormal(2, 0.1),
+            "defaults._VARIANCE_PRIOR": InverseGamma(50, 1),
+            "defaults._jitter": lambda *_: 0.01,
+            "defaults._nugget": lambda *_: None,
+            "defaults._transform": lambda *_: "none",
+            "defaults.Shared": lambda name, terms: defaults.MainEffects(name, terms, *[defaults.Normal(0, 1)] * 2),
+            "levels.term._MOST_COMBINATIONS": 1,
+            "noise.scatter._AGREEMENT": 100,
+            "noise.shared._smoothed": lambda runs, points, sd, dof: 3 * sd,
+            "preprocessing.constant_coefficients": lambda _: None,
+            "transforms.Power.shapes": np.array([0.1]),
+            "transforms.Skew.shapes": np.array([0.9]),
+            "transforms.Skew._origin_and_unit": lambda _: (0.0, 1.0),
+        }.items():
+            monkeypatch.setattr(f"bayesqq._model.{name}", value)
+
+    return change

@@ -11,8 +11,8 @@ from scipy import integrate, stats
 from tables import GRADES, NOISY, REPLICATED, mixed_model, mixed_table
 
 import bayesqq as qq
+from bayesqq._model.transforms import Power, Skew
 from bayesqq._predict import Mixture
-from bayesqq._problem.transform import Power, Skew
 
 COLUMNS = ["x", "w", "grade", "kind", "y"]
 NEW = mixed_table(200, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])

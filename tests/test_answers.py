@@ -7,8 +7,8 @@ from scipy.stats import norm, qmc
 from tables import CASES, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
-from bayesqq._analysis.predictions import Request
 from bayesqq._predict.surfaces import locate_blocks, mirrored_surfaces
+from bayesqq._predict.tables import Request
 
 SLOPE, SHIFT = {"a": -1.0, "b": 0.0, "c": 1.0}, {"p": -0.5, "q": 0.5}
 
@@ -88,7 +88,7 @@ def test_surfaces_have_the_predictive_variance(case):
     new = mixed_table(8, seed=9)
     blocks, process = (
         locate_blocks(fit._problem, Request.read(fit._problem, new).points),
-        fit._fitted.emulator.process(0),
+        fit._analysis.emulator.process(0),
     )
     surfaces = np.vstack([*mirrored_surfaces(process, blocks, 600, rng)])
     assert surfaces.mean(axis=0) == pytest.approx(fit.predict(new)["mean"], abs=1e-6)

@@ -12,8 +12,9 @@ import pytest
 from tables import PROGRAMS, mixed_model, mixed_table
 
 import bayesqq as qq
-from bayesqq._engines import CmdStan, Embedded, cmdstan_build
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._model.fixed import Fixed
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import CmdStan, Embedded, cmdstan_build
 
 PLAIN = """
 import json, sys, cmdstanpy
@@ -49,8 +50,8 @@ def test_the_one_call_gives_the_same_fit_on_both(cmdstan):
     one, other = first.predict(new), second.predict(new)
     assert (np.abs(one["mean"] - other["mean"]) < 0.5 * one["sd"]).all()
     assert np.median(other["sd"] / one["sd"]) == pytest.approx(1, abs=0.4)  # their draws differ, about one mode
-    modes = [fit._result.anchors[0] for fit in (first, second)]
-    values, _ = Embedded(modes[0].target.program).gradients(np.array([mode.frame.centre for mode in modes]))
+    modes = [fit._inference.warm_starts[0] for fit in (first, second)]
+    values, _ = Embedded(modes[0].target.program).gradients(np.array([mode.whitening.centre for mode in modes]))
     assert values[0] == pytest.approx(values[1], abs=0.5)
 
 

@@ -13,8 +13,7 @@ import pytest
 from tables import NOISY
 
 import bayesqq as qq
-from bayesqq._cli import main
-from bayesqq._cli.arguments import parser
+from bayesqq._cli import main, parser
 from bayesqq._table import as_table
 
 FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --ignore grade --noise estimate --seed 1"

@@ -148,7 +148,7 @@ def test_an_optimum_says_what_it_sought_and_an_older_one_still_prints(trade):
 
 
 def test_the_search_of_a_wide_model_finds_a_known_optimum(monkeypatch):
-    monkeypatch.setattr("bayesqq._analysis.optimum._WIDE", 1)
+    monkeypatch.setattr("bayesqq._decisions.optimum._WIDE", 1)
     table = pd.DataFrame(np.random.default_rng(0).random((40, 3)), columns=["u", "v", "w"])
     table["y"] = (table["u"] - 0.3) ** 2 + (table["v"] - table["u"] - 0.4) ** 2 - table["w"]
     setting = qq.fit(table, "y", seed=1, bounds={"w": (0, 1)}).optimum().setting

@@ -9,8 +9,9 @@ from tables import CASES, CONJUGATE, EVERY_PROGRAM, REPLICATED, cross_array, mix
 
 import bayesqq as qq
 from bayesqq._analysis.parameters import parameter_dataset
-from bayesqq._engines import Embedded
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._model.fixed import Fixed
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Embedded
 
 JITTER = 1e-6
 
@@ -39,7 +40,7 @@ def test_the_likelihood_equals_the_dense_formula(case):
 @pytest.mark.parametrize("density", Density)
 @pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_the_gradient_equals_finite_differences(case, density):
-    target = Target(mixed_model(**EVERY_PROGRAM[case], jitter=JITTER)._problem.parts()[0], density, Fixed())
+    target = Target(mixed_model(**EVERY_PROGRAM[case], jitter=JITTER)._problem.subproblems()[0], density, Fixed())
     check_gradient(Embedded(target.program), random_points(target)[0])
 
 
@@ -112,7 +113,7 @@ def test_the_posterior_is_the_restricted_likelihood_times_its_priors(case):
     target = Target(problem, Density.POSTERIOR, Fixed())
     stan, prior = Embedded(target.program), Embedded(Target(problem, Density.PRIOR, Fixed()).program)
     points, expected = random_points(target), []
-    points[0, target.names == "log_detail"] = -20.0
+    points[0, target.names == "log_nugget"] = -20.0
     unit = (target.basis.scale * problem.scaling.scale[0]) ** 2
     for raw in points:
         dense = dense_at(target, stan, raw, CASES[case])

@@ -34,7 +34,7 @@ def test_leaving_points_out_together_equals_a_plain_prediction_from_the_others(r
     fit = mixed_model(runs, jitter=1e-6).map(seed=1)
     rows, scaling = np.array([0, 3, 7]), fit._problem.scaling
     mean, covariance = Dense(runs.drop(runs.index[rows]), fit.parameters, {}, 1e-6).predict(runs.iloc[rows])
-    ours = fit._fitted.emulator.process(0).left_out(fit._problem.repeats.point_of_run[rows])
+    ours = fit._analysis.emulator.process(0).left_out(fit._problem.repeats.point_of_run[rows])
     assert scaling.centre + scaling.scale * ours[0] == pytest.approx(mean, rel=1e-6)
     assert scaling.scale**2 * ours[1] == pytest.approx(covariance.diagonal(), rel=1e-4)
 

@@ -11,9 +11,10 @@ from hypothesis.extra.numpy import arrays
 from tables import CASES, GRADES, NOISY, mixed_model, mixed_table
 
 import bayesqq as qq
-from bayesqq._engines import ENGINES
-from bayesqq._options.correlations import angles
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.levels.unrestricted import angles
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import ENGINES
 
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
 

@@ -167,9 +167,8 @@ def test_a_saved_model_keeps_a_row_that_it_once_fitted():
     runs = RUNS[["dose", "flow", "grip"]]
     record = qq.Model(pd.concat([runs, runs[:1]], ignore_index=True), "grip").__reduce__()
     restore, ((header, arrays),) = record
-    del header["units"]  # as in the first format
-    arrays = {name: np.append(values[:-1], values[:-1].sum()) for name, values in arrays.items()}
-    assert len(restore((header, arrays))._problem.runs.y) == 25
+    totalled = {name: np.append(values[:-1], values[:-1].sum()) for name, values in arrays.items() if "column" in name}
+    assert len(restore((header, arrays | totalled))._problem.runs.y) == 25
 
 
 # Columns that are no inputs

@@ -13,9 +13,10 @@ from tables import CASES, mixed_model, mixed_table
 
 import bayesqq as qq
 from bayesqq._analysis.parameters import parameter_dataset
-from bayesqq._engines import Embedded
+from bayesqq._model.fixed import Fixed
 from bayesqq._predict import Emulator, local
-from bayesqq._program import Density, Fixed, Target, blocks
+from bayesqq._program import Density, Target, vecchia
+from bayesqq._stan.engines import Embedded
 
 COLUMNS = ["x", "w", "grade", "kind", "y"]
 NEW = mixed_table(300, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
@@ -42,7 +43,7 @@ def test_one_block_is_the_exact_likelihood(case):
 
 
 def test_several_blocks_see_each_run_once_given_earlier_ones(monkeypatch):
-    monkeypatch.setattr(blocks, "_LARGEST", 4)
+    monkeypatch.setattr(vecchia, "_LARGEST", 4)
     target, values, models = stan_and_dense({"table": mixed_table(43), "structure": "additive"})
     rows, seen, expected = target.problem.repeats.first_run, [], np.zeros(len(models))
     for members, first in zip(target.blocks.members, target.blocks.first_new, strict=True):
@@ -96,7 +97,7 @@ def in_cells(large, monkeypatch):
     monkeypatch.setattr("bayesqq._predict.emulator.EXACT_POINTS", 100)
     for name, size in {"_CELL": 100, "_NEAR": 300, "_SPREAD": 60, "_KEPT": 3}.items():
         monkeypatch.setattr(local, name, size)
-    return qq.Fit(large.model, large._fitted.checked, large._arguments)
+    return qq.Fit(large.model, large._analysis.checked, large._arguments)
 
 
 @pytest.mark.slow
@@ -112,8 +113,8 @@ def test_cells_predict_nearly_as_one_solve_does(large, request):
     assert fit.effects("x")["mean"].to_numpy() == pytest.approx(exact_effect["mean"], abs=0.15)
     paths = fit.predict_draws(NEW[:20], draws=4000, seed=1)
     assert paths.std("draw").to_numpy() == pytest.approx(predicted["sd"][:20], rel=0.1)
-    assert fit._fitted.emulator.process(0).log_likelihood() == pytest.approx(
-        large._fitted.emulator.process(0).log_likelihood(), abs=30
+    assert fit._analysis.emulator.process(0).log_likelihood() == pytest.approx(
+        large._analysis.emulator.process(0).log_likelihood(), abs=30
     )
 
 
@@ -184,7 +185,7 @@ def test_the_fine_scale_of_many_levels_equals_its_formula():
     points = target.start() + 0.5 * np.random.default_rng(0).standard_normal((2, len(target.names)))
     for raw in points:
         draws = target.draws(stan.variables(raw[None]))
-        assert np.ptp(draws.level_scale) > 1
+        assert np.ptp(draws["level_scale_1"]) > 1
         expected.append(Emulator(problem, draws, with_prior=False).process(0).log_likelihood())
     assert np.diff(stan.gradients(points)[0]) == pytest.approx(np.diff(expected), abs=1e-5)
 

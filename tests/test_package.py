@@ -16,25 +16,24 @@ STAGES = [
     "_errors",
     "_checks",
     "_limits",
+    "_plain",
+    "_moved",
+    "_signals",
     "_parallel",
     "_arviz",
     "_table",
-    "_encoding",
     "_stan",
-    "_options",
-    "_problem",
+    "_model",
     "_program",
-    "_engines",
     "_predict",
     "_inference",
-    "_analysis",
+    "_validation",
+    "_decisions",
     "_storage",
+    "_analysis",
     "plots",
     "_report",
-    "_fit",
-    "_model",
-    "_one_call",
-    "_load",
+    "_api",
     "_studies",
     "designs",
     "examples",
@@ -86,7 +85,7 @@ def test_data_flow_one_way():
         for module in used:
             if module.startswith("bayesqq."):
                 assert STAGES.index(module.split(".")[1]) <= STAGES.index(stage), f"{name} imports {module}"
-            assert module not in ("cmdstanpy", "stanli") or stage == "_engines"
+            assert module not in ("cmdstanpy", "stanli") or name.startswith("bayesqq._stan.engines")
             assert module != "arviz" or stage == "_arviz"
 
 

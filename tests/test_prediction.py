@@ -174,7 +174,7 @@ def test_a_new_observation_adds_its_own_levels_noise():
 def test_many_points_are_predicted_from_fewer_draws_well_within_the_monte_carlo_error():
     fit = mixed_model(NOISY, noise="estimate", correlation="EC").sample(seed=1, method="quick", draws=1000)
     many = mixed_table(6000, seed=3).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
-    emulator, points = fit._fitted.emulator, fit._problem.schema.encode(many)
+    emulator, points = fit._analysis.emulator, fit._problem.schema.encode(many)
     (_, every), (_, few) = next(emulator.mixtures(points[:500])), next(emulator.mixtures(points))
     assert few.means.shape[1] <= 64 and every.means.shape[1] == 1000
     monte_carlo = np.sqrt(np.mean(every.means.var(axis=1) / 1000))

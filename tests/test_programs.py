@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,10 @@ import pytest
 from tables import CASES, EVERY_PROGRAM, PROGRAMS, mixed_model, mixed_table
 
 import bayesqq as qq
-from bayesqq._engines import Embedded
-from bayesqq._program import Density, Fixed, Target, whole_program
+from bayesqq._model.fixed import Fixed
+from bayesqq._program import Density, Target, whole_program
 from bayesqq._stan import STAN_FOLDER
+from bayesqq._stan.engines import Embedded
 
 
 def body(model):
@@ -20,13 +22,70 @@ def body(model):
     return code[re.search(r"^data \{", code, re.MULTILINE).start() :]
 
 
+def reading_copy(model):
+    """Its program, with the files that hold its functions, and those that they need, in place of the functions."""
+    legend, files = model.stan_code().partition("functions {\n")[0], {}
+    texts = {path.name: path.read_text() for path in sorted((STAN_FOLDER / "functions").glob("*.stan"))}
+    homes = {
+        name: file for file, text in texts.items() for name in re.findall(r"^\w.*? (\w+?)(?:_lpdf)?\(", text, re.M)
+    }
+
+    def include(code, caller):
+        for name in re.findall(r"(\w+?)(?:_lpdf)?[(,]", re.sub("//.*", "", code)):
+            if (file := homes.get(name, caller)) != caller and file not in files:
+                include(texts[file], file)
+                files[file] = f"  #include functions/{file}\n"
+
+    include(body(model), None)
+    return f"{legend}functions {{\n{''.join(files.values())}}}\n{body(model)}"
+
+
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_the_programs_to_read_are_those_that_the_package_writes(name):
     """With WRITE_PROGRAMS=1, this writes them."""
-    path, code = STAN_FOLDER / f"{name}.stan", mixed_model(**PROGRAMS[name]).stan_code()
+    path, model = STAN_FOLDER / f"{name}.stan", mixed_model(**PROGRAMS[name])
     if os.environ.get("WRITE_PROGRAMS"):
-        path.write_text(code)
-    assert path.read_text() == code
+        path.write_text(reading_copy(model))
+    assert path.read_text() == reading_copy(model)
+    assert "#include" not in model.stan_code()
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_a_program_to_read_has_the_packages_density_once_its_files_are_included(name):
+    program, code = whole_program(mixed_model(**PROGRAMS[name])._problem), (STAN_FOLDER / f"{name}.stan").read_text()
+    included = replace(program, code=re.sub(r"#include (.*)", lambda line: (STAN_FOLDER / line[1]).read_text(), code))
+    point = np.random.default_rng(0).standard_normal((1, size(program)))
+    assert Embedded(included).gradients(point)[0] == pytest.approx(Embedded(program).gradients(point)[0], abs=1e-6)
+    assert all("//" in line for line in re.search(r"^parameters \{\n(.*?)^}", code, re.M | re.S)[1].splitlines())
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_cmdstan_finds_the_files_that_a_program_to_read_includes(name, cmdstan):
+    from cmdstanpy.compilation import src_info
+
+    options = {"include-paths": [str(STAN_FOLDER)]}
+    assert "log_roughness" in str(src_info(str(STAN_FOLDER / f"{name}.stan"), options)["parameters"])
+
+
+def size(program):
+    return sum(np.prod(shape, dtype=int) for shape in program.shapes.values())
+
+
+@pytest.mark.parametrize("case", EVERY_PROGRAM)
+def test_a_program_can_start_at_zero(case):
+    program = whole_program(mixed_model(**EVERY_PROGRAM[case])._problem)
+    assert np.isfinite(
+        Embedded(program).gradients(np.zeros((1, size(program))))[0]
+    )  # which needs a finite gradient too
+
+
+@pytest.mark.parametrize("warp", [0, 1e-300, -1e-12, 1e-8, -2e-8])
+def test_the_density_and_its_gradient_pass_smoothly_through_no_warp(warp):
+    target = Target(mixed_model(structure="adaptive")._problem, Density.POSTERIOR, Fixed())
+    points = np.outer([warp, 1e-4, -1e-4], target.names == "warp")
+    values, slopes = Embedded(target.program).gradients(points)
+    assert values[0] == pytest.approx(values[1:].mean(), abs=1e-6)
+    assert slopes[0] == pytest.approx(slopes[1:].mean(axis=0), abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +125,7 @@ def test_a_name_stays_text(name):
 
 def test_the_program_of_independent_levels_is_the_sum_of_theirs():
     problem = mixed_model(**CASES["independent"], transform="power", noise="estimate")._problem
-    targets = [Target(part, Density.POSTERIOR, Fixed()) for part in problem.parts()]
+    targets = [Target(part, Density.POSTERIOR, Fixed()) for part in problem.subproblems()]
     starts = [target.start(3.0 + k) for k, target in enumerate(targets)]
     apart = [Embedded(target.program).gradients(start[None]) for target, start in zip(targets, starts, strict=True)]
     value, slope = Embedded(whole_program(problem)).gradients(np.concatenate(starts)[None])

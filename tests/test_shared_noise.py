@@ -9,9 +9,10 @@ from scipy.stats import multivariate_normal
 
 import bayesqq as qq
 from bayesqq._cli import main
-from bayesqq._engines import Embedded
+from bayesqq._model.fixed import Fixed
 from bayesqq._predict import Emulator
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Embedded
 
 SHARED = qq.Replicates(replication="seed")
 
@@ -32,11 +33,11 @@ def model(table, response="y", **options):
 
 def test_many_replications_show_the_true_correlations():
     table = simulated(0, points=4, replications=4000)
-    together = model(table, ["y", "cost"])._problem.noise.correlation
+    together = model(table, ["y", "cost"])._problem.scatter.correlation
     of_y = 0.8 + 0.2 * np.eye(4)
     expected = np.block([[of_y, -of_y / np.sqrt(2)], [-of_y / np.sqrt(2), (of_y + np.eye(4)) / 2]])
     assert together == pytest.approx(expected, abs=0.05)
-    apart = model(table.assign(seed=np.arange(len(table))), ["y", "cost"])._problem.noise.correlation
+    apart = model(table.assign(seed=np.arange(len(table))), ["y", "cost"])._problem.scatter.correlation
     assert apart == pytest.approx(expected * np.tile(np.eye(4), (2, 2)), abs=0.05)
 
 
@@ -51,14 +52,14 @@ def test_the_variances_follow_noise_that_grows():
 def test_means_are_correlated_as_far_as_they_share_replications():
     table = simulated(0, points=3, replications=4000)
     table = table[(table["x"] > 0) | (table.index < 1000)]
-    assert model(table)._problem.noise.correlation[0, 1] == pytest.approx(0.8 * 1000 / np.sqrt(1000 * 4000), abs=0.03)
+    assert model(table)._problem.scatter.correlation[0, 1] == pytest.approx(0.8 * 1000 / np.sqrt(1000 * 4000), abs=0.03)
 
 
 @settings(max_examples=15)
 @given(st.integers(0, 1000), st.floats(0.4, 1))
 def test_the_correlations_are_valid_whatever_the_order_and_the_gaps(seed, kept):
     table = simulated(seed, replications=4).sample(frac=kept, random_state=seed)
-    first, second = (model(rows, ["y", "cost"])._problem.noise.correlation for rows in (table, table[::-1]))
+    first, second = (model(rows, ["y", "cost"])._problem.scatter.correlation for rows in (table, table[::-1]))
     assert first == pytest.approx(second, abs=1e-7)
     assert np.linalg.eigvalsh(first)[0] > -1e-10 and first.diagonal() == pytest.approx(1)
 
@@ -73,7 +74,7 @@ def test_the_likelihood_and_the_predictions_are_chens():
     def covariance(a, b):
         return float(parameters["variance"]) * np.exp(-parameters["roughness"].item() * np.subtract.outer(a, b) ** 2)
 
-    K = covariance(x, x) + fit.model._problem.noise.correlation * np.outer(sd, sd)
+    K = covariance(x, x) + fit.model._problem.scatter.correlation * np.outer(sd, sd)
     beta, weights = parameters["beta"].item(), np.linalg.solve(K, covariance(x, new))
     variance = (covariance(new, new) - covariance(new, x) @ weights).diagonal()
     variance = variance + (1 - weights.sum(axis=0)) ** 2 / np.linalg.inv(K).sum()

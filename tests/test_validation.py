@@ -10,7 +10,7 @@ from scipy import stats
 from tables import CASES, NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
-from bayesqq._analysis.folds import deal
+from bayesqq._validation.folds import deal
 
 BOUNDS = {"x": (0, 10), "w": (-1, 1)}
 
@@ -167,7 +167,7 @@ def test_compare_says_when_it_cannot_refit(monkeypatch):
 def test_the_responses_of_a_run_are_left_out_together():
     options = {"qualitative": ["kind"], "bounds": BOUNDS, "jitter": 1e-8}
     fit = mixed_model(NOISY, ["y", "y2"], **options).map(seed=1, starts=1)
-    process, loo = fit._fitted.emulator.process(0), fit.loo()
+    process, loo = fit._analysis.emulator.process(0), fit.loo()
     data, point = process.data, fit._problem.repeats.point_of_run
     covariance = process.covariance.between(data, data) + np.diag(process.covariance.white(data))
     for row in (0, 7):

@@ -1,1 +1,1 @@
-"""From an emulator to answers: parameters, scores, effects and decisions."""
+"""A fit as its user sees it: its parameters and their uncertainty, in words, tables and ArviZ's groups."""

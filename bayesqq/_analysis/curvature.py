@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.parameters import flat_parameters, parameter_dataset
-from bayesqq._engines import choose_engine
 from bayesqq._errors import InputError
-from bayesqq._inference.frame import WIDEST, Frame
-from bayesqq._inference.landscape import Landscape
-from bayesqq._options.correlations import Unrestricted
+from bayesqq._inference.log_density import LogDensity
+from bayesqq._inference.whitening import WIDEST, Whitening
+from bayesqq._model.draws import Draws
+from bayesqq._model.fixed import resolve_fixed
+from bayesqq._model.problem import Problem
 from bayesqq._parallel import one_thread
-from bayesqq._problem import Problem
-from bayesqq._program import Density, Draws, Target, resolve_fixed
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import choose_engine
+from bayesqq._storage.legacy.locate import locate
 from bayesqq._types import Floats
 
 _STEP = 0.05  # standard deviations
@@ -26,38 +28,47 @@ _MOST_SECONDS = 3.0  # nominal, of a gradient for each parameter
 
 
 @contextmanager
-def landscape_of(fitted: Fitted, density: Density, **also: float) -> Iterator[Landscape]:
+def log_density_of(analysis: Analysis, density: Density, **also: float) -> Iterator[LogDensity]:
     """`also` are parameters to hold, beside those that the user held."""
-    problem, held = fitted.problem, resolve_fixed(fitted.problem, {**(fitted.fixed or {}), **also})
-    targets = [Target(part, density, held) for part in problem.parts()]
+    problem, held = analysis.problem, resolve_fixed(analysis.problem, {**(analysis.fixed or {}), **also})
+    targets = [Target(each, density, held) for each in problem.subproblems()]
     if sum(target.cost * target.free.sum() for target in targets) > _MOST_SECONDS:
         raise InputError(
             "This fit has too many runs and parameters to follow its likelihood. For the parameters' uncertainty, "
             "use sample(method='quick').summary()."
         )
-    kind = choose_engine(fitted.options.engine)
+    kind = choose_engine(analysis.engine)
     with one_thread(), kind.session():
-        yield Landscape(problem, density, held, kind)
+        yield LogDensity(problem, density, held, kind)
+
+
+def summit_of(analysis: Analysis, log_density: LogDensity) -> Whitening:
+    """At the maximum that a climb from the fit reaches."""
+    inference = analysis.inference
+    start = log_density.point_of(inference) if inference.modes else locate(log_density, inference.draws[np.arange(1)])
+    return log_density.summit(start)
 
 
 def named(problem: Problem, draws: Draws) -> pd.DataFrame:
     return flat_parameters(parameter_dataset(problem, draws, chains=1))
 
 
-def standard_errors(fitted: Fitted) -> pd.DataFrame:
+def standard_errors(analysis: Analysis) -> pd.DataFrame:
     """By the delta method, plus the spread of the trend and the variance given the other parameters."""
-    if not fitted.result.is_point:
-        return fitted.summary(0.95)[["mean", "sd"]].set_axis(["estimate", "se"], axis=1).assign(note="")
-    problem, estimate = fitted.problem, flat_parameters(fitted.parameters).iloc[0]
+    if not analysis.inference.is_point:
+        return analysis.summary(0.95)[["mean", "sd"]].set_axis(["estimate", "se"], axis=1).assign(note="")
+    problem, estimate = analysis.problem, flat_parameters(analysis.parameters).iloc[0]
     rng = np.random.default_rng(0)
-    density = Density.MODE if fitted.result.method == "map" and problem.priors else Density.LIKELIHOOD
-    with landscape_of(fitted, density) as landscape:
-        frame = landscape.summit(landscape.locate(fitted.result.draws))
-        axes, curvatures = _principal_axes(landscape, frame)
-        moved = named(problem, landscape.draws(frame.centre + _STEP * np.vstack([axes, -axes])))
-        given = named(problem, landscape.conditional_draws(frame.centre, _CONDITIONAL_DRAWS, rng))
-        nudges = 0.3 * rng.standard_normal((2, len(landscape.start)))
-        elsewhere = named(problem, landscape.draws(landscape.start + nudges * landscape.free))
+    density = (
+        Density.MODE if analysis.inference.method == "map" and problem.specification.priors else Density.LIKELIHOOD
+    )
+    with log_density_of(analysis, density) as log_density:
+        whitening = summit_of(analysis, log_density)
+        axes, curvatures = _principal_axes(log_density, whitening)
+        moved = named(problem, log_density.draws(whitening.centre + _STEP * np.vstack([axes, -axes])))
+        given = named(problem, log_density.conditional_draws(whitening.centre, _CONDITIONAL_DRAWS, rng))
+        nudges = 0.3 * rng.standard_normal((2, len(log_density.start)))
+        elsewhere = named(problem, log_density.draws(log_density.start + nudges * log_density.free))
     slopes = np.subtract(*np.vsplit(moved.to_numpy(), 2)) / (2 * _STEP)
     is_flat = curvatures * WIDEST**2 < (axes**2).sum(axis=1)
     conditional = np.diff(given.quantile(ndtr(np.array([-1, 1]))).to_numpy(), axis=0)[0] / 2
@@ -65,7 +76,7 @@ def standard_errors(fitted: Fitted) -> pd.DataFrame:
     is_elsewhere = (np.abs(given.median() - estimate) > se) & (se > 1e-3 * estimate.abs())
     faults = {
         "held fixed": (np.ptp(elsewhere.to_numpy(), axis=0) == 0) & (conditional == 0),
-        "on a boundary: its matrix is singular": estimate.index.str.startswith(_singular_matrices(fitted)),
+        "on a boundary: its matrix is singular": estimate.index.str.startswith(_singular_matrices(analysis)),
         "on a boundary, or not determined": (np.linalg.norm(slopes[is_flat], axis=0) >= se)
         | (estimate.index.str.startswith("correlation_") & (1 - estimate.abs() < _SINGULAR)),
         "not at a maximum": is_elsewhere,
@@ -75,18 +86,18 @@ def standard_errors(fitted: Fitted) -> pd.DataFrame:
     return table.rename_axis("parameter")
 
 
-def _singular_matrices(fitted: Fitted) -> tuple[str, ...]:
+def _singular_matrices(analysis: Analysis) -> tuple[str, ...]:
     """How their entries' names begin. Some forms are singular by design, and are not counted."""
     return tuple(
         f"correlation_{term.name}["
-        for term, (matrix,) in zip(fitted.problem.terms, fitted.result.draws.correlations, strict=True)
-        if isinstance(term.form, Unrestricted) and np.linalg.eigvalsh(matrix)[0] < _SINGULAR
+        for k, term in enumerate(analysis.problem.terms)
+        if term.form.has_angles and np.linalg.eigvalsh(analysis.inference.draws.correlation(k)[0])[0] < _SINGULAR
     )
 
 
-def _principal_axes(landscape: Landscape, frame: Frame) -> tuple[Floats, Floats]:
+def _principal_axes(log_density: LogDensity, whitening: Whitening) -> tuple[Floats, Floats]:
     """Directions, each about a standard deviation long, and the curvature along each."""
-    _, slopes = landscape.gradients(frame.centre + _STEP * np.vstack([-frame.axes, frame.axes]))
-    hessian = np.subtract(*np.vsplit(slopes, 2)) @ frame.axes.T / (2 * _STEP)
+    _, slopes = log_density.gradients(whitening.centre + _STEP * np.vstack([-whitening.axes, whitening.axes]))
+    hessian = np.subtract(*np.vsplit(slopes, 2)) @ whitening.axes.T / (2 * _STEP)
     curvatures, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-    return vectors.T @ frame.axes, curvatures
+    return vectors.T @ whitening.axes, curvatures

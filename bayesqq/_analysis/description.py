@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesqq._errors import listed
-from bayesqq._inference.result import Check
-from bayesqq._options.correlations import Given
-from bayesqq._problem import Problem
+from bayesqq._inference.inference import Check
+from bayesqq._model.levels import Given
+from bayesqq._model.problem import Problem
 
 METHOD_NAMES = {
     "mle": "Maximum-likelihood fit",
@@ -43,17 +43,17 @@ def describe(problem: Problem) -> dict[str, str]:
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
         "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
-        "structure": problem.structure,
+        "structure": problem.structure.name,
         "correlation": ", ".join(forms) or "none",
-        "kernel": problem.kernel.name,
+        "kernel": problem.specification.kernel.name,
         "mean": problem.trend.formula,
-        "noise": _noise(problem),
-        "transform": problem.link.name + (", learned" if problem.learns_link else ""),
+        "noise": problem.noise.in_words(problem.scatter),
+        "transform": problem.transform.name + (", learned" if problem.specification.learns_transform else ""),
         **_limits(problem),
         "normalize": "True: variances and beta are on that scale" if problem.scaling.normalized else "False",
         "priors": _priors(problem),
         **({"approximation": "block Vecchia, which sees every run"} if problem.is_approximate else {}),
-        "jitter": f"{problem.jitter:.2g}",
+        "jitter": f"{problem.specification.jitter:.2g}",
     }
 
 
@@ -63,21 +63,13 @@ def as_lines(title: str, description: dict[str, str]) -> str:
 
 def _limits(problem: Problem) -> dict[str, str]:
     first = np.unique(problem.schema.response_of(problem.points), return_index=True)[1]
-    link = problem.link.mapped(lambda values: values[problem.cell[first]])
-    texts = [f"{lower:g} to {upper:g}" for lower, upper in zip(link.lower, link.upper, strict=True)]
-    return {"limits": ", ".join(texts)} if np.isfinite([link.lower, link.upper]).any() else {}
-
-
-def _noise(problem: Problem) -> str:
-    noise = problem.noise
-    text: str = noise.kind
-    if noise.cells.columns and noise.kind in ("estimate", "replicates"):
-        text += f", by {noise.cells.name}"
-    return text if noise.correlation is None else f"{text}, correlated within a replication"
+    transform = problem.transform.mapped(lambda values: values[problem.cell[first]])
+    texts = [f"{lower:g} to {upper:g}" for lower, upper in zip(transform.lower, transform.upper, strict=True)]
+    return {"limits": ", ".join(texts)} if np.isfinite([transform.lower, transform.upper]).any() else {}
 
 
 def _priors(problem: Problem) -> str:
-    if problem.priors is None:
+    if problem.specification.priors is None:
         return "flat"
-    given = [f"{name} ~ {prior}" for name, prior in vars(problem.priors).items() if prior is not None]
+    given = [f"{name} ~ {prior}" for name, prior in vars(problem.specification.priors).items() if prior is not None]
     return ", ".join([*given, "otherwise the defaults"]) if given else "default, scaled to the data"

@@ -4,24 +4,19 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._errors import listed
-from bayesqq._predict import Emulator
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
 
 _TELLING = 0.01  # of the variance, for a column to matter
 _INTERACTING = 0.04
 
 
-def transform_in_words(emulator: Emulator) -> str:
-    """For a transform with a power or a skew."""
-    problem, texts = emulator.problem, []
-    for label, shape in zip(problem.trend.cells.labels, np.median(emulator.draws.transform, axis=0), strict=True):
-        if problem.link.name == "power":
-            near = {0.0: "the logarithm", 0.5: "the square root", 1.0: "none", 2.0: "the square"}
-            text = f"a power of {shape:.2f}, nearest to {near[min(near, key=lambda power: abs(power - shape))]}"
-        else:
-            tail = "close to none" if abs(shape) < 0.1 else f"for a long {'upper' if shape > 0 else 'lower'} tail"
-            text = f"a skew of {shape:.2f}, {tail}"
-        texts.append(f"{label}: {text}" if label else text)
-    return listed(texts)
+def transform_in_words(problem: Problem, draws: Draws) -> str:
+    """For a transform that has a shape."""
+    texts = map(problem.transform.in_words, np.median(draws["transform"], axis=0))
+    return listed(
+        f"{label}: {text}" if label else text for label, text in zip(problem.trend.cells.labels, texts, strict=True)
+    )
 
 
 def what_matters(indices: pd.DataFrame) -> str:

@@ -10,9 +10,11 @@ import xarray as xr
 
 from bayesqq import _arviz
 from bayesqq import _checks as checks
-from bayesqq._options.correlations import Unrestricted, angles
-from bayesqq._problem import Problem, Term
-from bayesqq._program import Draws, units
+from bayesqq._model import units
+from bayesqq._model.draws import Draws, labelled
+from bayesqq._model.levels import Term
+from bayesqq._model.levels.unrestricted import angles
+from bayesqq._model.problem import Problem
 from bayesqq._types import Floats
 
 POSITIVE = ("roughness", "variance", "noise_variance", "nugget_variance", "main_share")
@@ -23,26 +25,33 @@ def parameter_dataset(problem: Problem, draws: Draws, chains: int | None) -> xr.
     """With `chains` None, `draws` is one point estimate, and the dataset has no `chain` or `draw`."""
     shift, scale = units.beta_units(problem)
     components = [component.name for component in problem.components]
-    roughness = draws.roughness / units.input_ranges(problem) ** draws.power[..., None]
+    structure, domain = problem.structure, problem.domain
+    powers = structure.powers(domain, draws)
+    roughness = structure.roughnesses(draws) / units.input_ranges(problem) ** powers[..., None]
     parameters = {
-        "roughness": _array(roughness, component=components, input=[column.name for column in problem.schema.inputs]),
-        "variance": _variance(problem, draws),
-        "beta": _array(shift + scale * draws.beta, term=problem.trend.names),
-        "noise_variance": _noise_variance(problem, draws),
+        "roughness": labelled(roughness, component=components, input=domain.inputs),
+        "variance": _variance(problem, structure.variances(draws)),
+        "beta": labelled(shift + scale * draws["beta"], term=problem.trend.names),
+        "noise_variance": problem.noise.reported(
+            problem.scatter, draws["noise_variance"], problem.scaling, problem.repeats
+        ),
     }
-    if problem.kernel.power is None:
-        is_shared = problem.structure != "independent"
-        parameters["power"] = _array(draws.power[:, 0]) if is_shared else _array(draws.power, component=components)
-    if draws.transform.shape[1]:
-        parameters[f"transform_{problem.link.name}"] = _by_cell(problem, draws.transform)
-    if problem.is_adaptive:
-        parameters |= _adaptive_parameters(problem, draws)
-    for term, matrices in zip(problem.terms, draws.correlations, strict=True):
+    if domain.kernel.power is None:
+        parameters["power"] = (
+            labelled(powers, component=components) if structure.is_separate else labelled(powers[:, 0])
+        )
+    if problem.transform.function:
+        parameters[f"transform_{problem.transform.name}"] = _by_cell(problem, draws["transform"])
+    parameters |= structure.parameters(domain, draws)
+    if problem.specification.nugget:
+        parameters["nugget_variance"] = _by_cell(problem, draws["nugget_variance"] * _cell_units(problem) ** 2)
+    for k, term in enumerate(problem.terms):
+        matrices = draws.correlation(k)
         labels = term.cells.labels
-        parameters[f"correlation_{term.name}"] = _array(
+        parameters[f"correlation_{term.name}"] = labelled(
             matrices, **{f"{term.name}_row": labels, f"{term.name}_column": labels}
         )
-        if isinstance(term.form, Unrestricted):
+        if term.form.has_angles:
             parameters[f"angles_{term.name}"] = pairs_of(term, angles(matrices))
 
     dataset = xr.Dataset(parameters)
@@ -59,7 +68,7 @@ def parameter_dataset(problem: Problem, draws: Draws, chains: int | None) -> xr.
 def brief_dataset(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
     """What a paper reports. A length scale is the distance along an input at which the kernel's argument is one."""
     brief = {
-        "length_scale": parameters["roughness"] ** (-1 / (problem.kernel.power or parameters["power"])),
+        "length_scale": parameters["roughness"] ** (-1 / (problem.specification.kernel.power or parameters["power"])),
         **{
             str(name): array
             for name, array in parameters.items()
@@ -67,11 +76,10 @@ def brief_dataset(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
         },
     }
     variance, noise = parameters["variance"], parameters["noise_variance"]
-    if "component" in variance.dims and problem.structure != "independent":
+    if "component" in variance.dims and not problem.structure.is_separate:
         shares = variance / variance.sum("component")
-        brief["variance_share"] = (
-            shares if problem.is_adaptive else shares.isel(response=0, drop=True, missing_dims="ignore")
-        )
+        differ = any(not each.applies_to(0) for each in problem.components)  # between the responses
+        brief["variance_share"] = shares if differ else shares.isel(response=0, drop=True, missing_dims="ignore")
         variance = variance.sum("component")
     brief["process_sd"] = variance**0.5
     if noise.any():
@@ -97,7 +105,7 @@ def chosen_parameters(wanted: Any, names: Iterable[str]) -> list[str]:
 def pairs_of(term: Term, matrices: Floats) -> xr.DataArray:
     """The entries below the diagonal, row by row, labelled by their two levels."""
     rows, columns = np.tril_indices(len(term.cells), -1)
-    return _array(matrices[:, rows, columns], **{f"{term.name}_pair": _pair_labels(term.cells.labels)})
+    return labelled(matrices[:, rows, columns], **{f"{term.name}_pair": _pair_labels(term.cells.labels)})
 
 
 def flat_parameters(parameters: xr.Dataset) -> pd.DataFrame:
@@ -138,14 +146,6 @@ def summary_table(parameters: xr.Dataset, level: float, *, with_mixing: bool) ->
     return table.rename_axis("parameter")
 
 
-def _array(values: Floats, /, **labels: Sequence[object]) -> xr.DataArray:
-    return xr.DataArray(values, dims=("sample", *labels), coords={dim: _labels(x) for dim, x in labels.items()})
-
-
-def _labels(labels: Sequence[object]) -> np.ndarray:
-    return np.array(labels, dtype=object if len(set(map(type, labels))) > 1 else str if not len(labels) else None)
-
-
 def _pair_labels(labels: Sequence[object]) -> list[str]:
     return [f"{labels[r]}, {labels[s]}" for r in range(len(labels)) for s in range(r)]
 
@@ -153,48 +153,19 @@ def _pair_labels(labels: Sequence[object]) -> list[str]:
 def _by_cell(problem: Problem, values: Floats) -> xr.DataArray:
     cells = problem.trend.cells
     if len(cells) == 1:
-        return _array(values[:, 0])
-    return _array(values, **{"component" if problem.structure == "independent" else "response": cells.labels})
+        return labelled(values[:, 0])
+    return labelled(values, **{"component" if problem.structure.is_separate else "response": cells.labels})
 
 
-def _adaptive_parameters(problem: Problem, draws: Draws) -> dict[str, xr.DataArray]:
-    schema = problem.schema
-    parameters = {
-        "warp": _array(draws.warp, input=[column.name for column in schema.inputs]),
-        "main_share": _array(draws.main_share, column=schema.names),
-        "fine_correlation": _array(draws.fine_correlation, factor=[factor.name for factor in schema.own_factors]),
-    }
-    for k, scale in problem.by_alike_term(draws.level_scale).items():
-        term = problem.terms[k]
-        parameters[f"level_scale_{term.name}"] = _array(scale, **{f"{term.name}_row": term.cells.labels})
-    if problem.has_detail:
-        scales = units.response_scales(problem)[np.unique(problem.cell, return_index=True)[1]]
-        parameters["nugget_variance"] = _by_cell(problem, draws.detail * scales**2)
-    return parameters
+def _cell_units(problem: Problem) -> Floats:
+    return problem.scaling.units(problem.points)[np.unique(problem.cell, return_index=True)[1]]
 
 
-def _variance(problem: Problem, draws: Draws) -> xr.DataArray:
-    scales = units.response_scales(problem)
-    names = [component.name for component in problem.components]
-    if problem.structure == "independent":
-        _, first = np.unique(problem.cell, return_index=True)
-        return _array(draws.variance * scales[first] ** 2, component=names)
-    if len(problem.schema.responses) > 1 and not problem.scaling.normalized:
-        responses = range(len(problem.schema.responses))
-        has = np.array([[each.response in (None, r) for r in responses] for each in problem.components])
-        by_response = draws.variance[..., None] * has * problem.scaling.scale**2
-        return _array(by_response, component=names, response=problem.scaling.cells.labels)
-    return _array(draws.variance * scales[0] ** 2, component=names)
-
-
-def _noise_variance(problem: Problem, draws: Draws) -> xr.DataArray:
-    noise = problem.noise
-    if noise.kind == "none":
-        return _array(np.zeros(len(draws)))
-    if noise.kind == "estimate":
-        _, first = np.unique(noise.group, return_index=True)
-        values = draws.noise * units.response_scales(problem)[first] ** 2
-        return _array(values, noise_group=noise.cells.labels) if noise.cells.columns else _array(values[:, 0])
-    order = np.argsort(problem.repeats.first_run)
-    values = noise.of_one_run(draws.noise) * problem.scaling.at(problem.points)[1] ** 2
-    return _array(values[:, order], point=problem.repeats.first_run[order].tolist())
+def _variance(problem: Problem, variances: Floats) -> xr.DataArray:
+    names, scaling = [component.name for component in problem.components], problem.scaling
+    if problem.structure.is_separate:
+        return labelled(variances * _cell_units(problem) ** 2, component=names)
+    if len(problem.schema.responses) == 1 or scaling.normalized:
+        return labelled(variances * _cell_units(problem)[0] ** 2, component=names)
+    has = np.array([[each.applies_to(r) for r in range(len(problem.schema.responses))] for each in problem.components])
+    return labelled(variances[..., None] * has * scaling.scale**2, component=names, response=scaling.cells.labels)

@@ -6,27 +6,27 @@ import numpy as np
 import xarray as xr
 
 from bayesqq._analysis.parameters import parameter_dataset
-from bayesqq._analysis.predictions import Request, labelled_paths
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
 from bayesqq._predict import Covariance, locate
 from bayesqq._predict.emulator import distinct_points, normal_draws
 from bayesqq._predict.new_noise import NewNoise
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
+from bayesqq._predict.tables import Request, labelled_paths
 
 
 def prior_dataset(problem: Problem, draws: Draws, new: Any, rng: np.random.Generator) -> xr.Dataset:
     request = Request.read(problem, problem.runs.table if new is None else new)
     repeats = distinct_points(request.points)
     points, point = locate(problem, repeats.points), repeats.point_of_run
-    by_point = problem.noise.of_one_run(draws.noise)
+    by_point = problem.point_variances(draws)
     noise = (NewNoise(problem, np.median(by_point, axis=0)).weights(repeats.points, points.design_point) @ by_point.T).T
     paths = np.empty((len(draws), len(point)))
     for k in range(len(draws)):
         covariance = Covariance(problem, draws[k])
         matrix = covariance.between(points, points) + np.diag(covariance.white(points))
-        paths[k] = normal_draws(points.regressors @ draws.beta[k], matrix, 1, rng)[0, point]
+        paths[k] = normal_draws(points.regressors @ draws["beta"][k], matrix, 1, rng)[0, point]
     paths += np.sqrt(noise[:, point]) * rng.standard_normal(paths.shape)
-    link = problem.link.at(points.cell[point], draws.transform)
-    response = labelled_paths(link.response(points.centre[point] + points.scale[point] * paths), request, problem)
+    transform = problem.transform.at(points.cell[point], draws["transform"])
+    response = labelled_paths(transform.response(points.centre[point] + points.scale[point] * paths), request, problem)
     parameters = parameter_dataset(problem, draws, chains=1)
     return parameters.assign(prior_predictive=response.drop_vars("response", errors="ignore").expand_dims(chain=[0]))

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from bayesqq._analysis.curvature import landscape_of, named
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.likelihood import log_likelihood
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.curvature import log_density_of, named, summit_of
 from bayesqq._analysis.parameters import POSITIVE, family, flat_parameters
 from bayesqq._errors import EngineError
-from bayesqq._inference.frame import Frame
-from bayesqq._inference.landscape import Landscape
+from bayesqq._inference.log_density import LogDensity
+from bayesqq._inference.whitening import Whitening
 from bayesqq._predict import Emulator
 from bayesqq._program import Density
 from bayesqq._types import Floats
+from bayesqq._validation.likelihood import log_likelihood
 
 _STEPS = 9  # on each side of the maximum
 _DROP = 4.0  # log units, after which a side is done
@@ -26,37 +26,37 @@ _HELD = ("variance", "noise_variance")  # Stan integrates the overall variance o
 _SHAPES = ("roughness", "correlation_", "power", "transform_", "warp", "main_share", "fine_correlation")
 
 
-def profiled_names(fitted: Fitted) -> list[str]:
+def profiled_names(analysis: Analysis) -> list[str]:
     """The parameters that have a profile: those of the correlation, and a lone variance and noise variance."""
-    problem, names = fitted.problem, [str(name) for name in flat_parameters(fitted.parameters)]
-    can_hold = not (problem.is_adaptive or problem.learns_link or problem.scaling.normalized)
-    can_hold &= len(problem.schema.responses) == 1
+    problem, names = analysis.problem, [str(name) for name in flat_parameters(analysis.parameters)]
+    can_hold = problem.structure.can_hold_variances and len(problem.schema.responses) == 1
+    can_hold &= not (problem.specification.learns_transform or problem.scaling.normalized)
     return [
         name
         for name in names
-        if name.startswith(_SHAPES) or (can_hold and name in _HELD and name not in (fitted.fixed or {}))
+        if name.startswith(_SHAPES) or (can_hold and name in _HELD and name not in (analysis.fixed or {}))
     ]
 
 
-def profiles(fitted: Fitted, names: Sequence[str]) -> dict[str, pd.Series]:
+def profiles(analysis: Analysis, names: Sequence[str]) -> dict[str, pd.Series]:
     """Each parameter's log-likelihood by value, about the maximum that is nearest to the fit."""
-    with landscape_of(fitted, Density.LIKELIHOOD) as landscape:
-        frame = landscape.summit(landscape.locate(fitted.result.draws[np.arange(1)]))
+    with log_density_of(analysis, Density.LIKELIHOOD) as log_density:
+        whitening = summit_of(analysis, log_density)
         found = {}
         for name in names:
             walk = (
-                _holding(fitted, landscape, frame, name)
+                _holding(analysis, log_density, whitening, name)
                 if name in _HELD
-                else _constraining(fitted, landscape, frame, name)
+                else _constraining(analysis, log_density, whitening, name)
             )
-            found[name] = pd.Series(dict(sorted([_height(fitted, landscape, frame.centre, name), *walk])))
+            found[name] = pd.Series(dict(sorted([_height(analysis, log_density, whitening.centre, name), *walk])))
         return found
 
 
-def _height(fitted: Fitted, landscape: Landscape, raw: Floats, name: str) -> tuple[float, float]:
+def _height(analysis: Analysis, log_density: LogDensity, raw: Floats, name: str) -> tuple[float, float]:
     """The parameter's value at a point, and the log-likelihood there."""
-    draws = landscape.draws(raw[None])
-    return named(fitted.problem, draws)[name][0], log_likelihood(Emulator(fitted.problem, draws, with_prior=False))
+    draws = log_density.draws(raw[None])
+    return named(analysis.problem, draws)[name][0], log_likelihood(Emulator(analysis.problem, draws, with_prior=False))
 
 
 def _walk(
@@ -73,31 +73,37 @@ def _walk(
                     break
 
 
-def _holding(fitted: Fitted, landscape: Landscape, frame: Frame, name: str) -> Iterator[tuple[float, float]]:
+def _holding(
+    analysis: Analysis, log_density: LogDensity, whitening: Whitening, name: str
+) -> Iterator[tuple[float, float]]:
     """With the parameter in `fixed`, as a user would hold it."""
-    estimate, top = _height(fitted, landscape, frame.centre, name)
-    least = 1e-4 * fitted.problem.runs.y.var() * (estimate < 1e-6 * fitted.problem.runs.y.var())
-    (whole,) = landscape.targets
+    estimate, top = _height(analysis, log_density, whitening.centre, name)
+    least = 1e-4 * analysis.problem.runs.y.var() * (estimate < 1e-6 * analysis.problem.runs.y.var())
+    (whole,) = log_density.targets
     last = whole
 
     def climb(offset: float, raw: Floats) -> tuple[Floats, tuple[float, float]]:
         nonlocal last
         value = max(estimate, least) * np.exp(offset)
-        with landscape_of(fitted, Density.LIKELIHOOD, **{name: value}) as held:
-            start = held.targets[0].start_from(whole if raw is frame.centre else last, raw.clip(-_INSIDE, _INSIDE))
+        with log_density_of(analysis, Density.LIKELIHOOD, **{name: value}) as held:
+            start = held.targets[0].start_from(
+                (whole if raw is whitening.centre else last).named(raw.clip(-_INSIDE, _INSIDE))
+            )
             last, raw = held.targets[0], held.summit(start).centre
-            return raw, _height(fitted, held, raw, name)
+            return raw, _height(analysis, held, raw, name)
 
-    step = 0.3 if name == "variance" else 1.2 / np.sqrt(len(fitted.problem.runs.y))
-    return _walk(top, 1.0 if least else step, frame.centre, climb)
+    step = 0.3 if name == "variance" else 1.2 / np.sqrt(len(analysis.problem.runs.y))
+    return _walk(top, 1.0 if least else step, whitening.centre, climb)
 
 
-def _constraining(fitted: Fitted, landscape: Landscape, frame: Frame, name: str) -> Iterator[tuple[float, float]]:
+def _constraining(
+    analysis: Analysis, log_density: LogDensity, whitening: Whitening, name: str
+) -> Iterator[tuple[float, float]]:
     """With the parameter as a constraint on the climb, since it may be a function of several of Stan's."""
-    peak = landscape.gradients(frame.centre[None])[0][0]
+    peak = log_density.gradients(whitening.centre[None])[0][0]
 
     def places(moves: Floats) -> Floats:
-        values = named(fitted.problem, landscape.draws(frame.raw(moves)))[name].to_numpy()
+        values = named(analysis.problem, log_density.draws(whitening.raw(moves)))[name].to_numpy()
         if name.startswith("correlation_"):
             return np.arctanh(values * (1 - 1e-12))
         return np.log(values + 1e-300) if family(name) in POSITIVE else values
@@ -107,8 +113,8 @@ def _constraining(fitted: Fitted, landscape: Landscape, frame: Frame, name: str)
         return (values[1:] - values[0]) / _DIFFERENCE
 
     def descend(move: Floats) -> tuple[float, Floats]:
-        (value,), (slope,) = landscape.gradients(frame.raw(move)[None])
-        return (peak - value if np.isfinite(value) else 1e3), -frame.axes @ slope
+        (value,), (slope,) = log_density.gradients(whitening.raw(move)[None])
+        return (peak - value if np.isfinite(value) else 1e3), -whitening.axes @ slope
 
     def climb(offset: float, move: Floats) -> tuple[Floats, tuple[float, float]]:
         constraint = {"type": "eq", "fun": lambda move: places(move[None]) - origin - offset, "jac": slopes}
@@ -116,10 +122,10 @@ def _constraining(fitted: Fitted, landscape: Landscape, frame: Frame, name: str)
         move = minimize(descend, move, jac=True, method="SLSQP", constraints=constraint, options=options).x
         if not abs(places(move[None])[0] - origin - offset) < abs(offset) / 2:
             raise EngineError(f"{name} cannot move that far.")
-        return move, _height(fitted, landscape, frame.raw(move), name)
+        return move, _height(analysis, log_density, whitening.raw(move), name)
 
     # Far out on a boundary the ground is flat, and a climb would find no way back in.
-    inside = frame.whitened(frame.centre.clip(-_INSIDE, _INSIDE))
-    start = inside if descend(inside)[0] < 0.5 else np.zeros(len(frame))
+    inside = whitening.whitened(whitening.centre.clip(-_INSIDE, _INSIDE))
+    start = inside if descend(inside)[0] < 0.5 else np.zeros(len(whitening))
     origin, step = places(start[None])[0], min(0.6 * float(np.linalg.norm(slopes(start))), 1.2)
-    return _walk(_height(fitted, landscape, frame.centre, name)[1], step, start, climb) if step else iter(())
+    return _walk(_height(analysis, log_density, whitening.centre, name)[1], step, start, climb) if step else iter(())

@@ -187,7 +187,8 @@ def _add_model_arguments(add: Any, structure: str) -> None:
 def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
     _add_model_arguments(add, structure)
     add("--out", help="the saved fit (default: the table's name, with .nc, in this folder)")
-    add("--method", default=method, choices=["quick", "sample", "map", "mle", "laplace"], help="default: %(default)s")
+    methods = ["quick", "sample", "nuts", "map", "mle", "laplace"]
+    add("--method", default=method, type=str.lower, choices=methods, help="nuts is sample (default: %(default)s)")
     add("--search", action="store_true", help="first choose the structure, correlation and kernel")
     add("--engine", default="auto", help="auto (default), cmdstan or embedded")
     add("--seed", type=int, help="makes the fit repeatable")

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import io
 import json
 import sys
 from argparse import Namespace
@@ -13,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 import bayesqq as qq
-from bayesqq._engines import ENGINES, choose_engine
 from bayesqq._errors import EngineError, InputError
-from bayesqq._table import as_path, atomic_path, check_writable, to_csv
+from bayesqq._stan.engines import ENGINES, choose_engine
+from bayesqq._table import check_holds_no_runs, check_writable, is_same_file, to_csv, write_file
 
 _SAMPLER_OPTIONS = ("chains", "draws", "warmup", "budget", "target_accept", "n_jobs")
 _PAPERS_FITS = {"MLE": "mle", "MAP": "map", "NUTS": "sample"}
@@ -40,6 +41,8 @@ def demo(arguments: Namespace) -> None:
 def analyze(arguments: Namespace) -> None:
     out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
     page = _output(arguments.report or str(Path(out).with_suffix(".html")), arguments.table, out)
+    check_holds_no_runs(page, None, is_for_fit=False)
+    check_holds_no_runs(out, None, is_for_fit=True)
     fitted = _fitted(arguments)
     fitted.save(out)
     print(fitted, flush=True)
@@ -49,6 +52,7 @@ def analyze(arguments: Namespace) -> None:
 
 def fit(arguments: Namespace) -> None:
     out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
+    check_holds_no_runs(out, None, is_for_fit=True)
     fitted = _fitted(arguments)
     fitted.save(out)
     print(fitted, _summary(fitted), f"Wrote {out}", sep="\n\n")
@@ -60,8 +64,7 @@ def stan(arguments: Namespace) -> None:
     model = _model(arguments)
     texts = {program: model.stan_code(), data: json.dumps(model.stan_data(), default=lambda array: array.tolist())}
     for path, text in texts.items():
-        with atomic_path(path) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        write_file(path, text.encode())
     print(f"Wrote {program} and {data}")
 
 
@@ -234,7 +237,7 @@ def _by_name(option: str, pairs: list[tuple[str, Any]] | None) -> dict[str, Any]
 
 def _output(path: str, *inputs: str) -> str:
     """A path that can be written, and that is none of the command's own inputs."""
-    if any(as_path(path).resolve() == as_path(source).resolve() for source in inputs):
+    if any(is_same_file(path, source) for source in inputs):
         raise InputError(f"--out {path} would overwrite an input of this command. Choose another path.")
     check_writable(path)
     return path
@@ -245,8 +248,7 @@ def _write_csv(table: pd.DataFrame, path: str | None) -> None:
     if not path:
         sys.stdout.write(text)
         return
-    with atomic_path(path) as scratch:  # Excel needs the byte-order mark to read other scripts
-        scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+    write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark for other scripts
 
 
 def _check_picture(path: str) -> None:
@@ -256,5 +258,6 @@ def _check_picture(path: str) -> None:
 
 
 def _save_picture(axes: Any, path: str) -> None:
-    with atomic_path(path) as scratch:
-        np.ravel(axes)[0].figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)
+    picture = io.BytesIO()
+    np.ravel(axes)[0].figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=130)
+    write_file(path, picture.getvalue())

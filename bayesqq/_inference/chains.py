@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from bayesqq._engines import Sampling
-from bayesqq._engines.base import STATISTICS
 from bayesqq._inference.climbing import Mode
 from bayesqq._inference.modes import Search
+from bayesqq._model.draws import Draws
 from bayesqq._parallel import Progress
-from bayesqq._program import Draws
+from bayesqq._stan.engines import Sampling
+from bayesqq._stan.engines.base import STATISTICS
 from bayesqq._types import Floats
 
 _STAGES = (0.03, 0.07, 0.12, 0.2, 0.33, 0.1, 0.15)  # shares of the warm-up
@@ -29,7 +29,7 @@ class Chains:
     ) -> None:
         self.target, self.engine, self.modes = found.target, found.engine, found.modes
         self.rng, self.n_jobs, self.progress = rng, n_jobs, progress
-        self.frame = self.modes[0].frame
+        self.whitening = self.modes[0].whitening
         self.position = np.array([self._dispersed(self.modes[k % len(self.modes)]) for k in range(count)])
         self.step_size, self.acceptance = 0.3, acceptance
         self.steps_per_draw, self.restarts = 30.0, 0
@@ -38,7 +38,7 @@ class Chains:
         self._draws: list[Draws] = []
 
     def warm_up(self, iterations: int) -> None:
-        """Short stages set the step size. The frame is refitted after each but the last few, from the latest two."""
+        """Short stages set the step size. Each but the last few also refits the whitening, to the latest two."""
         lengths = np.diff(np.round(iterations * np.cumsum([0, *_STAGES])).astype(int))
         batches = []
         for stage, length in enumerate(lengths[lengths > 0], 1 - int(np.count_nonzero(lengths))):
@@ -71,7 +71,7 @@ class Chains:
         return Draws.in_sequence(self._draws, len(self.position))
 
     def _run(self, draws: int) -> dict[str, Floats]:
-        seed, metric = int(self.rng.integers(2**31)), self.frame.axes.T @ self.frame.axes
+        seed, metric = int(self.rng.integers(2**31)), self.whitening.axes.T @ self.whitening.axes
         metric = (metric + metric.T) / 2 + 1e-14 * np.diag(metric.diagonal())  # so that Stan can factorise it
         batch = self.engine.sample(Sampling(self.position, metric, self.step_size, draws, seed, self.n_jobs))
         batch["raw"] = np.concatenate([batch[name] for name in self.target.program.shapes if name in batch], axis=-1)
@@ -90,22 +90,22 @@ class Chains:
         self.step_size *= float(np.clip(np.sqrt(ndtri(self.acceptance / 2) / ndtri(rate / 2)), 0.3, 1.6))
 
     def _refit(self, batch: dict[str, Floats]) -> None:
-        """Refit the frame, and revive a chain that is stuck far below the rest."""
+        """Refit the whitening, and revive a chain that is stuck far below the rest."""
         level = np.median(batch["lp"], axis=1)
-        is_live = level > level.max() - 10 - 2 * np.sqrt(len(self.frame))
+        is_live = level > level.max() - 10 - 2 * np.sqrt(len(self.whitening))
         raw = batch["raw"][is_live]
         self.position = np.where(
             is_live[:, None], self.position, raw[0, self.rng.integers(raw.shape[1], size=len(level))]
         )
-        raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.frame)))]
-        slopes = self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape) @ self.frame.axes.T
-        root = _matching_root(_covariance(self.frame.whitened(raw)), _covariance(slopes))
-        self.frame = replace(self.frame, axes=root @ self.frame.axes)
+        raw = raw[:, :: max(1, raw[..., 0].size // (200 + 8 * len(self.whitening)))]
+        slopes = self.engine.gradients(raw.reshape(-1, raw.shape[-1]))[1].reshape(raw.shape) @ self.whitening.axes.T
+        root = _matching_root(_covariance(self.whitening.whitened(raw)), _covariance(slopes))
+        self.whitening = replace(self.whitening, axes=root @ self.whitening.axes)
 
     def _dispersed(self, mode: Mode) -> Floats:
         """A start wider than the normal approximation, drawn in where that would leave a curved ridge."""
-        offset = self.rng.standard_normal(len(mode.frame))
-        candidates = mode.frame.raw(np.outer([1.5, 1.2, 1.0, 0.75, 0.5, 0.25, 0.1, 0.0], offset))
+        offset = self.rng.standard_normal(len(mode.whitening))
+        candidates = mode.whitening.raw(np.outer([1.5, 1.2, 1.0, 0.75, 0.5, 0.25, 0.1, 0.0], offset))
         values, _ = self.engine.gradients(candidates)
         return candidates[np.argmax(values > mode.value - 3 - 1.3 * len(offset))]
 
@@ -115,7 +115,7 @@ def _joined(batches: list[dict[str, Floats]]) -> dict[str, Floats]:
 
 
 def _covariance(values: Floats) -> Floats:
-    """Within chains, and drawn toward the identity, which is what the present frame expects."""
+    """Within chains, and drawn toward the identity, which is what the present whitening expects."""
     centred = (values - values.mean(axis=1, keepdims=True)).reshape(-1, values.shape[-1])
     return (centred.T @ centred + 5 * np.eye(values.shape[-1])) / (len(centred) + 5)
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from bayesqq._engines import Engine
 from bayesqq._errors import EngineError
-from bayesqq._inference.frame import Frame, first_frame, refine_frame
+from bayesqq._inference.whitening import Whitening, first_whitening, refine_whitening
+from bayesqq._stan.engines import Engine
 from bayesqq._types import Floats
 
 _SETTLED = 0.02  # a polishing round that gains less has converged
@@ -24,46 +24,53 @@ _WALL = 36.0  # on every parameter, to stop a climb from running away along a fl
 
 @dataclass(frozen=True)
 class Mode:
-    frame: Frame  # centred on the mode, and whitened once it is polished
+    whitening: Whitening  # centred on the mode, and whitened once it is polished
     value: float
     settled: bool = False
 
 
-def maximize(engine: Engine, frame: Frame, iterations: int, tolerance: float = 1e-9) -> Mode:
-    """The best point that L-BFGS reaches from the frame's centre."""
+def maximize(engine: Engine, whitening: Whitening, iterations: int, tolerance: float = 1e-9) -> Mode:
+    """The best point that L-BFGS reaches from the whitening's centre."""
     first: float | None = None
-    best = Mode(frame, -np.inf)
+    best = Mode(whitening, -np.inf)
 
     def descend(whitened: Floats) -> tuple[float, Floats]:
         nonlocal first, best
-        raw = frame.raw(whitened)
+        raw = whitening.raw(whitened)
         (value,), (slope,) = engine.gradients(raw[None])
         excess = raw - raw.clip(-_WALL, _WALL)
         value -= excess @ excess
         first = value if first is None else first
         if value > best.value:
-            best = Mode(replace(frame, centre=raw), float(value))
+            best = Mode(replace(whitening, centre=raw), float(value))
         # A finite height lets the line search step back from where the density fails.
-        return (first - value if np.isfinite(value) else 1e3), frame.axes @ (2 * excess - slope)
+        return (first - value if np.isfinite(value) else 1e3), whitening.axes @ (2 * excess - slope)
 
-    if len(frame):
+    if len(whitening):
         options = {"maxcor": _HISTORY, "maxiter": iterations, "maxls": 12, "ftol": tolerance, "gtol": 1e-5}
-        minimize(descend, np.zeros(len(frame)), jac=True, method="L-BFGS-B", options=options)
+        minimize(descend, np.zeros(len(whitening)), jac=True, method="L-BFGS-B", options=options)
     else:
         descend(np.zeros(0))
     return best
 
 
-def climb(engine: Engine, frame: Frame) -> Mode:
+def climb(engine: Engine, whitening: Whitening) -> Mode:
     """Short legs, with fresh coordinates for each, until the ground is level."""
     value = -np.inf
     for leg in range(_LEGS):
-        whitened = first_frame(engine, frame) if leg else frame
-        reached = maximize(engine, whitened, 30 + len(frame))
-        frame, gain, value = replace(frame, centre=reached.frame.centre), reached.value - value, reached.value
-        if not gain > _SETTLED or np.linalg.norm(whitened.axes @ engine.gradients(frame.centre[None])[1][0]) < _LEVEL:
+        whitened = first_whitening(engine, whitening) if leg else whitening
+        reached = maximize(engine, whitened, 30 + len(whitening))
+        whitening, gain, value = (
+            replace(whitening, centre=reached.whitening.centre),
+            reached.value - value,
+            reached.value,
+        )
+        if (
+            not gain > _SETTLED
+            or np.linalg.norm(whitened.axes @ engine.gradients(whitening.centre[None])[1][0]) < _LEVEL
+        ):
             break
-    return Mode(frame, value)
+    return Mode(whitening, value)
 
 
 def approach(engine: Engine, start: Mode, *, is_dear: bool = False) -> Mode:
@@ -72,24 +79,24 @@ def approach(engine: Engine, start: Mode, *, is_dear: bool = False) -> Mode:
     for _ in range(_ROUNDS):
         reached = maximize(
             engine,
-            first_frame(engine, replace(start.frame, centre=mode.frame.centre)),
-            40 + is_dear * len(start.frame) // 3,
+            first_whitening(engine, replace(start.whitening, centre=mode.whitening.centre)),
+            40 + is_dear * len(start.whitening) // 3,
             1e-3,
         )
-        slope = reached.frame.axes @ engine.gradients(reached.frame.centre[None])[1][0]
+        slope = reached.whitening.axes @ engine.gradients(reached.whitening.centre[None])[1][0]
         if reached.value - mode.value < _NEAR or (is_dear and slope @ slope < len(slope)):
             return replace(reached, settled=True)
         mode = reached
     return mode
 
 
-def polish(engine: Engine, frame: Frame) -> Mode:
-    mode = Mode(first_frame(engine, frame), -np.inf)
+def polish(engine: Engine, whitening: Whitening) -> Mode:
+    mode = Mode(first_whitening(engine, whitening), -np.inf)
     for _ in range(_ROUNDS):
-        reached = maximize(engine, mode.frame, 30 + 2 * len(frame))
+        reached = maximize(engine, mode.whitening, 30 + 2 * len(whitening))
         if not np.isfinite(reached.value):
             raise EngineError("The density is not finite near its mode. Use a larger jitter, or noise='estimate'.")
         if reached.value - mode.value < _SETTLED:
             return replace(reached, settled=True)
-        mode = replace(reached, frame=refine_frame(engine, reached.frame))
+        mode = replace(reached, whitening=refine_whitening(engine, reached.whitening))
     return mode

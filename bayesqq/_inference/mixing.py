@@ -6,8 +6,8 @@ import numpy as np
 from scipy.stats import gaussian_kde
 
 from bayesqq import _arviz
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
 from bayesqq._types import Floats
 
 MOST_RHAT = 1.01
@@ -67,17 +67,22 @@ def _has_two_peaks(chains: Floats) -> bool:
 
 def _moving_parameters(problem: Problem, draws: Draws) -> tuple[list[str], Floats]:
     inputs = [f"the roughness of {column.name!r}" for column in problem.schema.inputs]
-    blocks = [
-        (["the variance"] * draws.variance.shape[1], draws.variance),
-        (inputs * draws.roughness.shape[1], draws.roughness.reshape(len(draws), -1)),
-        (["the power"] * draws.power.shape[1], draws.power),
-        (["the noise variance"] * draws.noise.shape[1], draws.noise),
-        (["the transform"] * draws.transform.shape[1], draws.transform),
-        (["the nugget"] * draws.detail.shape[1], draws.detail),
-        (["the warp of an input"] * draws.warp.shape[1], draws.warp),
-        ([f"the coefficient {name!r}" for name in problem.trend.names], draws.beta),
+    structure = problem.structure
+    alike = {
+        "the variance": structure.variances(draws),
+        "the power": structure.powers(problem.domain, draws),
+        "the noise variance": draws["noise_variance"],
+        "the transform": draws["transform"],
+        "the nugget": draws.columns("nugget_variance"),
+        "the warp of an input": draws.columns("warp"),
+    }
+    blocks = [([name] * values.shape[1], values) for name, values in alike.items()]
+    blocks += [
+        (inputs * len(structure.components), structure.roughnesses(draws).reshape(len(draws), -1)),
+        ([f"the coefficient {name!r}" for name in problem.trend.names], draws["beta"]),
     ]
-    for term, matrices in zip(problem.terms, draws.correlations, strict=True):
+    for k, term in enumerate(problem.terms):
+        matrices = draws.correlation(k)
         rows, columns = np.tril_indices(len(term.cells), -1)
         # Repeats add nothing, and a few hundred pairs are enough to judge a large matrix by.
         pairs = np.sort(np.unique(matrices[-1, rows, columns].round(13), return_index=True)[1])

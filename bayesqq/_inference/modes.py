@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqq._engines import Engine
 from bayesqq._errors import InputError
 from bayesqq._inference.climbing import Mode, approach, climb, maximize, polish
-from bayesqq._inference.frame import Frame
+from bayesqq._inference.whitening import Whitening
 from bayesqq._parallel import Progress, run_each
 from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Engine
 from bayesqq._types import Floats
 
 AGREEMENT = 0.1  # climbs within this many log units reached the same mode
@@ -34,6 +34,11 @@ class Search:
     starts: int
     agreed: int
 
+    @property
+    def point(self) -> dict[str, Floats]:
+        """The best mode's parameters, by name."""
+        return self.target.named(self.modes[0].whitening.centre)
+
 
 def search(
     target: Target, kind: type[Engine], rng: np.random.Generator, progress: Progress, starts: int | None = None
@@ -43,17 +48,17 @@ def search(
     climb_seconds = (scout.cost + 1e-4) * (60 + 12 * scout.free.sum())
     seconds, least, most = _LIKELIHOOD_EFFORT if target.density == Density.LIKELIHOOD else _MODE_EFFORT
     count = starts or int(np.clip(seconds / climb_seconds, least, most))
-    frames = [Frame.at(start, scout.free) for start in _starts(scout, engine, count, rng, progress)]
-    climbs = best_first(target, run_each(climb, [(engine, frame) for frame in frames], progress))
+    whitenings = [Whitening.at(start, scout.free) for start in _starts(scout, engine, count, rng, progress)]
+    climbs = best_first(target, run_each(climb, [(engine, whitening) for whitening in whitenings], progress))
     leaders = [mode for mode in distinct(climbs)[:3] if mode.value > climbs[0].value - 8]
-    modes = run_each(polish, [(engine, mode.frame) for mode in leaders], progress)
+    modes = run_each(polish, [(engine, mode.whitening) for mode in leaders], progress)
     best = max(mode.value for mode in modes)
     reached = [leader.value for leader, mode in zip(leaders, modes, strict=True) if mode.value > best - AGREEMENT]
     agreed = sum(any(abs(each.value - value) < AGREEMENT for value in reached) for each in climbs)
     modes = distinct(modes)
     if scout is not target:
-        engine, start = kind(target.program), target.start_from(scout, modes[0].frame.centre)
-        modes = run_each(polish, [(engine, Frame.at(start, target.free))], progress)
+        engine, start = kind(target.program), target.start_from(scout.named(modes[0].whitening.centre))
+        modes = run_each(polish, [(engine, Whitening.at(start, target.free))], progress)
     return Search(target, engine, modes, len(climbs), agreed)
 
 
@@ -62,12 +67,16 @@ def quick_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     scout, inputs = scouting_target(target, rng), max(len(target.problem.schema.inputs), 1)
     engine = kind(scout.program)
     # From the last guess, a fit that estimates the noise can end up interpolating it.
-    guesses = _QUICK_GUESSES[: -1 if target.noise.kind == "estimate" else None]
-    starts = [Frame.at(scout.start(total / inputs, *rest), scout.free) for total, *rest in guesses]
-    leader = best_first(target, run_each(maximize, [(engine, frame, 100, 1e-4) for frame in starts], progress))[0]
+    guesses = _QUICK_GUESSES[: -1 if target.noise.is_estimated else None]
+    starts = [Whitening.at(scout.start(total / inputs, *rest), scout.free) for total, *rest in guesses]
+    leader = best_first(target, run_each(maximize, [(engine, whitening, 100, 1e-4) for whitening in starts], progress))[
+        0
+    ]
     if scout is not target:
         engine = kind(target.program)
-        leader = maximize(engine, Frame.at(target.start_from(scout, leader.frame.centre), target.free), 30, 1e-4)
+        leader = maximize(
+            engine, Whitening.at(target.start_from(scout.named(leader.whitening.centre)), target.free), 30, 1e-4
+        )
     return Search(target, engine, run_each(approach, [(engine, leader)], progress), len(starts), 1)
 
 
@@ -83,8 +92,8 @@ def scouting_target(target: Target, rng: np.random.Generator) -> Target:
 def best_first(target: Target, climbs: Sequence[Mode]) -> list[Mode]:
     if not any(np.isfinite(mode.value) for mode in climbs):
         raise InputError(
-            f"The covariance matrix could not be factorised at any start, with jitter={target.problem.jitter:g}. "
-            "Use a larger jitter, or noise='estimate'."
+            "The covariance matrix could not be factorised at any start, with "
+            f"jitter={target.problem.specification.jitter:g}. Use a larger jitter, or noise='estimate'."
         )
     return sorted(climbs, key=lambda mode: -mode.value)
 
@@ -103,9 +112,9 @@ def _starts(
 ) -> Iterator[Floats]:
     seeds = [target.start(*guess) for guess in _GUESSES[: max(2, count // 2)]]
     if len(axes := _simpler_axes(target)) < target.free.sum():
-        climbs = run_each(climb, [(engine, Frame(seed, axes)) for seed in seeds], progress)
+        climbs = run_each(climb, [(engine, Whitening(seed, axes)) for seed in seeds], progress)
         # A simple fit may have run far along a flat direction, where the next climb would find no slope.
-        seeds = [*(target.hold(mode.frame.centre.clip(-10, 8)) for mode in distinct(climbs)[:2]), seeds[0]]
+        seeds = [*(target.hold(mode.whitening.centre.clip(-10, 8)) for mode in distinct(climbs)[:2]), seeds[0]]
     yield from seeds[:count]
 
     of_factor = target.factor >= 0

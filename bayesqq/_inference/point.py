@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from bayesqq._engines import Engine
 from bayesqq._errors import listed
-from bayesqq._inference.anchor import Anchor
+from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.large import large_search
 from bayesqq._inference.modes import Search, search
-from bayesqq._inference.result import Check, Result
+from bayesqq._inference.warm_start import WarmStart
+from bayesqq._model.draws import Draws
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.problem import Problem
 from bayesqq._parallel import Progress
-from bayesqq._problem import Problem
-from bayesqq._program import Density, Draws, Fixed, Target
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Engine
 
 _FAR = 30.0  # an unconstrained value at which a parameter is, in effect, at its limit
 
@@ -23,16 +25,17 @@ def point_fit(
     rng: np.random.Generator,
     progress: Progress,
     starts: int | None,
-) -> Result:
-    density = Density.MODE if method == "map" and problem.priors else Density.LIKELIHOOD
+) -> Inference:
+    density = Density.MODE if method == "map" and problem.specification.priors else Density.LIKELIHOOD
     if problem.is_approximate:
         searches = [large_search(Target(problem, density, fixed), kind, rng, progress)]
     else:
-        searches = [search(Target(part, density, fixed), kind, rng, progress, starts) for part in problem.parts()]
-    draws = [found.target.draws(found.engine.variables(found.modes[0].frame.centre[None])) for found in searches]
+        searches = [search(Target(each, density, fixed), kind, rng, progress, starts) for each in problem.subproblems()]
+    draws = [found.target.draws(found.engine.variables(found.modes[0].whitening.centre[None])) for found in searches]
     checks = [_search_check(searches), _boundary_check(searches)]
-    anchors = tuple(Anchor.of(found, found.modes[0].frame.centre[None]) for found in searches)
-    return Result(method, kind.name, Draws.side_by_side(draws), checks, anchors=anchors)
+    warm_starts = tuple(WarmStart.of(found, found.modes[0].whitening.centre[None]) for found in searches)
+    modes = tuple(found.point for found in searches)
+    return Inference(method, kind.name, Draws.side_by_side(draws), checks, warm_starts=warm_starts, modes=modes)
 
 
 def _search_check(searches: list[Search]) -> Check:
@@ -62,9 +65,9 @@ def _boundary_check(searches: list[Search]) -> Check:
 def _on_boundary(found: Search) -> list[str]:
     """A parameter is on a boundary when moving it out to its limit costs nothing."""
     mode, target = found.modes[0], found.target
-    movable = target.free & (np.abs(mode.frame.centre) > 4) & (target.names != "noise_score")
+    movable = target.free & (np.abs(mode.whitening.centre) > 4) & (target.names != "noise_score")
     if not movable.any():
         return []
-    limit = np.sign(mode.frame.centre) * np.maximum(np.abs(mode.frame.centre), _FAR)
-    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.frame.centre))
+    limit = np.sign(mode.whitening.centre) * np.maximum(np.abs(mode.whitening.centre), _FAR)
+    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.whitening.centre))
     return [target.labels[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from bayesqq._engines import Engine
 from bayesqq._inference.chains import Chains
 from bayesqq._inference.climbing import polish
-from bayesqq._inference.frame import Frame
 from bayesqq._inference.modes import Search
+from bayesqq._inference.whitening import Whitening
+from bayesqq._model.draws import Draws
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.problem import Problem
 from bayesqq._parallel import Progress
-from bayesqq._problem import Problem
-from bayesqq._program import Density, Draws, Fixed, Target
+from bayesqq._program import Density, Target
+from bayesqq._stan.engines import Engine
 
 _THINNING = 3
 
@@ -18,10 +20,10 @@ def prior_draws(
     problem: Problem, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress
 ) -> Draws:
     parts = []
-    for part in problem.parts():
+    for part in problem.subproblems():
         target = Target(part, Density.PRIOR, Fixed())
         engine = kind(target.program)
-        mode = polish(engine, Frame.at(target.start(), target.free))
+        mode = polish(engine, Whitening.at(target.start(), target.free))
         chain = Chains(Search(target, engine, [mode], 1, 1), 1, 0.85, rng, 1, progress)
         chain.warm_up(600)
         chain.extend(_THINNING * count)

@@ -3,45 +3,43 @@
 Importance weights would rest on a few draws, since there are dozens of parameters, and predict worse for it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
 from bayesqq._errors import EngineError
-from bayesqq._inference.anchor import Anchor
+from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.modes import Search
-from bayesqq._inference.result import Check, Result
+from bayesqq._inference.warm_start import WarmStart
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
 from bayesqq._types import Floats
 
 
-def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Result:
-    parts, anchors = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
+def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Inference:
+    parts, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
     text = "This is an approximate posterior, normal about its mode."
     if not searches[0].target.problem.is_approximate:
         text += " For the full one, use fit.model.sample()."
     checks = [Check("ok", text)]
     if not all(found.modes[0].settled for found in searches):
         checks.append(Check("failed", "The optimiser was still climbing when it stopped. Use the full posterior."))
-    return Result("quick", searches[0].engine.name, Draws.side_by_side(parts), checks, anchors=anchors)
+    return Inference("quick", searches[0].engine.name, Draws.side_by_side(parts), checks, warm_starts=warm_starts)
 
 
-def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, Anchor]:
+def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, WarmStart]:
     """In pairs, on opposite sides of the mode. With many runs the first is the mode, which alone predicts."""
-    frame = found.modes[0].frame
-    half = rng.standard_normal((-(-count // 2), len(frame)))
-    raw: Floats = frame.raw(np.vstack([half, -half])[:count])
-    raw[: int(found.target.problem.is_approximate)] = frame.centre
+    whitening = found.modes[0].whitening
+    half = rng.standard_normal((-(-count // 2), len(whitening)))
+    raw: Floats = whitening.raw(np.vstack([half, -half])[:count])
+    raw[: int(found.target.problem.is_approximate)] = whitening.centre
     try:
         output = found.engine.variables(raw)
     except EngineError:  # with too little jitter, rounding defeats some draws
-        raw = np.where(np.isfinite(found.engine.gradients(raw)[0])[:, None], raw, frame.centre)
+        raw = np.where(np.isfinite(found.engine.gradients(raw)[0])[:, None], raw, whitening.centre)
         output = found.engine.variables(raw)
     draws = found.target.draws(output, rng)
-    return _calibrated(found.target.problem, draws), Anchor.of(found, raw)
+    return _calibrated(found.target.problem, draws), WarmStart.of(found, raw)
 
 
 def _calibrated(problem: Problem, draws: Draws) -> Draws:
@@ -49,8 +47,8 @@ def _calibrated(problem: Problem, draws: Draws) -> Draws:
 
     The variances are therefore raised together, which moves no mean, until the leave-one-out intervals hold.
     """
-    if not problem.is_approximate or problem.noise.kind not in ("none", "estimate"):
+    if not problem.is_approximate or problem.noise.has_own_scale:
         return draws
     surprises = Emulator(problem, draws, with_prior=True).process(0).surprises()
     factor = max(np.nanquantile(np.abs(surprises), 0.95) / ndtri(0.975), 1) ** 2
-    return replace(draws, variance=factor * draws.variance, noise=factor * draws.noise, detail=factor * draws.detail)
+    return draws.inflated(factor)

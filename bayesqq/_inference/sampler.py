@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesqq._engines.base import MAX_TREE_DEPTH, STATISTICS
-from bayesqq._inference.anchor import Anchor
 from bayesqq._inference.chains import Chains
+from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.mixing import LEAST_ESS, MOST_RHAT, Mixing, measure_mixing, slow_bimodal_parameter
 from bayesqq._inference.modes import Search
-from bayesqq._inference.result import Check, Result
+from bayesqq._inference.warm_start import WarmStart
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
 from bayesqq._parallel import Progress
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
+from bayesqq._stan.engines.base import MAX_TREE_DEPTH, STATISTICS
 from bayesqq._types import Floats
 
 MOST_DRAWS = 10_000  # of each chain
@@ -33,7 +33,7 @@ class Plan:
 
 def sample(
     problem: Problem, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress
-) -> Result:
+) -> Inference:
     """`searches` has one entry for each of the design's parts, whose chains advance together."""
     parts = [Chains(found, plan.chains, plan.acceptance, rng, plan.n_jobs, progress) for found in searches]
     more = first = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
@@ -70,10 +70,10 @@ def sample(
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
         checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
-    anchors = tuple(
-        Anchor.of(found, np.concatenate(part.kept("raw"))) for found, part in zip(searches, parts, strict=True)
+    warm_starts = tuple(
+        WarmStart.of(found, np.concatenate(part.kept("raw"))) for found, part in zip(searches, parts, strict=True)
     )
-    return Result("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics, anchors)
+    return Inference("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics, warm_starts)
 
 
 def _statistics(parts: list[Chains]) -> dict[str, Floats]:

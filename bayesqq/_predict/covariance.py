@@ -9,24 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesqq._encoding import Points
-from bayesqq._problem import Problem
-from bayesqq._problem.repeats import RESOLUTION
-from bayesqq._program import Draws
+from bayesqq._model.components.component import Piece
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
+from bayesqq._table import RESOLUTION, Points
 from bayesqq._types import Floats, Ints
 
 _STRIP_VALUES = 50_000  # a covariance is built in strips that stay in the processor's cache
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One product of a variance, a kernel in some of the inputs, and level correlations. A covariance is a sum."""
-
-    component: int
-    variance: float
-    inputs: tuple[int, ...]
-    roughness: Floats  # of those inputs
-    matrices: dict[int, Floats]  # by term
 
 
 @dataclass(frozen=True)
@@ -37,7 +26,7 @@ class Located:
     rows: tuple[Ints, ...]  # in each term's matrix
     cell: Ints  # the trend's cell, which is also an independent process's number
     regressors: Floats
-    centre: Floats  # on the link's scale, the response is centre + scale * the standard one
+    centre: Floats  # on the transform's scale, the response is centre + scale * the standard one
     scale: Floats
     design_point: Ints  # the one that each coincides with, or -1
     _distinct: dict[tuple[tuple[int, ...], ...], tuple[Ints, Ints]] = field(default_factory=dict)
@@ -79,41 +68,33 @@ class Covariance:
     problem: Problem
     draw: Draws  # one draw
 
-    def variance(self, points: Located) -> Floats:
-        """At each point, without the white noise."""
-        if self.problem.structure == "independent":
-            return self.draw.variance[points.cell]
-        return sum((self.own_variance(points, c) for c in range(len(self.draw.variance))), np.zeros(len(points)))
-
-    def own_variance(self, points: Located, component: int) -> Floats:
-        variance = np.full(len(points), self.draw.variance[component])
-        if (response := self.problem.components[component].response) is not None:
-            variance *= points.rows[-1] == response
-        for k, scale in self._level_scales.items() if self.problem.components[component].kind == "fine" else ():
-            variance *= scale[points.rows[k]] ** 2
-        return variance
+    def variance(self, points: Located, component: int | None = None) -> Floats:
+        """At each point, of the whole process or of one component, without the white noise."""
+        chosen = self.problem.components if component is None else [self.problem.components[component]]
+        return sum((each.diagonal(self.draw, points.rows, points.cell) for each in chosen), np.zeros(len(points)))
 
     def white(self, points: Located) -> Floats:
         """The variance of the jitter and the nugget."""
-        return self.problem.jitter * self.variance(points) + (
-            self.draw.detail[points.cell] if self.draw.detail.size else 0
-        )
+        nugget = self.draw["nugget_variance"][points.cell] if self.problem.specification.nugget else 0
+        return self._jitter(points) + nugget
 
     def revealed(self, points: Located) -> Floats:
-        """As much of that as a run at the very point shows. A nugget may be noise unless the user said otherwise."""
-        white = self.white(points) if self.problem.interpolates else self.problem.jitter * self.variance(points)
-        return white * (points.design_point >= 0)
+        """As much of that as a run at the very point shows."""
+        nugget = self.problem.specification.nugget
+        return (self._jitter(points) if nugget and nugget.may_be_noise else self.white(points)) * (
+            points.design_point >= 0
+        )
 
     def between(self, a: Located, b: Located, component: int | None = None, *, is_lower: bool = False) -> Floats:
         """Of the whole process or of one component, without the white noise. `is_lower` spares the upper triangle."""
         a, b, total = self._warped(a), self._warped(b), np.zeros((len(a), len(b)))
-        height = max(_STRIP_VALUES // max(len(b), 1), 16)
+        height, problem = max(_STRIP_VALUES // max(len(b), 1), 16), self.problem
+        pieces = self.pieces if component is None else problem.components[component].pieces(problem.domain, self.draw)
         for start in range(0, len(a), height):
             rows, columns = slice(start, start + height), slice(start + height if is_lower else None)
             some, others = a[rows], b[columns]
-            for piece in self.pieces:
-                if component in (None, piece.component):
-                    total[rows, columns] += self._block(piece, some, others)
+            for piece in pieces:
+                total[rows, columns] += self._block(piece, some, others)
         return total
 
     def times(self, a: Located, b: Located, weights: Floats) -> Floats:
@@ -142,45 +123,18 @@ class Covariance:
         return np.hstack(columns)
 
     def kernel(self, piece: Piece, a: Floats, b: Floats) -> Floats:
-        power = float(self.draw.power[piece.component])
-        return self.problem.kernel.correlation(a[:, piece.inputs], b[:, piece.inputs], piece.roughness, power)
+        kernel = self.problem.specification.kernel
+        return kernel.correlation(a[:, piece.inputs], b[:, piece.inputs], piece.roughness, piece.power)
 
     def warped(self, x: Floats) -> Floats:
-        """Past the bounds and the runs, a warp goes on straight."""
-        warp, runs = self.draw.warp, self.problem.points.x
-        if not warp.size:
-            return x
-        near = x.clip(runs.min(axis=0, initial=0), runs.max(axis=0, initial=1))
-        return (np.expm1(warp * near) + warp * np.exp(warp * near) * (x - near)) / np.expm1(warp)
+        return self.problem.structure.warped(x, self.draw, self.problem.points.x)
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        draw, pieces = self.draw, []
-        inputs, factors = tuple(range(draw.roughness.shape[1])), range(len(draw.fine_correlation))
-        for c, component in enumerate(self.problem.components):
-            matrices, roughness = {k: draw.correlations[k] for k in component.terms}, draw.roughness[c]
-            if component.kind == "main":
-                variances = draw.variance[c] * draw.main_share
-                pieces += [Piece(c, variances[k], (k,), roughness[[k]], matrices) for k in inputs]
-                pieces += [
-                    Piece(c, variances[len(inputs) + j], (), roughness[:0], matrices | {j: self._exchangeable(j, 0)})
-                    for j in factors
-                ]
-                continue
-            if component.response is not None:
-                matrices[len(factors)] = np.diag(np.arange(len(draw.correlations[-1])) == component.response) * 1.0
-            if component.kind == "fine":
-                matrices |= {j: self._exchangeable(j, draw.fine_correlation[j]) for j in factors}
-                matrices |= {j: matrices[j] * np.outer(scale, scale) for j, scale in self._level_scales.items()}
-            pieces.append(Piece(c, draw.variance[c], inputs, roughness, matrices))
-        return pieces
+        return [piece for each in self.problem.components for piece in each.pieces(self.problem.domain, self.draw)]
 
-    @cached_property
-    def _level_scales(self) -> dict[int, Floats]:
-        return self.problem.by_alike_term(self.draw.level_scale)
-
-    def _exchangeable(self, term: int, correlation: float) -> Floats:
-        return correlation + (1 - correlation) * np.eye(len(self.draw.correlations[term]))
+    def _jitter(self, points: Located) -> Floats:
+        return self.problem.specification.jitter * self.variance(points)
 
     def _warped(self, points: Located) -> Located:
         return replace(points, x=self.warped(points.x))
@@ -188,8 +142,8 @@ class Covariance:
     def _block(self, piece: Piece, a: Located, b: Located) -> Floats:
         block = self.kernel(piece, a.x, b.x) if piece.inputs else np.ones((len(a), len(b)))
         block *= of_levels(piece, list(a.rows), list(b.rows))
-        if self.problem.structure == "independent":
-            block *= np.outer(a.cell == piece.component, b.cell == piece.component)
+        if piece.cell is not None:
+            block *= np.outer(a.cell == piece.cell, b.cell == piece.cell)
         return block
 
 

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
-from bayesqq._encoding import Points
 from bayesqq._errors import InputError
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._parallel import one_thread
 from bayesqq._predict.condense import condensed
 from bayesqq._predict.covariance import Located, locate
@@ -17,10 +19,7 @@ from bayesqq._predict.local import EXACT_POINTS, LocalProcess
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.new_noise import NewNoise
 from bayesqq._predict.process import Process
-from bayesqq._problem import Problem
-from bayesqq._problem.repeats import Repeats, find_repeats
-from bayesqq._program import Draws
-from bayesqq._program.trend_basis import TrendBasis
+from bayesqq._table import Points, Repeats, find_repeats
 from bayesqq._types import Floats, Ints
 
 JOINT_POINTS = 10_000  # the most distinct points in one set of sample paths
@@ -45,8 +44,8 @@ class Emulator:
 
     @cached_property
     def used(self) -> Ints:
-        """The draws that predictions average over: fewer for a larger design, where each one costs more."""
-        return self.spread(100 if self.problem.is_adaptive else int(np.clip(54_000 // len(self.problem.y), 100, 1000)))
+        """The draws that predictions average over."""
+        return self.spread(self.problem.structure.predicting_draws(len(self.problem.y)))
 
     def spread(self, most: int) -> Ints:
         """At most this many draws, evenly spaced over the chains."""
@@ -105,7 +104,7 @@ class Emulator:
                 draws = draws[chosen]
         # A block is large enough to repay factorising again for the draws that are not cached.
         size = max(_BLOCK_VALUES // max(n, len(draws)), min(n, 10 * _BLOCK_VALUES // n), _TILE)
-        if self.is_local and (noise is not True or self.problem.noise.kind == "estimate"):
+        if self.is_local and (noise is not True or not self.problem.noise.has_own_scale):
             size = _BLOCK_VALUES
         elif self.is_local:
             size = _BLOCK_VALUES // 200
@@ -115,7 +114,7 @@ class Emulator:
             if weights is not None:
                 mixture = replace(mixture, weights=np.broadcast_to(weights, mixture.means.shape))
             if component is None:
-                mixture = mixture.through(self.problem.link.at(cell, self.draws.transform[draws]))
+                mixture = mixture.through(self.problem.transform.at(cell, self.draws["transform"][draws]))
             yield slice(start, start + size), mixture
 
     def moments(self, points: Points) -> tuple[Floats, Floats]:
@@ -157,7 +156,7 @@ class Emulator:
     def _mixture(
         self, points: Points, noise: bool | Floats, counts: Floats, component: int | None, draws: Ints
     ) -> tuple[Mixture, Ints]:
-        """On the link's scale, with each point's cell."""
+        """On the transform's scale, with each point's cell."""
         count = len(points)
         means, variances = np.empty((2, count, len(draws)))
         if not count:
@@ -184,7 +183,7 @@ class Emulator:
             return noise * (_slope(process, points, mean) / points.scale) ** 2
         if weights is None:
             return np.zeros(len(points))
-        return weights @ self.problem.noise.of_one_run(process.draw.noise)
+        return weights @ self.problem.point_variances(process.draw)
 
     @cached_property
     def _basis(self) -> TrendBasis:
@@ -192,13 +191,15 @@ class Emulator:
 
     @cached_property
     def _new_noise(self) -> NewNoise:
-        return NewNoise(self.problem, self.problem.noise.of_one_run(self.draws.noise.mean(axis=0)))
+        return NewNoise(
+            self.problem, self.problem.noise.of_points(self.problem.scatter, self.draws["noise_variance"].mean(axis=0))
+        )
 
 
 def _slope(process: Process, points: Located, standard: Floats) -> Floats:
     """That of the transform, at these values of the process."""
-    link = process.problem.link.at(points.cell, process.draw.transform)
-    return np.exp(link.log_slope(link.unlimited(points.centre + points.scale * standard)))
+    transform = process.problem.transform.at(points.cell, process.draw["transform"])
+    return np.exp(transform.log_slope(transform.unlimited(points.centre + points.scale * standard)))
 
 
 def distinct_points(points: Points) -> Repeats:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import qr
 
+from bayesqq._model.draws import Draws
+from bayesqq._model.nearness import Tree, nearest
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._parallel import progress_bar, run_each
 from bayesqq._predict.covariance import Covariance, Located
 from bayesqq._predict.process import Process
-from bayesqq._problem import Problem
-from bayesqq._problem.nearness import Tree, nearest
-from bayesqq._program import Draws
-from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats, Ints
 
 EXACT_POINTS = 5_000

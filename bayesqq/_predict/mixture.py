@@ -1,4 +1,4 @@
-"""A predictive distribution: at each point, a mixture of one normal for each parameter draw, seen through a link."""
+"""A predictive distribution: at each point, a mixture of one normal for each draw, seen through a transform."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -8,7 +8,7 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtr, ndtri
 
 from bayesqq import _checks as checks
-from bayesqq._problem.transform import Link
+from bayesqq._model.transforms import Transform
 from bayesqq._types import Floats, Ints
 
 _TINY = 1e-150
@@ -24,12 +24,12 @@ class Mixture:
     variances: Floats
     weights: Floats | None = None
 
-    def through(self, link: Link) -> "Mixture":
-        """The response's distribution, if this is on the link's scale. The link's arrays are (draw, point)."""
-        if link.is_plain:
+    def through(self, transform: Transform) -> "Mixture":
+        """The response's distribution, if this is on the transform's scale. Its arrays are (draw, point)."""
+        if transform.is_plain:
             return self
-        return Linked(
-            self.means, self.variances, self.weights, link=link.mapped(lambda values: np.atleast_2d(values).T)
+        return Transformed(
+            self.means, self.variances, self.weights, transform=transform.mapped(lambda values: np.atleast_2d(values).T)
         )
 
     @cached_property
@@ -126,57 +126,59 @@ class Mixture:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Linked(Mixture):
+class Transformed(Mixture):
     """What would pass a limit lies on it. The density there is taken as if there were no limit."""
 
-    link: Link
+    transform: Transform
 
     @cached_property
     def mean(self) -> Floats:
-        return np.clip(self._average(self._moments[0]), self.link.lower[:, 0], self.link.upper[:, 0])
+        return np.clip(self._average(self._moments[0]), self.transform.lower[:, 0], self.transform.upper[:, 0])
 
     def quantile(self, probability: float) -> Floats:
-        return np.clip(super().quantile(probability), self.link.lower[:, 0], self.link.upper[:, 0])
+        return np.clip(super().quantile(probability), self.transform.lower[:, 0], self.transform.upper[:, 0])
 
     def at_scores(self, scores: Floats | float) -> Floats:
-        return self.link.response(super().at_scores(scores))
+        return self.transform.response(super().at_scores(scores))
 
     def cdf(self, y: Floats) -> Floats:
         """At the upper limit, that of the values below it."""
-        return np.where(y < self.link.lower[:, 0], 0, np.where(y > self.link.upper[:, 0], 1, super().cdf(y)))
+        return np.where(y < self.transform.lower[:, 0], 0, np.where(y > self.transform.upper[:, 0], 1, super().cdf(y)))
 
     def log_densities(self, y: Floats) -> Floats:
-        return super().log_densities(y) + self.link.log_slope(y[:, None])
+        return super().log_densities(y) + self.transform.log_slope(y[:, None])
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        return self._moments_above(self.link.lower)
+        return self._moments_above(self.transform.lower)
 
     def _moments_above(self, floor: Floats) -> tuple[Floats, Floats]:
         """Each draw's mean and variance of max(X, floor), by quadrature between the kinks."""
-        link = replace(self.link, lower=np.clip(floor, self.link.lower, self.link.upper))
-        low, high = (self._scores(limit).clip(-_FAR, _FAR) for limit in (link.lower, link.upper))
-        kink = self._scores(link.kink).clip(low, high)
-        median, sds = link.response(self.means), np.sqrt(self.variances)
+        transform = replace(self.transform, lower=np.clip(floor, self.transform.lower, self.transform.upper))
+        low, high = (self._scores(limit).clip(-_FAR, _FAR) for limit in (transform.lower, transform.upper))
+        kink = self._scores(transform.kink).clip(low, high)
+        median, sds = transform.response(self.means), np.sqrt(self.variances)
         first, second = np.zeros((2, *self.means.shape))
         places = _rule(kink, high, 32) + (_rule(low, kink, 6) if (kink > low).any() else [])
         masses = [(z, width * np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)) for z, width in places]
         for z, mass in [(low, ndtr(low)), *masses, (high, ndtr(-high))]:
-            departure = link.response(self.means + z * sds) - median
+            departure = transform.response(self.means + z * sds) - median
             first += mass * departure
             second += mass * departure**2
         return median + first, np.maximum(second - first**2, 0)
 
     def _scores(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return super()._scores(self.link.latent(y))
+            return super()._scores(self.transform.latent(y))
 
     def _distances(self, y: Floats) -> Floats:
         return 2 * np.maximum(self._moments_above(y)[0], y) - self._moments[0] - y
 
     def rows(self, rows: Ints) -> "Mixture":
         some = super().rows(rows)
-        return Linked(some.means, some.variances, some.weights, link=self.link.mapped(lambda values: values[rows]))
+        return Transformed(
+            some.means, some.variances, some.weights, transform=self.transform.mapped(lambda values: values[rows])
+        )
 
 
 def _rule(low: Floats, high: Floats, count: int) -> list[tuple[Floats, Floats]]:

@@ -8,10 +8,9 @@ from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from bayesqq._encoding import Points
+from bayesqq._model.problem import Problem
 from bayesqq._predict.covariance import root
-from bayesqq._problem import Problem
-from bayesqq._problem.repeats import find_settings
+from bayesqq._table import Points, find_settings
 from bayesqq._types import Floats, Ints
 
 _BANDWIDTHS = np.geomspace(0.02, 5, 12)
@@ -31,11 +30,11 @@ class NewNoise:
 
     def weights(self, points: Points, design_point: Ints) -> csr_array:
         """(point, design point). `design_point` is the one that each point coincides with, or -1."""
-        noise, shape = self.problem.noise, (len(points), len(self.typical))
-        if noise.kind in ("none", "estimate"):
+        scatter, shape = self.problem.scatter, (len(points), len(self.typical))
+        if not self.problem.noise.has_own_scale:
             why = "Its noise is unknown. Estimate one variance for all levels, or use noise=False."
-            cell = noise.cells.require(points, why) if noise.kind == "estimate" else np.zeros(len(points), dtype=int)
-            first = np.unique(noise.group, return_index=True)[1]
+            cell = scatter.cells.require(points, why)
+            first = np.unique(scatter.group, return_index=True)[1]
             return csr_array((np.ones(len(points)), (np.arange(len(points)), first[cell])), shape)
         weights = softmax(-self._distance(points, *self._smoothing), axis=1)
         at_run = np.flatnonzero(design_point >= 0)
@@ -48,7 +47,7 @@ class NewNoise:
 
     def scores(self, points: Points, count: int, rng: np.random.Generator) -> Floats:
         """Standard normal draws, as (draw, point). The responses at one setting are those of one new replication."""
-        schema, shared = self.problem.schema, self.problem.noise.correlation
+        schema, shared = self.problem.schema, self.problem.scatter.correlation
         if shared is None or len(schema.responses) == 1:
             return rng.standard_normal((count, len(points)))
         setting, response = find_settings(schema, points), schema.response_of(points)
@@ -64,7 +63,7 @@ class NewNoise:
         setting = find_settings(problem.schema, problem.points)
         member = np.eye(len(problem.schema.responses))[problem.points.z[:, -1]]
         same = setting[:, None] == setting
-        factor = root(member.T @ (same * problem.noise.correlation) @ member / (member.T @ same @ member).clip(1))
+        factor = root(member.T @ (same * problem.scatter.correlation) @ member / (member.T @ same @ member).clip(1))
         return np.asarray(factor / np.linalg.norm(factor, axis=1, keepdims=True))
 
     @cached_property
@@ -84,6 +83,6 @@ class NewNoise:
         known = self.problem.points[self._used]
         distance = cdist(points.x, known.x, "sqeuclidean") if known.x.size else np.zeros((len(points), len(known)))
         for j in range(known.z.shape[1]):
-            gap = max(_LEVEL_GAPS) if j in self.problem.noise.cells.columns else level_gap
+            gap = max(_LEVEL_GAPS) if j in self.problem.scatter.cells.columns else level_gap
             distance += gap**2 * (points.z[:, j, None] != known.z[:, j])
         return distance / bandwidth**2

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import dia_array, diags_array
 
+from bayesqq._model.draws import Draws
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._predict.covariance import Covariance, Located, of_levels, root
 from bayesqq._predict.solvers import Dense, Kronecker
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
-from bayesqq._program.trend_basis import TrendBasis
 from bayesqq._types import Floats, Ints
 
 _ROUNDING = 1e-18  # of the variance
@@ -36,9 +36,9 @@ class Process:
         self.rows = np.arange(len(data)) if rows is None else rows
         self.problem, self.all_data, self.data, self.basis, self.draw = problem, data, data[self.rows], basis, draw
         self.covariance, data = Covariance(problem, draw), self.data
-        self.noise_of_means = problem.noise.of_one_run(draw.noise) / problem.noise.count  # of every point
-        self.y = problem.standard_response(draw.transform)  # likewise
-        self._nugget = self.covariance.white(data) + self.noise_of_means[self.rows]
+        self.noise_of_means = problem.point_variances(draw) / problem.scatter.count  # of every point
+        self.y = problem.standard_response(draw["transform"])  # likewise
+        self._ridge = self.covariance.white(data) + self.noise_of_means[self.rows]
         self.solver = self._factorise()
 
         # Generalised least squares, as ordinary least squares on whitened columns.
@@ -60,10 +60,9 @@ class Process:
     def moments(self, points: Located, component: int | None = None) -> tuple[Floats, Floats]:
         """The mean and variance at each point, of the whole process or of one component without the trend."""
         mean, explained, unexplained = self.project(points, component)
-        if component is None:
-            prior: Floats = self.covariance.variance(points) + self.covariance.white(points)
-        else:
-            prior = self.covariance.own_variance(points, component)
+        prior = self.covariance.variance(points, component) + (
+            self.covariance.white(points) if component is None else 0
+        )
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
         # Only a run at that very point removes the white noise's variance, and it leaves the error of rounding.
         white = (self.covariance.white(points) - self.covariance.revealed(points)) * (component is None)
@@ -93,7 +92,7 @@ class Process:
 
     def correction(self, prior_at_data: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Coefficients and weights that turn a path from the prior into a departure from the mean (Matheron's rule)."""
-        observed = prior_at_data + self._noise_root @ rng.standard_normal(len(self._nugget))
+        observed = prior_at_data + self._noise_root @ rng.standard_normal(len(self._ridge))
         coefficients = self._trend_root @ rng.standard_normal(self.basis.size)
         whitened = self.solver.whiten(observed[:, None]) + (self._trend @ coefficients)[:, None]
         return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)[:, 0]
@@ -112,8 +111,8 @@ class Process:
 
     def response(self, points: Located, standard: Floats) -> Floats:
         """The process's values at some points, on the last axis, as the response in its own units."""
-        link = self.problem.link.at(points.cell, self.draw.transform)
-        return link.response(points.centre + points.scale * standard)
+        transform = self.problem.transform.at(points.cell, self.draw["transform"])
+        return transform.response(points.centre + points.scale * standard)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
         """The mean and variance of each design point's mean response, noise included, given all the others.
@@ -148,9 +147,9 @@ class Process:
     def log_density(self, points: Ints, count: int) -> float:
         """Of the last `count` of some design points, given the others, at the fitted coefficients."""
         data = self.all_data[points]
-        nugget = self.covariance.white(data) + self.noise_of_means[points]
-        solver = Dense(self.covariance.between(data, data, is_lower=True), nugget)
-        scores = solver.whiten((self.y[points] - data.regressors @ self.draw.beta)[:, None])[-count:, 0]
+        ridge = self.covariance.white(data) + self.noise_of_means[points]
+        solver = Dense(self.covariance.between(data, data, is_lower=True), ridge)
+        scores = solver.whiten((self.y[points] - data.regressors @ self.draw["beta"])[:, None])[-count:, 0]
         return -float(np.log(np.sqrt(2 * np.pi) * solver.root.diagonal()[-count:]).sum() + scores @ scores / 2)
 
     def _coinciding(self, points: Located) -> tuple[Ints, Floats]:
@@ -160,19 +159,19 @@ class Process:
 
     def _shared_noise(self) -> Floats | None:
         """The noise's covariances off the diagonal, if it has any."""
-        correlation, sd = self.problem.noise.correlation_among(self.rows), np.sqrt(self.noise_of_means[self.rows])
+        correlation, sd = self.problem.scatter.correlation_among(self.rows), np.sqrt(self.noise_of_means[self.rows])
         return None if correlation is None else (correlation - np.eye(len(sd))) * np.outer(sd, sd)
 
     @cached_property
     def _noise_root(self) -> Floats | dia_array:
         shared = self._shared_noise()
-        return diags_array(np.sqrt(self._nugget)) if shared is None else root(shared + np.diag(self._nugget))
+        return diags_array(np.sqrt(self._ridge)) if shared is None else root(shared + np.diag(self._ridge))
 
     def _factorise(self) -> Dense | Kronecker:
-        data, sites, nugget = self.data, self.problem.sites, self._nugget
+        data, sites, ridge = self.data, self.problem.sites, self._ridge
         if sites >= len(data):
             covariance, shared = self.covariance.between(data, data, is_lower=True), self._shared_noise()
-            return Dense(covariance if shared is None else covariance + shared, nugget)
+            return Dense(covariance if shared is None else covariance + shared, ridge)
         rows, (piece,) = [row[::sites] for row in data.rows], self.covariance.pieces
         kernel = self.covariance.kernel(piece, data.x[:sites], data.x[:sites])
-        return Kronecker(of_levels(piece, rows, rows), kernel, nugget[0])
+        return Kronecker(of_levels(piece, rows, rows), kernel, ridge[0])

@@ -10,8 +10,8 @@ from bayesqq._types import Floats
 class Dense:
     """W is the inverse of the Cholesky factor of the lower triangle of `covariance`, plus a diagonal."""
 
-    def __init__(self, covariance: Floats, nugget: Floats) -> None:
-        self.root = _cholesky(covariance, covariance.diagonal() + nugget)
+    def __init__(self, covariance: Floats, ridge: Floats) -> None:
+        self.root = _cholesky(covariance, covariance.diagonal() + ridge)
         self.log_determinant = 2 * float(np.log(self.root.diagonal()).sum())
 
     def whiten(self, columns: Floats) -> Floats:
@@ -25,12 +25,12 @@ class Dense:
 
 
 class Kronecker:
-    """For K = kron(levels, sites) + nugget I, W comes from the two factors' eigenvectors."""
+    """For K = kron(levels, sites) + ridge I, W comes from the two factors' eigenvectors."""
 
-    def __init__(self, levels: Floats, sites: Floats, nugget: float) -> None:
+    def __init__(self, levels: Floats, sites: Floats, ridge: float) -> None:
         (level_values, self.levels), (site_values, self.sites) = np.linalg.eigh(levels), np.linalg.eigh(sites)
         rounding = np.finfo(float).eps * level_values[-1] * site_values[-1]  # below which eigenvalues mean nothing
-        self.spectrum = np.outer(level_values.clip(0), site_values.clip(0)) + max(nugget, rounding, 1e-300)
+        self.spectrum = np.outer(level_values.clip(0), site_values.clip(0)) + max(ridge, rounding, 1e-300)
         self.log_determinant = float(np.log(self.spectrum).sum())
 
     def whiten(self, columns: Floats) -> Floats:

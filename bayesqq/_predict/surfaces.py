@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayesqq._encoding import Points
+from bayesqq._model.problem import Problem
 from bayesqq._predict.covariance import Covariance, Located, locate, root
 from bayesqq._predict.process import Process
-from bayesqq._problem import Problem
+from bayesqq._table import Points
 from bayesqq._types import Floats
 
 _WAVES = 192  # in each piece
@@ -24,8 +24,9 @@ class PriorPath:
     def __init__(self, covariance: Covariance, rng: np.random.Generator) -> None:
         self.covariance, self.waves = covariance, []
         for piece in covariance.pieces:
-            power = float(covariance.draw.power[piece.component])
-            frequencies, weights = covariance.problem.kernel.frequencies(_WAVES, piece.roughness, power, rng)
+            frequencies, weights = covariance.problem.specification.kernel.frequencies(
+                _WAVES, piece.roughness, piece.power, rng
+            )
             by_level = {
                 k: root(matrix) @ rng.standard_normal((len(matrix), _WAVES)) for k, matrix in piece.matrices.items()
             }
@@ -39,7 +40,7 @@ class PriorPath:
             values = np.cos(x[some][:, piece.inputs] @ frequencies + phases, dtype=precision)
             for k, amplitudes in by_level.items():
                 values *= amplitudes.astype(precision)[points.rows[k][some]]
-            applies = points.cell == piece.component if self.covariance.problem.structure == "independent" else 1
+            applies = 1 if piece.cell is None else points.cell == piece.cell
             total += applies * (values @ heights.astype(precision))[place]
         return total
 

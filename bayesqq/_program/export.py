@@ -3,28 +3,29 @@
 import json
 from dataclasses import replace
 
-from bayesqq._problem import Problem
-from bayesqq._program.fixed import Fixed
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.problem import Problem
 from bayesqq._program.target import Density, Target
-from bayesqq._stan import Part, Program
+from bayesqq._stan import Fragment, Program
 
 
 def whole_program(problem: Problem) -> Program:
     """That of the posterior, or under flat priors of the likelihood. Independent processes stand side by side."""
-    density = Density.POSTERIOR if problem.priors else Density.LIKELIHOOD
-    parts = [Target(part, density, Fixed()).part for part in problem.parts()]
-    if problem.structure == "independent":
-        parts = [part.suffixed(f"_{k + 1}", shared="use_priors") for k, part in enumerate(parts)]
-    program = Program.of(sum(parts, Part()))
+    density = Density.POSTERIOR if problem.specification.priors else Density.LIKELIHOOD
+    fragments = [Target(each, density, Fixed()).fragment for each in problem.subproblems()]
+    if problem.structure.is_separate:
+        fragments = [each.suffixed(f"_{k + 1}", shared="use_priors") for k, each in enumerate(fragments)]
+    program = Program.of(sum(fragments, Fragment()))
     return replace(program, code=_legend(problem) + program.code)
 
 
 def _legend(problem: Problem) -> str:
-    lines = [f"The {problem.structure} structure, for {_quoted(*problem.schema.responses)}."]
+    lines = [f"The {problem.structure.name} structure, for {_quoted(*problem.schema.responses)}."]
+    lines.append(f"Its covariance is {problem.structure.formula}.")
     if problem.schema.inputs:
         lines.append(f"The inputs are {_quoted(*(column.name for column in problem.schema.inputs))}.")
     lines += [f"Factor {k + 1} is {_quoted(term.name)}." for k, term in enumerate(problem.terms)]
-    if problem.structure == "independent":
+    if problem.structure.is_separate:
         lines += [f"Process {k + 1} is {_quoted(each.name)}." for k, each in enumerate(problem.components)]
     return "".join(f"// {line}\n" for line in lines)
 

@@ -1,31 +1,31 @@
-"""The likelihood as a part. The trend's coefficients are always integrated or profiled out, and so is the variance
+"""The likelihood as a fragment. The trend's coefficients are always integrated or profiled out, and so is the variance
 unless the noise has a scale of its own.
 """
 
-from bayesqq._options.priors import DEFAULT_VARIANCE, InverseGamma
-from bayesqq._problem import Problem
-from bayesqq._problem.noise import Noise
-from bayesqq._program import units
-from bayesqq._program.trend_basis import TrendBasis
-from bayesqq._stan import Part
+from bayesqq._model import units
+from bayesqq._model.noise.noise import Noise
+from bayesqq._model.priors import InverseGamma
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
+from bayesqq._stan import Fragment
 
 
 def variance_prior(problem: Problem, basis: TrendBasis, has_runs: bool) -> InverseGamma:
     """On Stan's scale. The default is too vague to draw from, so without runs one near the data's scale stands in."""
-    given = problem.priors and problem.priors.variance
+    given = problem.domain.priors.variance
     if not given:
-        return DEFAULT_VARIANCE if has_runs else InverseGamma(4, 3)
+        return problem.specification.variance_prior if has_runs else InverseGamma(4, 3)
     return InverseGamma(
         given.shape, given.scale / (basis.scale * units.common_scale(problem, "Priors(variance=...)")) ** 2
     )
 
 
-def variance(prior: InverseGamma, is_explicit: bool) -> Part:
-    part = Part(data={"real variance_shape;": prior.shape, "real variance_scale;": prior.scale})
+def variance(prior: InverseGamma, is_explicit: bool) -> Fragment:
+    fragment = Fragment(data={"real variance_shape;": prior.shape, "real variance_scale;": prior.scale})
     if not is_explicit:
-        return part
-    return part + Part(
-        parameters={"real log_variance;": 0.0},
+        return fragment
+    return fragment + Fragment(
+        parameters={"real log_variance; // log sigma^2 (tau^2 in Chen 2013)": 0.0},
         transformed="real process_variance = exp(log_variance);",
         priors="""
             process_variance ~ inv_gamma(variance_shape, variance_scale);
@@ -35,18 +35,17 @@ def variance(prior: InverseGamma, is_explicit: bool) -> Part:
     )
 
 
-def likelihood(problem: Problem, basis: TrendBasis, noise: Noise, is_explicit: bool) -> Part:
-    """It needs `R`, `nugget` and `y`."""
-    part = Part(
+def likelihood(problem: Problem, basis: TrendBasis, noise: Noise, is_explicit: bool) -> Fragment:
+    """It needs `R`, `ridge` and `y`."""
+    fragment = Fragment(
         data={"int n_terms;": basis.size, "matrix[n, n_terms] trend; // an orthogonal basis": basis.columns},
         transformed="vector[1 + (n_terms + 1) * (n_terms + 1)] gls;",
     )
-    part += _crossed() if problem.sites < len(problem.y) else _dense()
-    dof, squares = "n", "residual_squares(gls, n_terms)"
-    if noise.kind == "estimate":
-        dof, squares = "sum(count)", f"{squares} + sum(scatter ./ noise_ratio[group])"
+    fragment += _crossed() if problem.sites < len(problem.y) else _dense()
+    dof, squares = noise.dof, " + ".join(filter(None, ["residual_squares(gls, n_terms)", noise.squares]))
+    nugget = problem.specification.nugget
     if len(basis.prior_rows):
-        part += Part(
+        fragment += Fragment(
             data={"matrix[n_terms + 1, n_terms + 1] trend_prior; // as runs would add": basis.prior_gram()},
             covariance="gls += use_priors * append_row(0, to_vector(trend_prior));",
         )
@@ -59,8 +58,8 @@ def likelihood(problem: Problem, basis: TrendBasis, noise: Noise, is_explicit: b
         dof, squares = f"{dof} + use_priors * 2 * variance_shape", f"{squares} + use_priors * 2 * variance_scale"
         density, draw = "dof * log(squares)", "squares / chi_square_rng(dof)"
     return (
-        part
-        + Part(
+        fragment
+        + Fragment(
             transformed=f"""
                 real dof = {dof};
                 real squares;
@@ -71,43 +70,35 @@ def likelihood(problem: Problem, basis: TrendBasis, noise: Noise, is_explicit: b
                 target += -0.5 * (log_determinants(gls, n_terms, use_priors) + {density});
             """,
         )
-        + (_rounding(problem.jitter) if problem.is_adaptive and noise.kind == "none" else Part())
+        + (nugget.rounding_prior() if nugget else Fragment())
         + in_users_units(problem, basis, draw, "trend_rng(gls, n_terms, sqrt(variance) / y_unit)")
     )
 
 
-def _rounding(jitter: float) -> Part:
-    """Without this prior, each contrast of the runs that is exactly zero counts as evidence of a small variance."""
-    return Part(
-        data={"real rounding; // a variance that even exact runs have": min(100 * jitter, 1e-8)},
-        covariance="squares += use_priors * rounding * sum(inv(nugget)); // keeps the nugget's variance above it",
-    )
-
-
-def _dense() -> Part:
-    return Part(
+def _dense() -> Fragment:
+    return Fragment(
         prepared="array[(n + n_terms + 1) * (n + n_terms + 1)] int layout = unpacking(n, n_terms + 1);",
-        covariance="gls = least_squares(R, 1 + nugget, append_col(trend, y), layout);",
+        covariance="gls = least_squares(R, 1 + ridge, append_col(trend, y), layout);",
     )
 
 
-def _crossed() -> Part:
-    return Part(
+def _crossed() -> Fragment:
+    return Fragment(
         prepared="array[n_sites * n_sites] int layout = unpacking(n_sites, 0);",
-        covariance="gls = crossed_least_squares(T, unpacked(R, n_sites, layout), nugget[1], append_col(trend, y));",
+        covariance="gls = crossed_least_squares(T, unpacked(R, n_sites, layout), ridge[1], append_col(trend, y));",
     )
 
 
-def in_users_units(problem: Problem, basis: TrendBasis, variance: str, coefficients: str) -> Part:
+def in_users_units(problem: Problem, basis: TrendBasis, variance: str, coefficients: str) -> Fragment:
     """For those who run the program themselves. With several responses, the variance is the first's."""
-    part = Part(
-        data={"real y_unit;": basis.scale * units.response_scales(problem)[0]},
+    fragment = Fragment(
+        data={"real y_unit;": basis.scale * problem.scaling.units(problem.points)[0]},
         generated=f"real variance = square(y_unit) * {variance}; // in the response's units",
     )
     if not basis.size:
-        return part
+        return fragment
     shift, scale = units.beta_units(problem)
-    return part + Part(
+    return fragment + Fragment(
         data={
             "vector[n_terms] beta_origin;": shift + scale * basis.shift,
             "matrix[n_terms, n_terms] to_beta;": scale[:, None] * basis.scale * basis.to_beta,

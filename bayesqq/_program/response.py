@@ -1,62 +1,45 @@
-"""The response as a part: given, or under a transform that is learned. Either way it defines `y`."""
+"""The response as a fragment: given, or under a transform that is learned. Either way it defines `y`."""
 
 import numpy as np
-from scipy.special import logit
 
-from bayesqq._problem import Problem
-from bayesqq._program.trend_basis import TrendBasis
-from bayesqq._stan import Part
-from bayesqq._types import Floats
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
+from bayesqq._stan import Fragment
 
 
-def response(problem: Problem, basis: TrendBasis) -> Part:
-    if not problem.learns_link:
-        return Part(data={"vector[n] y; // less its least-squares trend, at unit scale": basis.residual})
-    link, point = problem.link, problem.observed.point
+def response(problem: Problem, basis: TrendBasis) -> Fragment:
+    if not problem.specification.learns_transform:
+        return Fragment(data={"vector[n] y; // less its least-squares trend, at unit scale": basis.residual})
+    transform, point = problem.transform, problem.observed.point
     cell = problem.cell[point]
     centre, scale = (values[point] for values in problem.scaling.at(problem.points))
     trend = (problem.regressors @ basis.shift)[point]
-    size = "n_runs" if problem.noise.kind == "estimate" else "n"
-    part = Part(data={"int n_runs;": len(point)}) if size == "n_runs" else Part()
-    part += Part(
+    size = "n_runs" if problem.noise.is_estimated else "n"
+    fragment = Fragment(data={"int n_runs;": len(point)}) if size == "n_runs" else Fragment()
+    fragment += Fragment(
         data={
-            f"vector[{size}] response;": (problem.observed.y - link.origin[cell]) / link.unit[cell],
+            f"vector[{size}] response;": (problem.observed.y - transform.origin[cell]) / transform.unit[cell],
             f"vector[{size}] y_shift; // with y_scale, takes out its least-squares trend": (
-                ((link.origin[cell] - centre) / scale - trend) / basis.scale
+                ((transform.origin[cell] - centre) / scale - trend) / basis.scale
             ),
-            f"vector[{size}] y_scale;": link.unit[cell] / scale / basis.scale,
-            "int n_transforms;": len(link.shape),
+            f"vector[{size}] y_scale;": transform.unit[cell] / scale / basis.scale,
+            "int n_transforms;": len(transform.shape),
             f"array[{size}] int transform_of;": cell + 1,
         }
     )
-    function, own = ("box_cox", _power(link.shape)) if link.name == "power" else ("sinh_arcsinh", _skew(link.shape))
-    arguments = f"(response, transform_{link.name}[transform_of])"
+    function = transform.function
+    arguments = f"(response, transform_{transform.name}[transform_of])"
     transformed = f"y_shift + y_scale .* {function}{arguments}"
-    part += own + Part(likelihood=f"target += sum({function}_log_slope{arguments}); // the Jacobian")
+    fragment += transform.fragment() + Fragment(
+        likelihood=f"target += sum({function}_log_slope{arguments}); // the Jacobian"
+    )
     if size == "n":
-        return part + Part(covariance=f"vector[n] y = {transformed};")
-    return part + Part(
+        return fragment + Fragment(covariance=f"vector[n] y = {transformed};")
+    return fragment + Fragment(
         data={"array[n_runs] int point_of;": point + 1, "array[n] int last_run;": np.cumsum(np.bincount(point))},
         covariance=f"""
             vector[n_runs] z = {transformed};
             vector[n] y = stretch_sums(z, last_run) ./ count;
             vector[n] scatter = stretch_sums(square(z - y[point_of]), last_run);
         """,
-    )
-
-
-def _power(first: Floats) -> Part:
-    return Part(
-        parameters={"vector[n_transforms] raw_transform;": logit((first + 1) / 4)},
-        transformed="vector[n_transforms] transform_power = 2 * inv_logit(raw_transform);",
-        priors="raw_transform ~ logit_beta(1, 1);",
-        labels={"raw_transform": ["the power of the transform"] * len(first)},
-    )
-
-
-def _skew(first: Floats) -> Part:
-    return Part(
-        parameters={"vector[n_transforms] transform_skew;": first / 2},
-        priors="transform_skew ~ normal(0, 0.5);",
-        labels={"transform_skew": ["the skew of the transform"] * len(first)},
     )

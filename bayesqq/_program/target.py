@@ -1,24 +1,30 @@
 """One density of one problem: its Stan program, its starting points, and the meaning of Stan's output."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from bayesqq._options.correlations import FOR_MODE, Given
-from bayesqq._problem import Problem
-from bayesqq._program import covariance, kriging
-from bayesqq._program.adaptive import adaptive, adaptive_draws
-from bayesqq._program.blocks import Blocks, block_likelihood
-from bayesqq._program.covariance import Guess
-from bayesqq._program.draws import Draws
-from bayesqq._program.fixed import Fixed
-from bayesqq._program.noise import nugget
+from bayesqq._model.components.component import columns
+from bayesqq._model.components.product import Product
+from bayesqq._model.domain import Guess
+from bayesqq._model.draws import Draws
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.levels import Given
+from bayesqq._model.levels.form import FOR_MODE
+from bayesqq._model.noise.known import Known
+from bayesqq._model.problem import Problem
+from bayesqq._model.trend_basis import TrendBasis
+from bayesqq._program import kriging
+from bayesqq._program.points import all_pairs, cross_array, points
 from bayesqq._program.response import response
-from bayesqq._program.trend_basis import TrendBasis
-from bayesqq._stan import Part, Program
+from bayesqq._program.vecchia import Blocks, block_likelihood
+from bayesqq._stan import Fragment, Program
 from bayesqq._types import Floats, Ints
+
+_USE_PRIORS = "int<lower=0, upper=1> use_priors; // 0 leaves the likelihood, whose maximum is the MLE"
 
 
 class Density(Enum):
@@ -41,23 +47,19 @@ class Target:
             self.forms = [form.without_prior() for form in self.forms]
         self.basis = TrendBasis(problem)
         self.variance_prior = kriging.variance_prior(problem, self.basis, density != Density.PRIOR)
-        noise = problem.noise
-        if fixed.noise_variance is not None:
-            noise = replace(noise, kind="known", known=np.full(len(problem.y), fixed.noise_variance))
-        elif noise.kind == "replicates" and (density == Density.LIKELIHOOD or noise.correlation is not None):
-            noise = replace(noise, kind="known", known=noise.plugged_in())
-        elif noise.kind == "replicates" and problem.is_approximate:  # a parameter for each point would be too many
-            noise = replace(noise, kind="known", known=noise.shrunk())
-        self.noise = noise.scaled(np.array(self.basis.scale))
-        self.explicit_variance = noise.kind in ("known", "replicates") or bool(fixed.variance or self.blocks)
+        self.noise, scatter = problem.noise, problem.scatter  # as Stan sees them
+        if (known := self._held_noise()) is not None:
+            self.noise, scatter = Known(problem.noise.by, ()), replace(scatter, known=known)
+        self.scatter = scatter.scaled(np.array(self.basis.scale))
+        self.explicit_variance = self.noise.has_own_scale or bool(fixed.variance or self.blocks)
 
-        self.part = self._part(Guess())
-        sizes = {name: start.size for name, start in self.part.starts.items()}
+        self.fragment = self._fragment(Guess())
+        sizes = {name: start.size for name, start in self.fragment.starts.items()}
         self.names = np.repeat(list(sizes), list(sizes.values()))  # of each entry's parameter
-        self.labels = [label for name in sizes for label in self.part.labels[name]]
+        self.labels = [label for name in sizes for label in self.fragment.labels[name]]
         self.factor, self.held = np.full(len(self.names), -1), np.full(len(self.names), np.nan)
         for k, (term, form) in enumerate(zip(problem.terms, self.forms, strict=True)):
-            self.factor[np.isin(self.names, list(form.part(len(term.cells), 0.5).numbered(k + 1).starts))] = k
+            self.factor[np.isin(self.names, list(form.fragment(len(term.cells), 0.5).numbered(k + 1).starts))] = k
             if density in (Density.LIKELIHOOD, Density.MODE):
                 for name, value in form.held().items():
                     self.held[self.names == name.replace("#", str(k + 1))] = value
@@ -65,14 +67,14 @@ class Target:
 
     @cached_property
     def program(self) -> Program:
-        return Program.of(self.part)
+        return Program.of(self.fragment)
 
     @cached_property
     def cost(self) -> float:
         """The nominal seconds of one gradient. Budgets use it in place of a clock, so that seeds reproduce."""
         n, sites = (1, 1) if self.density == Density.PRIOR else (len(self.problem.y), self.problem.sites)
-        inputs = len(self.problem.schema.inputs)
-        width = (1 + len(self.problem.components)) / 2 * (1 + inputs / 8) + inputs * self.problem.is_adaptive
+        inputs, structure = len(self.problem.schema.inputs), self.problem.structure
+        width = (1 + len(structure.components)) / 2 * (1 + inputs / 8) + inputs * structure.kernels_per_input
         if self.blocks:
             return 2.2e-8 * self.blocks.pairs * (2 + width)
         algebra = 6e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
@@ -80,21 +82,24 @@ class Target:
 
     def start(self, *guess: float) -> Floats:
         """The point nearest to a `Guess`."""
-        return self.hold(np.concatenate([start.ravel() for start in self._part(Guess(*guess)).starts.values()]))
+        return self.hold(np.concatenate([start.ravel() for start in self._fragment(Guess(*guess)).starts.values()]))
 
-    def start_from(self, other: "Target", raw: Floats) -> Floats:
-        """A point of a like target, with the parameters that the two share."""
+    def named(self, raw: Floats) -> dict[str, Floats]:
+        return {name: raw[self.names == name] for name in self.fragment.starts}
+
+    def start_from(self, point: Mapping[str, Floats]) -> Floats:
+        """From a `named` point of a like target, with the parameters that the two share."""
         start = self.start()
-        for name in self.program.shapes:
-            if np.sum(self.names == name) == np.sum(other.names == name):
-                start[self.names == name] = raw[other.names == name]
+        for name, values in point.items():
+            if np.sum(self.names == name) == len(values):
+                start[self.names == name] = values
         return self.hold(start)
 
     def on(self, points: Ints) -> "Target | None":
         """This target on some of its points, if they determine the trend and show every group's noise."""
         subset = self.problem.subset(points)
         is_whole = np.linalg.matrix_rank(subset.regressors) == self.basis.size < len(points) - 1
-        has_groups = set(subset.noise.group) == set(self.problem.noise.group)
+        has_groups = set(subset.scatter.group) == set(self.problem.scatter.group)
         return Target(subset, self.density, self.fixed) if is_whole and has_groups else None
 
     def hold(self, raw: Floats) -> Floats:
@@ -103,79 +108,82 @@ class Target:
     def draws(self, output: dict[str, Floats], rng: np.random.Generator | None = None) -> Draws:
         """Stan's output as parameters. What Stan integrated out is drawn with `rng`, or else set to its mode."""
         problem, count = self.problem, len(next(iter(output.values())))
-        held = {name: np.tile(values, (count, 1)) for name, values in self._held_by_user.items()}
-        output, nothing = held | self._without_runs(count) | output, np.zeros((count, 0))
+        output, transform = self._without_runs(count) | output, problem.transform
         if self.explicit_variance:
             variance = output["process_variance"]
         else:
             variance = output["squares"] / (output["dof"] if rng is None else rng.chisquare(output["dof"]))
-        if problem.is_adaptive:
-            own = adaptive_draws(problem, output)
-        else:
-            own = {"variance": output.get("share", np.ones((count, 1)))}
-        rows = [output.get(f"roughness{component.suffix}", nothing) for component in problem.components]
         if self.blocks:
-            coefficients = output.get("coefficients", nothing)
+            coefficients = columns(output, "coefficients")
         else:
             coefficients = self.basis.coefficients(output["gls"][:, 1:], np.sqrt(variance), rng)
-        unit = self.basis.scale**2 * variance
-        power = output.get("power", np.full((count, 1), problem.kernel.power or 2.0))
-        shapes = np.tile(problem.link.shape[: None if problem.link.name in ("power", "skew") else 0], (count, 1))
-        return Draws.from_arrays(
-            own
-            | {
-                "variance": unit * own["variance"],
-                "roughness": np.stack(rows, axis=1),
-                "power": np.repeat(power, len(problem.components), axis=1),
-                "noise": self.basis.scale**2 * self._noise(output, variance),
-                "beta": self.basis.beta(coefficients),
-                "detail": unit * output.get("detail", nothing),
-                "transform": output.get(f"transform_{problem.link.name}", shapes),
-            }
-            | {f"correlation_{k}": _matrices(output[f"correlation_{k + 1}"]) for k in range(len(self.forms))}
-        )
+        unit, arrays = self.basis.scale**2 * variance, problem.structure.draws(problem.domain, output)
+        arrays |= {name: unit[:, 0] * share for name, share in arrays.items() if name.startswith("variance")}
+        arrays |= {f"correlation_{k}": _matrices(output[f"correlation_{k}"]) for k in range(1, len(self.forms) + 1)}
+        if problem.specification.nugget:
+            arrays["nugget_variance"] = unit * output["nugget"]
+        first_shapes = np.tile(transform.shape[: None if transform.function else 0], (count, 1))
+        arrays["transform"] = output.get(f"transform_{transform.name}", first_shapes)
+        arrays["noise_variance"] = self.basis.scale**2 * problem.noise.draws(output, variance, self.scatter)
+        return Draws(arrays | {"beta": self.basis.beta(coefficients)})
 
-    def _part(self, guess: Guess) -> Part:
-        problem = self.problem
-        if problem.is_adaptive:
-            structure = adaptive
-        elif len(problem.components) > 1:
-            structure = covariance.additive
-        else:
-            structure = covariance.crossed if problem.sites < len(problem.y) else covariance.product
-        switch = "int<lower=0, upper=1> use_priors; // 0 leaves the likelihood, whose maximum is the MLE"
-        own = structure(problem, self.forms, guess)
-        part = Part(data={switch: int(self.density != Density.LIKELIHOOD)})
-        part += Part(data={line: int(self.density == Density.MODE) for line in FOR_MODE if line in own.data})
-        part += Part(data={"int n; // distinct points": len(problem.y)})
-        if structure is not covariance.crossed:
-            part += self.blocks.pairs_part(problem) if self.blocks else covariance.all_pairs(problem, "n")
-        part += replace(own, data={line: value for line, value in own.data.items() if line not in FOR_MODE})
-        part += kriging.variance(self.variance_prior, self.explicit_variance) + response(problem, self.basis)
-        noise = nugget(problem, self.noise, guess)
-        part += replace(noise, generated="")
+    def _fragment(self, guess: Guess) -> Fragment:
+        problem, covariance = self.problem, self._covariance(guess)
+        switches = {_USE_PRIORS: int(self.density != Density.LIKELIHOOD)}
+        switches |= {line: int(self.density == Density.MODE) for line in FOR_MODE if line in covariance.data}
+        fragment = Fragment(data=switches | {"int n; // distinct points": len(problem.y)}) + covariance
+        fragment += Fragment(data=switches)  # over the values that the forms gave them
+        fragment += kriging.variance(self.variance_prior, self.explicit_variance) + response(problem, self.basis)
+        ridge = self._ridge(guess)
+        fragment += replace(ridge, generated="")
         if self.density == Density.PRIOR:
-            part = replace(part, prepared="", covariance="", likelihood="")
+            fragment = replace(fragment, prepared="", covariance="", likelihood="")
         elif self.blocks:
             # Nothing that the likelihood computes is reported, so it all stands in the model block.
-            part = replace(part, covariance="", likelihood=f"{part.covariance}\n{part.likelihood}")
-            part += block_likelihood(problem, self.basis, self.noise.kind == "estimate")
-            part += kriging.in_users_units(problem, self.basis, "process_variance", "coefficients")
-            part += Part(generated=noise.generated)
+            fragment = Fragment(likelihood=fragment.covariance) + replace(fragment, covariance="")
+            fragment += block_likelihood(problem, self.basis, self.noise)
+            fragment += kriging.in_users_units(problem, self.basis, "process_variance", "coefficients")
+            fragment += Fragment(generated=ridge.generated)
         else:
-            part += kriging.likelihood(problem, self.basis, self.noise, self.explicit_variance)
-            part += Part(generated=noise.generated)
-        part = part.holding(self._held_by_user)
-        if any(start.size for start in part.starts.values()):
-            return part
+            fragment += kriging.likelihood(problem, self.basis, self.noise, self.explicit_variance)
+            fragment += Fragment(generated=ridge.generated)
+        fragment = fragment.holding(self._held_by_user)
+        if any(start.size for start in fragment.starts.values()):
+            return fragment
         spare = {"real spare; // since Stan needs a parameter to move": 0.0}
-        return part + Part(parameters=spare, likelihood="spare ~ std_normal();", labels={"spare": ["nothing"]})
+        return fragment + Fragment(parameters=spare, likelihood="spare ~ std_normal();", labels={"spare": ["nothing"]})
+
+    def _covariance(self, guess: Guess) -> Fragment:
+        """It defines `R`."""
+        problem = self.problem
+        if problem.sites < len(problem.y):
+            return cross_array(problem, self.forms, guess)
+        covariance = points(problem, self.forms, guess) + problem.structure.fragment(problem.domain, guess)
+        pairs = self.blocks.fragment if self.blocks else partial(all_pairs, "n")
+        return pairs(is_listed=covariance.mentions("pairs")) + covariance
+
+    def _ridge(self, guess: Guess) -> Fragment:
+        """It defines `ridge`, which is added to the diagonal of the correlation matrix."""
+        problem, specification = self.problem, self.problem.specification
+        jitter = Fragment(
+            data={"real jitter;": specification.jitter}, covariance="vector[n] ridge = rep_vector(jitter, n);"
+        )
+        ridge = sum((component.ridge(problem.domain) for component in problem.components), jitter)
+        if specification.nugget:
+            ridge += specification.nugget.fragment(problem.cell, len(problem.trend.cells), guess)
+        return ridge + self.noise.fragment(self.scatter, guess, y_moves=specification.learns_transform)
+
+    def _held_noise(self) -> Floats | None:
+        problem, has_priors = self.problem, self.density != Density.LIKELIHOOD
+        if self.fixed.noise_variance is not None:
+            return np.full(len(problem.y), self.fixed.noise_variance)
+        return problem.noise.held(problem.scatter, has_priors=has_priors, is_approximate=problem.is_approximate)
 
     @cached_property
     def _held_by_user(self) -> dict[str, Floats]:
         """By Stan's names, with NaN for the entries that move."""
         problem, held = self.problem, {}
-        for component in (each for each in problem.components if each.kind == "product"):
+        for component in (each for each in problem.components if isinstance(each, Product)):
             given = [self.fixed.roughness.get((component.name, k), np.nan) for k in range(len(problem.schema.inputs))]
             held[f"log_roughness{component.suffix}"] = np.log(given)
         if self.fixed.variance:
@@ -193,15 +201,6 @@ class Target:
             "squares": 2 * prior.scale,
         }
         return {name: np.tile(value, (count, 1)) for name, value in values.items()}
-
-    def _noise(self, output: dict[str, Floats], variance: Floats) -> Floats:
-        """The noise parameters, on Stan's scale. Those that were held or plugged in are known to it."""
-        if self.noise.kind == "estimate":
-            return output["noise_ratio"] * variance
-        if self.noise.kind == "replicates":
-            return np.exp(output["log_noise"])
-        sizes = {"replicates": len(self.noise.known), "estimate": len(np.unique(self.noise.group))}
-        return np.tile(self.noise.known[: sizes.get(self.problem.noise.kind, 0)], (len(variance), 1))
 
 
 def _matrices(flat: Floats) -> Floats:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._analysis import findings, suggest
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.optimum import Goal, find_optimum
-from bayesqq._analysis.space import Space
+from bayesqq._analysis import findings
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._decisions import suggest
+from bayesqq._decisions.optimum import Goal, find_optimum
+from bayesqq._decisions.space import Space
 
 LEVEL = 0.95
 _NEXT_RUNS = 4
@@ -21,15 +22,15 @@ _HELD_OUT = "On held-out runs"  # how that check begins
 class Answers:
     """`sign` times the first response should be small, or with None the direction is not known."""
 
-    fitted: Fitted
+    analysis: Analysis
     sign: float | None
 
     def accuracy(self) -> dict[str, Any]:
-        texts = [check.text for check in self.fitted.checked.checks if check.text.startswith(_HELD_OUT)]
+        texts = [check.text for check in self.analysis.checked.checks if check.text.startswith(_HELD_OUT)]
         if not texts:
             return {"text": "This fit has no check on held-out runs. Measure it with kfold(), or on new runs."}
         meaning = "RMSE is the size of a typical error, and an R-squared of 1 is a perfect prediction."
-        doubt = "" if self.fitted.result.converged else "The fit did not converge: see the diagnostics. "
+        doubt = "" if self.analysis.inference.converged else "The fit did not converge: see the diagnostics. "
         return {"text": f"{doubt}{' '.join(texts)} {meaning}"}
 
     def what_matters(self) -> dict[str, Any]:
@@ -43,13 +44,13 @@ class Answers:
         return {"text": self._by_response(findings.what_interacts)}
 
     def best_setting(self) -> dict[str, Any]:
-        fitted, texts, settings = self.fitted, [], {}
-        for k, name in enumerate(fitted.problem.schema.responses):
-            space = Space.of(fitted.problem, name, integer=None)
+        analysis, texts, settings = self.analysis, [], {}
+        for k, name in enumerate(analysis.problem.schema.responses):
+            space = Space.of(analysis.problem, name, integer=None)
             for sign in (-1.0, 1.0) if self.sign is None or k else (self.sign,):
-                best = find_optimum(fitted.emulator, space, Goal(sign), LEVEL, np.random.default_rng(0))
+                best = find_optimum(analysis.emulator, space, Goal(sign), LEVEL, np.random.default_rng(0))
                 (mean, _, lower, upper), end = best.prediction.loc[name], "lowest" if sign > 0 else "highest"
-                seen = sign * (sign * fitted.problem.runs.table[name]).min()
+                seen = sign * (sign * analysis.problem.runs.table[name]).min()
                 texts.append(
                     f"The {end} predicted {name} is {mean:.4g} ({LEVEL:.0%} interval {lower:.4g} to {upper:.4g}), "
                     f"and the {end} that was run is {seen:.4g}."
@@ -58,7 +59,7 @@ class Answers:
         return {"text": " ".join(texts), "table": _upright(pd.DataFrame.from_dict(settings, orient="index"))}
 
     def next_runs(self) -> dict[str, Any]:
-        emulator, space = self.fitted.emulator, Space.of(self.fitted.problem, None, integer=None)
+        emulator, space = self.analysis.emulator, Space.of(self.analysis.problem, None, integer=None)
         goal, rng = Goal(self.sign or 1.0), np.random.default_rng(0)
         choose = suggest.reduce_variance if self.sign is None else suggest.improve
         runs = suggest.detailed(emulator, space, goal, choose(emulator, space, goal, _NEXT_RUNS, rng), LEVEL, rng)
@@ -67,7 +68,7 @@ class Answers:
         return {"text": f"These runs would do most to {aim}.", "table": _upright(table)}
 
     def _by_response(self, in_words: Callable[[pd.DataFrame], str], remark: str = "") -> str:
-        influence = self.fitted.influence
+        influence = self.analysis.influence
         if not influence:
             return "This model defines only the level combinations that were run, so it has no averages over them."
         return " ".join(f"For {name}: {in_words(indices)}." for name, indices in influence.items()) + remark

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesqq._inference.result import Check
+from bayesqq._inference.inference import Check
 
 _CARD_ROWS = 24
 

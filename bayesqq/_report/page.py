@@ -14,16 +14,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curvature import standard_errors
-from bayesqq._analysis.effects import effect_table, sobol_table
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.predictions import overall_scores
-from bayesqq._analysis.space import Space
+from bayesqq._decisions.effects import effect_table, sobol_table
+from bayesqq._decisions.space import Space
 from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
-from bayesqq._inference.result import Check
+from bayesqq._inference.inference import Check
 from bayesqq._report import html
 from bayesqq._report.answers import LEVEL, Answers
-from bayesqq._table import atomic_path, check_writable
+from bayesqq._table import check_writable, write_file
+from bayesqq._validation.scores import overall_scores
 from bayesqq.plots import calibration, contour, correlation, loo, prediction
 from bayesqq.plots._effects import draw_main_effects, draw_sensitivity
 
@@ -48,9 +48,9 @@ class Section:
         return self.table is not None and len(self.table) > _SHORT_TABLE
 
 
-def write_report(fitted: Fitted, sign: float | None, path: str | os.PathLike[str]) -> None:
+def write_report(analysis: Analysis, sign: float | None, path: str | os.PathLike[str]) -> None:
     check_writable(path)
-    ask = Answers(fitted, sign)
+    ask = Answers(analysis, sign)
     questions = {
         "How accurate is it?": ask.accuracy,
         "What matters?": ask.what_matters,
@@ -60,39 +60,37 @@ def write_report(fitted: Fitted, sign: float | None, path: str | os.PathLike[str
     }
     answers = [_with_notes(Section(question), fill) for question, fill in questions.items()]
     with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
-        sections = [_with_notes(section, fill) for section, fill in _plan(fitted)]
-    about = {"title": fitted.title, "description": fitted.description, "checks": fitted.checked.checks}
+        sections = [_with_notes(section, fill) for section, fill in _plan(analysis)]
+    about = {"title": analysis.title, "description": analysis.description, "checks": analysis.checked.checks}
     page = html.render("page.html", answers=answers, sections=sections, **about)
-    with atomic_path(path) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    write_file(path, page.encode())
 
 
-def _plan(fitted: Fitted) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
+def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
     """Each section after the answers, and what fills it."""
-    responses = fitted.problem.schema.responses
+    responses = analysis.problem.schema.responses
     for response in responses:
         of = f" of {response}" if len(responses) > 1 else ""
         text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of their ranges."
-        yield Section(f"Predictions{of}", text), partial(_predictions, fitted, response)
+        yield Section(f"Predictions{of}", text), partial(_predictions, analysis, response)
         text = (
             "The share of the response's variance that each input or factor explains alone (first order), and with "
             "its interactions (total). A main effect is the average response at a value, less the overall average."
         )
-        yield Section(f"Sensitivity and main effects{of}", text), partial(_influence, fitted, response)
-    if terms := [term.name for term in fitted.problem.terms if len(term.cells) > 1]:
+        yield Section(f"Sensitivity and main effects{of}", text), partial(_influence, analysis, response)
+    if terms := [term.name for term in analysis.problem.terms if len(term.cells) > 1]:
         text = "Levels with a correlation near 1 respond alike, near -1 oppositely, and near 0 independently."
-        if fitted.problem.is_adaptive:
-            text += " Even so, one level may lie far above another: the main effects show that."
+        text += analysis.problem.structure.on_correlations
         yield (
             Section("Level correlations", text),
-            lambda: {"pictures": [_svg(correlation(fitted, name)) for name in terms]},
+            lambda: {"pictures": [_svg(correlation(analysis, name)) for name in terms]},
         )
     text = "Each run is predicted from all the others. A run far from the diagonal is worth a second look."
-    if fitted.result.method != "nuts":
+    if analysis.inference.method != "nuts":
         text += " The parameters have seen every run, so this picture flatters the fit: its accuracy is given above."
-    yield Section("Run by run", text), partial(_run_by_run, fitted)
+    yield Section("Run by run", text), partial(_run_by_run, analysis)
     text = "A larger roughness means that the response changes faster along that input, in the input's own units."
-    yield Section("Parameters", text), partial(_parameters, fitted)
+    yield Section("Parameters", text), partial(_parameters, analysis)
 
 
 def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section:
@@ -110,47 +108,49 @@ def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section
     return replace(section, notes=[Check("note", text) for text in dict.fromkeys(notes)])
 
 
-def _predictions(fitted: Fitted, response: str) -> dict[str, Any]:
+def _predictions(analysis: Analysis, response: str) -> dict[str, Any]:
     """By the factor that matters most."""
-    schema, total = fitted.problem.schema, fitted.influence.get(response, {}).get("total", {})
+    schema, total = analysis.problem.schema, analysis.influence.get(response, {}).get("total", {})
     factor = max(schema.own_factors, key=lambda each: total.get(each.name, 0), default=None)
     options: dict[str, Any] = {"by": None if factor is None else factor.name, "response": response}
-    pictures = [_svg(prediction(fitted, **options))]
+    pictures = [_svg(prediction(analysis, **options))]
     if len(schema.inputs) > 1 and (factor is None or len(factor.levels) <= _MOST_CONTOURS):
-        pictures.append(_svg(contour(fitted, **options)))
+        pictures.append(_svg(contour(analysis, **options)))
     return {"pictures": pictures}
 
 
-def _influence(fitted: Fitted, response: str) -> dict[str, Any]:
-    space, rng = Space.of(fitted.problem, response), np.random.default_rng(0)
-    is_large = space.size > _MOST_COLUMNS or len(fitted.problem.y) > _MOST_POINTS
-    is_rough = is_large and response in fitted.influence
-    table = fitted.influence[response] if is_rough else sobol_table(fitted.emulator, space, LEVEL, rng)
+def _influence(analysis: Analysis, response: str) -> dict[str, Any]:
+    space, rng = Space.of(analysis.problem, response), np.random.default_rng(0)
+    is_large = space.size > _MOST_COLUMNS or len(analysis.problem.y) > _MOST_POINTS
+    is_rough = is_large and response in analysis.influence
+    table = analysis.influence[response] if is_rough else sobol_table(analysis.emulator, space, LEVEL, rng)
     table = table.sort_values("total", ascending=False)
     shown = table.index[: _MOST_COLUMNS // 2 if space.size > _MOST_COLUMNS else None]
-    effects = {name: effect_table(fitted.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 1) for name in shown}
+    effects = {
+        name: effect_table(analysis.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 1) for name in shown
+    }
     pictures = [draw_sensitivity(table[:_MOST_INDICES], None), draw_main_effects(effects, space, None)]
     return {"table": table, "pictures": list(map(_svg, pictures))}
 
 
-def _run_by_run(fitted: Fitted) -> dict[str, Any]:
+def _run_by_run(analysis: Analysis) -> dict[str, Any]:
     """Only a full posterior, whose draws are reweighted, has scores here."""
-    responses = fitted.problem.schema.responses
-    panels = [loo(fitted, response=response) for response in responses]
-    if fitted.result.method != "nuts":
+    responses = analysis.problem.schema.responses
+    panels = [loo(analysis, response=response) for response in responses]
+    if analysis.inference.method != "nuts":
         for panel in panels:
             panel.set_title("")
         return {"pictures": list(map(_svg, panels))}
-    scores = overall_scores(fitted.scored(None, LEVEL, True))
+    scores = overall_scores(analysis.scored(None, LEVEL, True))
     table = scores.unstack(0) if len(responses) > 1 else scores.to_frame(responses[0]).T
-    return {"table": table, "pictures": list(map(_svg, [*panels, calibration(fitted)]))}
+    return {"table": table, "pictures": list(map(_svg, [*panels, calibration(analysis)]))}
 
 
-def _parameters(fitted: Fitted) -> dict[str, Any]:
-    table = fitted.summary(LEVEL)
-    if fitted.result.is_point:
+def _parameters(analysis: Analysis) -> dict[str, Any]:
+    table = analysis.summary(LEVEL)
+    if analysis.inference.is_point:
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
-            table = standard_errors(fitted)
+            table = standard_errors(analysis)
     is_correlation = table.index.str.startswith("correlation_")
     table = table[~is_correlation] if is_correlation.sum() > _LISTED_CORRELATIONS else table
     return {"table": table}

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -21,7 +21,7 @@ _LAST_PORT = 65_535
 class Profiler:
     """A running profiler. A notebook shows it, and `url` opens it in a browser on this computer."""
 
-    def __init__(self, fitted: Fitted, level: float, port: int, browser: bool | None) -> None:
+    def __init__(self, analysis: Analysis, level: float, port: int, browser: bool | None) -> None:
         if checks.whole("port", port, least=0) > _LAST_PORT:
             raise InputError(f"port can be at most {_LAST_PORT}. Use 0 for any free one.")
         opens = "ipykernel" not in sys.modules if browser is None else checks.flag("browser", browser)
@@ -30,7 +30,7 @@ class Profiler:
         from bayesqq._report.profiler_page import ProfilerPage
 
         started: Future[tuple[int, Callable[[], Any]]] = Future()
-        serving = _serve(partial(ProfilerPage, fitted, level), port, started)
+        serving = _serve(partial(ProfilerPage, analysis, level), port, started)
         self._thread = threading.Thread(target=asyncio.run, args=(serving,), daemon=True)
         self._thread.start()
         try:

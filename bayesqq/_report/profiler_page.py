@@ -10,9 +10,9 @@ from bokeh.models.annotations import Span
 from bokeh.models.widgets import Div, Select, Slider
 from bokeh.plotting import figure
 
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.traces import Traces
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._errors import InputError
+from bayesqq._report.traces import Traces
 
 _WIDTH, _HEIGHT = 270, 200
 _BLUE, _RED = "#1f77b4", "#c0392b"
@@ -24,9 +24,9 @@ _STEPS = 200  # of a slider
 class ProfilerPage:
     """One browser tab's controls and curves."""
 
-    def __init__(self, fitted: Fitted, level: float, document: Any) -> None:
-        self.traces, self.document, self.is_stale = Traces(fitted, level), document, False
-        self.runs, schema = fitted.problem.runs.table, fitted.problem.schema
+    def __init__(self, analysis: Analysis, level: float, document: Any) -> None:
+        self.traces, self.document, self.is_stale = Traces(analysis, level), document, False
+        self.runs, schema = analysis.problem.runs.table, analysis.problem.schema
         self.readout = _text("", css_classes=["prediction"], styles={"font-size": "18px", "white-space": "pre-line"})
         self.response = _menu(dict(enumerate(schema.responses)), 0, visible=len(schema.responses) > 1)
         self.heights = Range1d()

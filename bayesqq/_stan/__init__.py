@@ -1,6 +1,6 @@
-"""Stan programs, written from parts. This knows the language, and nothing of the model."""
+"""Stan programs, assembled from fragments, and the engines that run them. This knows nothing of the model."""
 
-from bayesqq._stan.part import Part
+from bayesqq._stan.fragment import Fragment
 from bayesqq._stan.program import STAN_FOLDER, Program
 
-__all__ = ["STAN_FOLDER", "Part", "Program"]
+__all__ = ["STAN_FOLDER", "Fragment", "Program"]

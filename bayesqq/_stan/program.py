@@ -1,7 +1,7 @@
-"""A whole program: the parts' lines in the template, under the functions that they call."""
+"""A whole program: the fragments' lines in the template, under the functions that they call."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesqq._stan.part import Part, declared
+from bayesqq._stan.fragment import Fragment, declared, text_of
 from bayesqq._types import Floats
 
 # A wheel holds the Stan files inside the package, and a checkout holds them beside it.
@@ -58,12 +58,12 @@ class Program:
     shapes: dict[str, tuple[int, ...]]
 
     @classmethod
-    def of(cls, part: Part) -> "Program":
-        part += Part()  # which tidies the indentation
-        blocks = vars(part) | {"data": _listed(part.data), "parameters": _listed(part.parameters)}
+    def of(cls, fragment: Fragment) -> "Program":
+        blocks = {name: text_of(block) for name, block in vars(fragment).items() if not isinstance(block, Mapping)}
+        blocks |= {"data": _listed(fragment.data), "parameters": _listed(fragment.parameters, joins_comments=True)}
         functions = _functions_called(_filled(blocks | {"functions": ""}))
-        data = {declared(line): value for line, value in part.data.items()}
-        shapes = {name: start.shape for name, start in part.starts.items()}
+        data = {declared(line): value for line, value in fragment.data.items()}
+        shapes = {name: start.shape for name, start in fragment.starts.items()}
         return cls(_filled(blocks | {"functions": functions}), data, shapes)
 
     def named(self, raw: Floats) -> dict[str, Floats]:
@@ -72,11 +72,17 @@ class Program:
         return {name: piece.reshape(shape) for (name, shape), piece in zip(self.shapes.items(), pieces, strict=True)}
 
 
-def _listed(declarations: Iterable[str]) -> str:
-    """Neighbours of one type share a line, unless they have comments."""
+def _listed(declarations: Iterable[str], *, joins_comments: bool = False) -> str:
+    """Neighbours of one type share a line. Those that have comments do so only if `joins_comments`."""
+
+    def kind(line: str) -> tuple[str, str]:
+        return line.partition(";")[0].rpartition(" ")[0], "" if joins_comments or "//" not in line else line
+
     lines = []
-    for kind, group in groupby(declarations, lambda line: line if "//" in line else line.rpartition(" ")[0]):
-        lines.append(kind if "//" in kind else f"{kind} {', '.join(map(declared, group))};")
+    for (type_, _), group in groupby(declarations, kind):
+        names, comments = zip(*((declared(line), line.partition("// ")[2]) for line in group), strict=True)
+        comment = "; ".join(dict.fromkeys(filter(None, comments)))
+        lines.append(f"{type_} {', '.join(names)};" + (comment and f" // {comment}"))
     return "\n".join(lines)
 
 

@@ -1,6 +1,7 @@
 """One NetCDF file: ArviZ's groups for other programs, and the record in a group "bayesqq", which alone is read back."""
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Mapping
@@ -10,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from bayesqq._errors import InputError
+from bayesqq._signals import signals_deferred
 from bayesqq._storage.records import FORMAT, Record, check_format
-from bayesqq._table import as_path, atomic_path
+from bayesqq._table import NETCDF_SIGNATURE, as_path, write_file
 
 _GROUP = "bayesqq"
 _FORMAT_ATTRIBUTE = "bayesqq_format"
-_SIGNATURE = b"\x89HDF"
 
 
 def write(path: str | os.PathLike[str], record: Record, groups: Mapping[str, xr.Dataset]) -> None:
@@ -31,10 +32,13 @@ def write(path: str | os.PathLike[str], record: Record, groups: Mapping[str, xr.
         {name: (f"{name}_entry", values) for name, values in flat.items()}, attrs={"sha256": _digest(flat)}
     )
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={_FORMAT_ATTRIBUTE: FORMAT}), **groups, _GROUP: own})
-    with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+    memory = io.BytesIO()  # HDF5 crashes the process when a disk fills, so it never sees one
+    with signals_deferred():
+        tree.to_netcdf(memory, engine="h5netcdf")
+    write_file(path, memory.getvalue())
 
 
+@signals_deferred()
 def read(path: str | os.PathLike[str]) -> Record:
     foreign = InputError(f"{path} is not a saved bayesqq fit. Give a file that fit.save or `bayesqq fit` wrote.")
     try:
@@ -42,7 +46,7 @@ def read(path: str | os.PathLike[str]) -> Record:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     with stream:
-        if not _SIGNATURE.startswith(stream.read(len(_SIGNATURE))):
+        if not NETCDF_SIGNATURE.startswith(stream.read(len(NETCDF_SIGNATURE))):
             raise foreign
         try:
             with h5netcdf.File(stream, "r") as file:

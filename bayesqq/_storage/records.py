@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._encoding import Factor, as_prepared
 from bayesqq._errors import InputError
-from bayesqq._inference.result import Check, Result
-from bayesqq._options.model import Options, from_plain, to_plain
-from bayesqq._problem import Problem
-from bayesqq._program import Draws
+from bayesqq._inference.inference import Check, Inference
+from bayesqq._model.draws import Draws
+from bayesqq._model.options import Options
+from bayesqq._model.problem import Problem
+from bayesqq._plain import Arrays, from_plain, to_plain
+from bayesqq._storage import legacy
+from bayesqq._table import Runs, Schema
 
-FORMAT = 2  # format 1 lacks only options and draws, whose defaults stand in
-Record = tuple[dict[str, Any], dict[str, np.ndarray]]
+FORMAT = 3
+Record = tuple[dict[str, Any], Arrays]
 
 
 def check_format(version: Any, source: str) -> None:
@@ -26,58 +28,72 @@ def check_format(version: Any, source: str) -> None:
 
 
 def pack_model(options: Options, problem: Problem) -> Record:
-    table = problem.runs.table
-    factors = {factor.name: factor for factor in problem.schema.own_factors}
-    columns, arrays = [], {}
+    table, arrays = problem.runs.table, Arrays()
+    header = {
+        "format": FORMAT,
+        "options": to_plain(vars(options)),
+        "specification": to_plain(problem.specification, arrays),
+        "preprocessing": to_plain(problem.preprocessing, arrays),
+        "columns": [{"name": name} for name in table.columns],
+        "index": [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)],
+    }
+    factors = [factor.name for factor in problem.schema.own_factors]
     for k, (name, column) in enumerate(table.items()):
-        factor = factors.get(str(name))
-        columns.append({"name": name} | ({"levels": list(factor.levels), "ordered": factor.ordered} if factor else {}))
-        arrays[f"column_{k}"] = (column.cat.codes if factor else column).to_numpy()
-    index = [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)]
-    keywords = to_plain(options.as_keywords())
-    header = {"format": FORMAT, "options": keywords, "jitter": problem.jitter, "columns": columns, "index": index}
-    decimals = {name: notation.decimal for name, notation in problem.schema.notations.items()}
-    return header | {"units": dict(problem.schema.units), "decimals": decimals}, arrays
+        arrays[f"column_{k}"] = (column.cat.codes if name in factors else column).to_numpy()
+    return header, arrays
 
 
-def unpack_model(record: Record) -> tuple[pd.DataFrame, dict[str, Any], float]:
-    """The table, the keywords of `Model`, and the jitter that they resolved to."""
+def unpack_model(record: Record) -> tuple[Options, Problem]:
     header, arrays = record
     check_format(header["format"], "This model")
-    columns = {}
-    for k, column in enumerate(header["columns"]):
-        name, values = column["name"], arrays[f"column_{k}"]
-        columns[name] = (
-            Factor(name, tuple(column["levels"]), column["ordered"]).decode(values) if "levels" in column else values
-        )
     levels = [pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]]
-    index = levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
-    table = as_prepared(pd.DataFrame(columns, index), header.get("units", {}), header.get("decimals", {}))
-    return table, from_plain(header["options"]), float(header["jitter"])
+    columns = {column["name"]: arrays[f"column_{k}"] for k, column in enumerate(header["columns"])}
+    table = pd.DataFrame(columns, levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
+
+    def runs(schema: Schema) -> Runs:
+        for factor in schema.own_factors:
+            table[factor.name] = factor.decode(columns[factor.name])
+        return Runs.of(schema, table)
+
+    keywords = from_plain(header["options"], arrays)
+    if header["format"] < 3:
+        return legacy.model(keywords, header["jitter"], runs(legacy.schema(keywords, header, table)))
+    specification, preprocessing = (from_plain(header[name], arrays) for name in ("specification", "preprocessing"))
+    return Options(**keywords), Problem.of(specification, runs(specification.schema), preprocessing)
 
 
-def pack_result(result: Result, arguments: Mapping[str, Any]) -> Record:
+def pack_inference(inference: Inference, arguments: Mapping[str, Any]) -> Record:
     header = {
-        "method": result.method,
-        "engine": result.engine,
-        "chains": result.chains,
-        "checks": [[check.verdict, check.text] for check in result.checks],
+        "format": FORMAT,
+        "method": inference.method,
+        "engine": inference.engine,
+        "chains": inference.chains,
+        "checks": [[check.verdict, check.text] for check in inference.checks],
         "arguments": to_plain(arguments),
+        "modes": [{name: values.tolist() for name, values in mode.items()} for mode in inference.modes],
     }
-    arrays = {f"draws_{name}": values for name, values in result.draws.to_arrays().items()}
-    return header, arrays | {f"statistic_{name}": values for name, values in result.statistics.items()}
+    arrays = {f"draws_{name}": values for name, values in inference.draws.arrays.items()}
+    return header, arrays | {f"statistic_{name}": values for name, values in inference.statistics.items()}
 
 
-def unpack_result(record: Record) -> tuple[Result, dict[str, Any]]:
+def unpack_inference(record: Record, problem: Problem) -> tuple[Inference, dict[str, Any]]:
+    """With the arguments of the call that made it."""
     header, arrays = record
 
-    def named(prefix: str) -> dict[str, np.ndarray]:
+    def named(prefix: str) -> Arrays:
         return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
-    checks = [Check(*check) for check in header["checks"]]
-    draws = Draws.from_arrays(named("draws_"))
-    result = Result(header["method"], header["engine"], draws, checks, header["chains"], named("statistic_"))
-    return result, from_plain(header["arguments"])
+    is_current = header.get("format", 1) >= 3  # older pickles give it only with their model
+    inference = Inference(
+        header["method"],
+        header["engine"],
+        Draws(named("draws_")) if is_current else legacy.draws(named("draws_"), problem),
+        [Check(*check) for check in header["checks"]],
+        header["chains"],
+        named("statistic_"),
+        modes=tuple({name: np.array(values) for name, values in mode.items()} for mode in header.get("modes", ())),
+    )
+    return inference, from_plain(header["arguments"], arrays)
 
 
 def _pack_labels(labels: pd.Index) -> dict[str, Any]:

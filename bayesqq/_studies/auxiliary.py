@@ -14,14 +14,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from bayesqq import _checks as checks
-from bayesqq._encoding import Points
+from bayesqq._api.fit import Fit
+from bayesqq._api.model import Model, require_model
 from bayesqq._errors import ConvergenceWarning, InputError, listed, warn
-from bayesqq._fit import Fit
-from bayesqq._model import Model, require_model
-from bayesqq._options.correlations import resolve_form
-from bayesqq._options.priors import Priors
+from bayesqq._model.levels import resolve_form
+from bayesqq._model.priors import Priors
 from bayesqq._parallel import progress_bar, run_each
-from bayesqq._problem import Cells
+from bayesqq._table import Cells, Points
 from bayesqq._types import Floats, Seed
 
 _LEAST_POINTS = 3
@@ -181,7 +180,7 @@ class _Slices:
         priors = self.model._options.priors
         if len(self.cells.factors) > 1 and isinstance(priors, Priors) and isinstance(priors.correlation, Mapping):
             options["priors"] = replace(priors, correlation=None)  # one matrix takes the place of the factors' own
-        if noise == "auto" and self.model._problem.noise.kind == "replicates":
+        if noise == "auto" and self.model._problem.noise.is_by_point:
             options["noise"] = noise  # these slices' replicates may all agree
         return self.model._variant(table, **options)._inner_fit(self.method, seed)
 
@@ -202,7 +201,7 @@ class _Slices:
     def _emulated_values(self, fit: Fit, a: int, b: int, seed: int) -> tuple[Floats, Floats]:
         x = self.model._problem.points.x[np.isin(self.of_point, [a, b])]
         first, second = (
-            alone._fitted.emulator.moments(Points(x, np.tile(self.cells.codes[k], (len(x), 1))))[0]
+            alone._analysis.emulator.moments(Points(x, np.tile(self.cells.codes[k], (len(x), 1))))[0]
             for alone, k in ((fit, a), (self._fit([b], seed), b))
         )
         return first, second
@@ -214,5 +213,5 @@ def _correlation(a: Floats, b: Floats) -> float:
 
 def _score(fit: Fit) -> float:
     """Equation 6 of the paper."""
-    process = fit._fitted.emulator.process(0)
+    process = fit._analysis.emulator.process(0)
     return float(np.nanmean((process.leave_one_out()[0] - process.y) ** 2))

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.folds import distinct_settings
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.parameters import flat_parameters
-from bayesqq._analysis.predictions import overall_scores, split_responses
-from bayesqq._errors import EngineError, InputError, listed, quiet
-from bayesqq._fit import Fit
-from bayesqq._inference.result import Check
+from bayesqq._api.fit import Fit
+from bayesqq._errors import EngineError, InputError, listed, quiet, warn_of_idle
+from bayesqq._inference.inference import Check
 from bayesqq._report import html
 from bayesqq._studies.unseen import FOLDS, gaps, require_same_runs, shared_folds
 from bayesqq._types import Seed
+from bayesqq._validation.folds import distinct_settings
+from bayesqq._validation.scores import overall_scores, split_responses
 
 _SHORT_CHAINS = {"chains": 2, "draws": 100, "warmup": 75}  # enough for predictions, if not for parameters
 _MOST_REFITTED = 500  # distinct points
@@ -93,15 +93,17 @@ def compare(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dict of named fits, such as {'mle': mle, 'posterior': posterior}.")
-    inner = {name: Fitted.of(fit) for name, fit in fits.items()}
+    inner = {name: Analysis.of(fit) for name, fit in fits.items()}
     level, rng = checks.probability("level", level), checks.generator(seed)
     if test is not None and folds is not None:
         raise InputError("compare scores on `test` or on `folds`, not on both. Leave one out.")
     if test is not None:
-        pointwise = {name: fitted.scored(test, level, noise) for name, fitted in inner.items()}
+        pointwise = {name: analysis.scored(test, level, noise) for name, analysis in inner.items()}
         basis = "Scores are on the test table."
     else:
-        require_same_runs({name: fitted.problem.runs.y for name, fitted in inner.items()})
+        if not checks.flag("noise", noise):
+            warn_of_idle(["noise=False"], "without `test`, since the fits' own runs have their noise")
+        require_same_runs({name: analysis.problem.runs.y for name, analysis in inner.items()})
         if folds is None:
             pointwise, basis = _by_default(fits, level, rng)
         else:
@@ -121,9 +123,9 @@ def compare(
     scores = pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd_behind", kind="stable")
     scores.insert(0, "rank", range(1, len(scores) + 1))
 
-    draws = {name: flat_parameters(fitted.parameters) for name, fitted in inner.items()}
+    draws = {name: flat_parameters(analysis.parameters) for name, analysis in inner.items()}
     parameters = pd.concat({name: values.median() for name, values in draws.items()}, axis=1).rename_axis("parameter")
-    points = [name for name, fitted in inner.items() if fitted.result.is_point]
+    points = [name for name, analysis in inner.items() if analysis.inference.is_point]
     posterior = next((values for name, values in draws.items() if name not in points), pd.DataFrame())
     below = {
         name: {key: (posterior[key] < draws[name][key][0]).mean() for key in posterior if key in draws[name]}
@@ -154,12 +156,12 @@ def _by_default(fits: Mapping[str, Fit], level: float, rng: np.random.Generator)
                 pointwise = _by_folds(fits, count, level, rng, _SHORT_CHAINS)
             return pointwise, f"Scores are on {count} folds, each predicted by a refit that never saw it."
         except (InputError, EngineError) as error:
-            obstacle = f"a refit failed ({str(error).rpartition('fitted: ')[2]})"
+            obstacle = f"a refit failed ({str(error).rpartition('analysis: ')[2]})"
     basis = (
         f"Scores are on leave-one-out predictions, since {obstacle}. Parameters that have seen every run flatter a "
         "point fit or a quick posterior, the more so the more it has. Pass `test` or `folds` before you prefer it."
     )
-    return {name: fit._fitted.scored(None, level, True) for name, fit in fits.items()}, basis
+    return {name: fit._analysis.scored(None, level, True) for name, fit in fits.items()}, basis
 
 
 def _verdicts(scores: pd.DataFrame) -> list[str]:

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.folds import distinct_settings
+from bayesqq._api.fit import Fit
+from bayesqq._api.model import Model, require_model
 from bayesqq._errors import ConvergenceWarning, EngineError, InputError, quiet, warn
-from bayesqq._fit import Fit
-from bayesqq._model import Model, require_model
+from bayesqq._model.fixed import Fixed
+from bayesqq._model.problem import Problem
 from bayesqq._parallel import Progress, progress_bar, run_each
-from bayesqq._problem import Problem
-from bayesqq._program import Density, Fixed, Target
+from bayesqq._program import Density, Target
 from bayesqq._studies.unseen import FOLDS, gaps, shared_folds
 from bayesqq._types import Seed
+from bayesqq._validation.folds import distinct_settings
 
 _KERNELS = ("gaussian", "matern52", "matern32")
 _FEW_LEVELS = 6  # for more, the low-rank form stands in for the unrestricted one
@@ -70,11 +71,17 @@ def search(model: Model, *, seed: Seed = None, progress: bool | None = None) -> 
 
         fits = trials(_distinct([searched, *_candidates(searched)]))
         leader = min(fits, key=lambda fit: _row(fit)["bic"]).model
-        others = [name for name in _KERNELS if name != leader._problem.kernel.name and leader._problem.schema.inputs]
+        others = [
+            name
+            for name in _KERNELS
+            if name != leader._problem.specification.kernel.name and leader._problem.schema.inputs
+        ]
         fits += trials([leader._variant(kernel=name) for name in others])
         table = pd.DataFrame(map(_row, fits)).sort_values("bic", kind="stable")
         finalists = {
-            k: fits[k] for rank, k in enumerate(table.index) if rank < _FINALISTS or fits[k]._problem.is_adaptive
+            k: fits[k]
+            for rank, k in enumerate(table.index)
+            if rank < _FINALISTS or fits[k]._problem.structure.has_idle_components
         }
         table = table.join(_held_out(finalists, rng, bar)).sort_values("elpd_behind", kind="stable")
     if not table["converged"].iloc[0]:
@@ -114,8 +121,8 @@ def _held_out(fits: dict[int, Fit], rng: np.random.Generator, progress: Progress
 
 def _candidates(model: Model) -> Iterator[Model]:
     problem, priors = model._problem, model._options.priors
-    if problem.priors and problem.priors.correlation:
-        priors = replace(problem.priors, correlation=None)
+    if problem.specification.priors and problem.specification.priors.correlation:
+        priors = replace(problem.specification.priors, correlation=None)
     for options in _options(problem):
         with suppress(InputError):  # the runs are too few for it, or it is past a limit
             yield model._variant(priors=priors, **options)
@@ -155,16 +162,20 @@ def _label(problem: Problem) -> dict[str, str]:
     forms = {term.name: term.form.name for term in problem.terms if len(term.cells) > 1}
     by_factor = ", ".join(f"{name}: {form}" for name, form in forms.items()) or "none"
     correlation = next(iter(forms.values())) if len(set(forms.values())) == 1 else by_factor
-    return {"structure": problem.structure, "correlation": correlation, "kernel": problem.kernel.name}
+    return {
+        "structure": problem.structure.name,
+        "correlation": correlation,
+        "kernel": problem.specification.kernel.name,
+    }
 
 
 def _trial(model: Model, seed: int) -> Fit:
-    return model._inner_fit("map", seed, starts=1 if model._problem.is_adaptive else _STARTS)
+    return model._inner_fit("map", seed, starts=1 if model._problem.structure.has_idle_components else _STARTS)
 
 
 def _row(fit: Fit) -> dict[str, Any]:
     problem = fit._problem
-    targets = [Target(part, Density.LIKELIHOOD, Fixed()) for part in problem.parts()]
+    targets = [Target(each, Density.LIKELIHOOD, Fixed()) for each in problem.subproblems()]
     count = int(sum(target.free.sum() + target.basis.size + (not target.explicit_variance) for target in targets))
     likelihood = float(fit.log_likelihood or 0)
     scores = {"log_likelihood": likelihood, "bic": count * np.log(len(problem.y)) - 2 * likelihood}

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._analysis.folds import deal, distinct_settings
-from bayesqq._encoding import Runs
 from bayesqq._errors import InputError
+from bayesqq._table import Runs
 from bayesqq._types import Ints
+from bayesqq._validation.folds import deal, distinct_settings
 
 FOLDS = 5
 

@@ -1,17 +1,52 @@
-"""Tables as people save them, in and out. What is skipped is reported, and what is ambiguous is refused."""
+"""From a file or a DataFrame to runs: inputs scaled to run from 0 to 1, and levels as codes."""
 
-from bayesqq._table.read import as_table, column_mark, row_name, table_marks, warn_of_percentages, without_extra_rows
-from bayesqq._table.write import as_path, atomic_path, check_writable, to_csv
+from bayesqq._table.cells import Cells, response_columns
+from bayesqq._table.columns import Notation, matching_columns, numeric_column
+from bayesqq._table.factors import Factor, Level
+from bayesqq._table.files.read import as_table, row_name
+from bayesqq._table.files.write import (
+    NETCDF_SIGNATURE,
+    as_path,
+    check_holds_no_runs,
+    check_writable,
+    is_same_file,
+    to_csv,
+    write_file,
+)
+from bayesqq._table.guesses.prepare import prepare
+from bayesqq._table.guesses.roles import Mentions
+from bayesqq._table.repeats import RESOLUTION, Repeats, find_repeats, find_settings
+from bayesqq._table.runs import Runs
+from bayesqq._table.schema import Input, Points, Schema, for_response, response_number, warn_if_outside
 
 __all__ = [
+    "NETCDF_SIGNATURE",
+    "RESOLUTION",
+    "Cells",
+    "Factor",
+    "Input",
+    "Level",
+    "Mentions",
+    "Notation",
+    "Points",
+    "Repeats",
+    "Runs",
+    "Schema",
     "as_path",
     "as_table",
-    "atomic_path",
+    "check_holds_no_runs",
     "check_writable",
-    "column_mark",
+    "find_repeats",
+    "find_settings",
+    "for_response",
+    "is_same_file",
+    "matching_columns",
+    "numeric_column",
+    "prepare",
+    "response_columns",
+    "response_number",
     "row_name",
-    "table_marks",
     "to_csv",
-    "warn_of_percentages",
-    "without_extra_rows",
+    "warn_if_outside",
+    "write_file",
 ]

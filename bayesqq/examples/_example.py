@@ -11,7 +11,7 @@ from bayesqq._errors import InputError
 from bayesqq._types import Floats
 
 if TYPE_CHECKING:
-    from bayesqq._model import Model
+    from bayesqq._api.model import Model
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Example:
         Returns:
             The `Model`, not yet fitted.
         """
-        from bayesqq._model import Model
+        from bayesqq._api.model import Model
 
         roles = {name: getattr(self, name) for name in ["response", "qualitative", "quantitative", "bounds"]}
         return Model(self.train, **(roles | options))

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.predictions import is_covered
-from bayesqq._analysis.space import response_number
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._table import response_number
+from bayesqq._validation.scores import is_covered
 from bayesqq.plots import _canvas as canvas
 
 _SIZE = (4.6, 4.2)
@@ -30,9 +30,9 @@ def loo(
     Returns:
         The axes.
     """
-    fitted = Fitted.of(fit)
-    name = fitted.problem.schema.responses[response_number(fitted.problem.schema, response)]
-    table = fitted.scored(test, level, True).dropna(subset="mean")
+    analysis = Analysis.of(fit)
+    name = analysis.problem.schema.responses[response_number(analysis.problem.schema, response)]
+    table = analysis.scored(test, level, True).dropna(subset="mean")
     table = table[table["response"] == name] if "response" in table else table
     covered, ax = is_covered(table), canvas.one_panel(ax, _SIZE)
     for rows, colour in ((table[covered], "C0"), (table[~covered], "C3")):
@@ -61,7 +61,7 @@ def calibration(fits: Any, test: Any = None, *, noise: bool = True, ax: Axes | N
         The axes.
     """
     named = fits if isinstance(fits, Mapping) and fits else {"": fits}
-    ranks = [Fitted.of(fit).scored(test, 0.95, noise)["pit"].dropna().to_numpy() for fit in named.values()]
+    ranks = [Analysis.of(fit).scored(test, 0.95, noise)["pit"].dropna().to_numpy() for fit in named.values()]
     ax, levels = canvas.one_panel(ax, _SIZE if len(named) == 1 else (6.0, 4.2)), np.linspace(0, 0.999, 101)
     lower, upper = np.array(binom.interval(0.95, len(ranks[0]), levels)) / len(ranks[0])
     ax.fill_between(levels, lower, upper, color="0.88", linewidth=0)

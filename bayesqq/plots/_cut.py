@@ -9,11 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.predictions import Request, prediction_table
-from bayesqq._analysis.space import response_number
-from bayesqq._encoding import Input
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._predict.tables import Request, prediction_table
+from bayesqq._table import Input, response_number
 from bayesqq.plots import _canvas as canvas
 
 _MOST_POINTS = 3000  # runs that are drawn in one panel
@@ -32,23 +31,23 @@ class Cut:
     @classmethod
     def of(
         cls,
-        fitted: Fitted,
+        analysis: Analysis,
         along: Mapping[str, str | None],
         by: str | None,
         at: Mapping[str, Any] | None,
         response: str | None,
     ) -> "Cut":
         """`along` gives an input for each option. None takes the next along which the response varies most."""
-        schema = fitted.problem.schema
+        schema = analysis.problem.schema
         name = schema.responses[response_number(schema, response)]
         inputs = {column.name: column for column in schema.inputs}
         factors = {factor.name: factor for factor in schema.own_factors}
         chosen = {option: checks.choice(option, x, inputs) for option, x in along.items() if x is not None}
         given = checks.mapping("at", {} if at is None else at, [x for x in schema.names if x not in chosen.values()])
-        spare = sorted((x for x in _by_influence(fitted, name) if x not in chosen.values()), key=given.__contains__)
+        spare = sorted((x for x in _by_influence(analysis, name) if x not in chosen.values()), key=given.__contains__)
         varied = [chosen.get(option) or spare.pop(0) for option in along if option in chosen or spare]
         by = next(iter(factors), None) if by is None else checks.choice("by", by, factors)
-        rows = fitted.problem.runs.table.dropna(subset=name)
+        rows = analysis.problem.runs.table.dropna(subset=name)
         held: dict[str, Any] = {
             x: checks.number(f"at[{x!r}]", given.get(x, column.from_unit(0.5)))
             for x, column in inputs.items()
@@ -73,17 +72,17 @@ class Cut:
     def grid(self, x: str, count: int) -> Any:
         return self.inputs[x].from_unit(np.linspace(0, 1, count))
 
-    def request(self, fitted: Fitted, value: Any, varied: Mapping[str, Any]) -> Request:
+    def request(self, analysis: Analysis, value: Any, varied: Mapping[str, Any]) -> Request:
         """`value` is the level of `by`."""
         columns = {"response": self.response} | self.held | ({self.by: value} if self.by else {}) | dict(varied)
         with quiet():  # the bounds may reach well past the runs
-            return Request.read(fitted.problem, pd.DataFrame(columns))
+            return Request.read(analysis.problem, pd.DataFrame(columns))
 
     def predicted(
-        self, fitted: Fitted, value: Any, varied: Mapping[str, Any], level: float, noise: bool
+        self, analysis: Analysis, value: Any, varied: Mapping[str, Any], level: float, noise: bool
     ) -> pd.DataFrame:
-        request = self.request(fitted, value, varied)
-        return prediction_table(fitted.emulator, request, level, fitted.noise(request, noise))
+        request = self.request(analysis, value, varied)
+        return prediction_table(analysis.emulator, request, level, request.noise(analysis.problem, noise))
 
     def runs_at(self, value: Any) -> pd.DataFrame:
         rows = self.rows if self.by is None else self.rows[self.rows[self.by] == value]
@@ -116,9 +115,11 @@ class Cut:
             axes[0].figure.suptitle(canvas.text(caption, 110 if len(axes) > 2 else 70), fontsize="small")
 
 
-def _by_influence(fitted: Fitted, response: str) -> list[str]:
-    inputs = fitted.problem.schema.inputs
-    influence = np.median(fitted.result.draws.roughness.sum(axis=1), axis=0)
-    if inputs and fitted.problem.is_adaptive and response in fitted.influence:  # whose idle components can be rough
-        influence = fitted.influence[response]["total"].to_numpy()[: len(inputs)]
+def _by_influence(analysis: Analysis, response: str) -> list[str]:
+    inputs = analysis.problem.schema.inputs
+    influence = np.median(analysis.problem.structure.roughnesses(analysis.inference.draws).sum(axis=1), axis=0)
+    if (
+        inputs and analysis.problem.structure.has_idle_components and response in analysis.influence
+    ):  # which can be rough
+        influence = analysis.influence[response]["total"].to_numpy()[: len(inputs)]
     return [inputs[k].name for k in np.argsort(-influence, kind="stable")]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._encoding import find_column, numeric_column
 from bayesqq._errors import InputError
-from bayesqq._table import as_table
+from bayesqq._table import as_table, numeric_column
+from bayesqq._table.columns import find_column
 from bayesqq.plots import _canvas as canvas
 
 _MOST_INPUTS = 7

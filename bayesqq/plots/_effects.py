@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from scipy.ndimage import gaussian_filter1d
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.effects import effect_table, sobol_table
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.space import Space
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._decisions.effects import effect_table, sobol_table
+from bayesqq._decisions.space import Space
 from bayesqq._types import Seed
 from bayesqq.plots import _canvas as canvas
 
@@ -31,15 +31,15 @@ def effects(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    fitted, names = Fitted.of(fit), [name for item in factors for name in checks.names(item)]
-    space = Space.of(fitted.problem, response)
+    analysis, names = Analysis.of(fit), [name for item in factors for name in checks.names(item)]
+    space = Space.of(analysis.problem, response)
     level, rng = checks.probability("level", level), checks.generator(seed)
     inputs, subject = space.schema.names[: len(space.ranges)], space.schema.responses[space.response]
     if len(names) > 1:
-        table = effect_table(fitted.emulator, space, names, level, rng)
+        table = effect_table(analysis.emulator, space, names, level, rng)
         return _interaction(table, inputs, canvas.text(f"Interaction in {subject}"), canvas.one_panel(ax))
     tables = {
-        str(name): effect_table(fitted.emulator, space, [name], level, rng) for name in names or space.schema.names
+        str(name): effect_table(analysis.emulator, space, [name], level, rng) for name in names or space.schema.names
     }
     return draw_main_effects(tables, space, ax)
 
@@ -69,9 +69,9 @@ def sensitivity(
     Returns:
         The axes.
     """
-    fitted, level = Fitted.of(fit), checks.probability("level", level)
+    analysis, level = Analysis.of(fit), checks.probability("level", level)
     return draw_sensitivity(
-        sobol_table(fitted.emulator, Space.of(fitted.problem, response), level, checks.generator(seed)), ax
+        sobol_table(analysis.emulator, Space.of(analysis.problem, response), level, checks.generator(seed)), ax
     )
 
 

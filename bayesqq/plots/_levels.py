@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._predict.covariance import root
 from bayesqq._types import Floats
 from bayesqq.plots import _canvas as canvas
@@ -25,8 +25,8 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
     Returns:
         The axes.
     """
-    fitted = Fitted.of(fit)
-    term, matrices = fitted.term(factor)
+    analysis = Analysis.of(fit)
+    term, matrices = analysis.term(factor)
     shown = np.flatnonzero(term.defined)
     matrix = matrices.mean(axis=0)[np.ix_(shown, shown)]
     is_even = len(shown) < 3 or np.ptp(matrix[np.tril_indices(len(shown), -1)]) < 1e-9
@@ -34,7 +34,7 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
 
     side = float(np.clip(3.5 + 0.5 * np.sqrt(len(shown)), 4.5, 9))
     ax = canvas.one_panel(ax, (1.15 * side, side))
-    was_run = np.isin(shown, term.rows(fitted.problem.points))
+    was_run = np.isin(shown, term.rows(analysis.problem.points))
     ax.scatter(places[:, 0], places[:, 1], s=22, facecolors=np.where(was_run, "C0", "white"), edgecolors="C0")
     for place, k in zip(places, shown, strict=True):
         name = canvas.text(term.cells.labels[k], 18, 1)

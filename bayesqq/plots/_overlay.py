@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.parameters import flat_parameters
 from bayesqq._errors import InputError
 from bayesqq.plots import _canvas as canvas
@@ -44,21 +44,21 @@ def overlay(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("plots.overlay takes a dict of named fits, such as {'MLE': mle, 'posterior': posterior}.")
-    inner = {name: Fitted.of(fit) for name, fit in fits.items()}
-    main = min(inner.values(), key=lambda fitted: fitted.result.is_point)
+    inner = {name: Analysis.of(fit) for name, fit in fits.items()}
+    main = min(inner.values(), key=lambda analysis: analysis.inference.is_point)
     cut, draws = Cut.of(main, {"x": x}, by, at, response), flat_parameters(main.parameters)
     levels = cut.first_levels(_MOST_LEVELS) if cut.along else [None]
     names = shown_parameters(draws, parameters)
     axes, lines = canvas.panels(ax, len(levels) + len(names)), []
     curves, marks = axes[: len(levels)], dict(zip(names, axes[len(levels) :], strict=True))
-    for k, (fitted, dashes) in enumerate(zip(inner.values(), cycle(["--", "-.", ":"]))):
-        is_shaded = fitted is main and not main.result.is_point
+    for k, (analysis, dashes) in enumerate(zip(inner.values(), cycle(["--", "-.", ":"]))):
+        is_shaded = analysis is main and not main.inference.is_point
         style: dict[str, Any] = {"color": f"C{k}", "linestyle": "-" if is_shaded else dashes}
         if cut.along:
-            lines.append(_curves(curves, fitted, cut, level, is_shaded, style))
+            lines.append(_curves(curves, analysis, cut, level, is_shaded, style))
         else:
-            lines.append(draw_levels(curves[0], fitted, cut, level, False, style["color"], -0.4 * k / len(inner)))
-        estimates = flat_parameters(fitted.parameters).median()
+            lines.append(draw_levels(curves[0], analysis, cut, level, False, style["color"], -0.4 * k / len(inner)))
+        estimates = flat_parameters(analysis.parameters).median()
         for name, panel in marks.items():
             if is_shaded:
                 histogram(panel, draws[name], color=style["color"], alpha=0.35)
@@ -81,10 +81,12 @@ def overlay(
     return canvas.returned(axes)
 
 
-def _curves(axes: list[Axes], fitted: Fitted, cut: Cut, level: float, is_shaded: bool, style: dict[str, Any]) -> Any:
+def _curves(
+    axes: list[Axes], analysis: Analysis, cut: Cut, level: float, is_shaded: bool, style: dict[str, Any]
+) -> Any:
     grid = cut.grid(cut.along[0], _GRID)
     for panel, value in zip(axes, cut.levels, strict=False):
-        table = cut.predicted(fitted, value, {cut.along[0]: grid}, level, False)
+        table = cut.predicted(analysis, value, {cut.along[0]: grid}, level, False)
         if is_shaded:
             line = canvas.band(panel, grid, table, style["color"])
         else:

@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter
 from scipy.stats import chi2
 
 from bayesqq import _checks as checks
-from bayesqq._analysis.fitted import Fitted
+from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.parameters import POSITIVE, chosen_parameters, family, flat_parameters
 from bayesqq._analysis.profile import profiled_names, profiles
 from bayesqq._errors import InputError
@@ -34,9 +34,9 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
     Returns:
         The axes.
     """
-    fitted, tail = Fitted.of(fit), (1 - checks.probability("level", level)) / 2
-    term, matrices = fitted.term(factor)
-    m, is_point = len(term.cells), fitted.result.is_point
+    analysis, tail = Analysis.of(fit), (1 - checks.probability("level", level)) / 2
+    term, matrices = analysis.term(factor)
+    m, is_point = len(term.cells), analysis.inference.is_point
     mean, (lower, upper) = matrices.mean(axis=0), np.quantile(matrices, [tail, 1 - tail], axis=0)
     side, margin = min(2.6 + 0.42 * m, 9), min(max(len(str(label)) for label in term.cells.labels), 26) / 20
     ax = canvas.one_panel(ax, (side + margin + 1, side))
@@ -81,13 +81,13 @@ def posterior(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    fitted = Fitted.of(fit)
-    if fitted.result.is_point:
+    analysis = Analysis.of(fit)
+    if analysis.inference.is_point:
         raise InputError("plots.posterior needs a fit from sample(). Pass point fits as marks={'MAP': fit}.")
     if marks is not None and not isinstance(marks, Mapping):
         raise InputError("marks must be a dict of named fits, such as {'MLE': mle, 'MAP': mode}.")
-    draws = flat_parameters(fitted.parameters)
-    estimates = {name: flat_parameters(Fitted.of(mark).parameters).median() for name, mark in (marks or {}).items()}
+    draws = flat_parameters(analysis.parameters)
+    estimates = {name: flat_parameters(Analysis.of(mark).parameters).median() for name, mark in (marks or {}).items()}
     names = shown_parameters(draws, parameters)
     axes, lines = canvas.panels(ax, len(names)), {}
     for panel, name in zip(axes, names, strict=True):
@@ -119,12 +119,12 @@ def profile_likelihood(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    fitted, drop = Fitted.of(fit), chi2.ppf(checks.probability("level", level), 1) / 2
-    estimates, known = flat_parameters(fitted.parameters).median(), profiled_names(fitted)
+    analysis, drop = Analysis.of(fit), chi2.ppf(checks.probability("level", level), 1) / 2
+    estimates, known = flat_parameters(analysis.parameters).median(), profiled_names(analysis)
     names = chosen_parameters(parameters, known) or known[:_MOST_PROFILES]
     if not names:
         raise InputError("This fit has no parameter with a profile likelihood. Use standard_errors().")
-    curves, axes = profiles(fitted, names), canvas.panels(ax, len(names), sharey=True)
+    curves, axes = profiles(analysis, names), canvas.panels(ax, len(names), sharey=True)
     for panel, (name, curve) in zip(axes, curves.items(), strict=True):
         panel.plot(curve.index, curve - curve.max(), "o-", markersize=3)
         _scale(panel, family(name) in POSITIVE and curve.index[-1] > 10 * curve.index[0] > 0)

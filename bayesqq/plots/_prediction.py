@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesqq._analysis.fitted import Fitted
-from bayesqq._analysis.optimum import for_search
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._decisions.optimum import for_search
 from bayesqq._errors import InputError
 from bayesqq.plots import _canvas as canvas
 from bayesqq.plots._cut import Cut
@@ -54,11 +54,11 @@ def prediction(
         >>> qq.plots.prediction(fit).get_xlabel()
         'x'
     """
-    fitted = Fitted.of(fit)
-    cut = Cut.of(fitted, {"x": x}, by, at, response)
+    analysis = Analysis.of(fit)
+    cut = Cut.of(analysis, {"x": x}, by, at, response)
     if not cut.along:
         axes = [canvas.one_panel(ax)]
-        draw_levels(axes[0], fitted, cut, level, noise, "C0")
+        draw_levels(axes[0], analysis, cut, level, noise, "C0")
         scatter_levels(axes[0], cut)
     else:
         (x,), lines = cut.along, []
@@ -67,7 +67,7 @@ def prediction(
         axes = canvas.panels(ax, 1 if is_overlaid else len(levels), sharex=True, sharey=True)
         for k, (value, colour) in enumerate(zip(levels, canvas.colours(len(levels)), strict=True)):
             panel, colour = (axes[0], colour) if is_overlaid else (axes[k], "C0")
-            lines.append(canvas.band(panel, grid, cut.predicted(fitted, value, {x: grid}, level, noise), colour))
+            lines.append(canvas.band(panel, grid, cut.predicted(analysis, value, {x: grid}, level, noise), colour))
             runs = cut.runs_at(value)
             cut.scatter(panel, runs, runs[x], runs[cut.response], colour)
             _label(panel, x, cut.response, ax is None)
@@ -100,13 +100,13 @@ def contour(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    fitted = Fitted.of(fit)
-    cut = Cut.of(fitted, {"x": x, "y": y}, by, at, response)
+    analysis = Analysis.of(fit)
+    cut = Cut.of(analysis, {"x": x, "y": y}, by, at, response)
     if len(set(cut.along)) < 2:
         raise InputError("plots.contour needs two different quantitative inputs. For one, use plots.prediction.")
-    (x, y), levels, few = cut.along, cut.first_levels(_MOST_PANELS), for_search(fitted.emulator, _CONTOUR_DRAWS)
+    (x, y), levels, few = cut.along, cut.first_levels(_MOST_PANELS), for_search(analysis.emulator, _CONTOUR_DRAWS)
     across, up = np.meshgrid(cut.grid(x, _CONTOUR_GRID), cut.grid(y, _CONTOUR_GRID))
-    requests = [cut.request(fitted, value, {x: across.ravel(), y: up.ravel()}) for value in levels]
+    requests = [cut.request(analysis, value, {x: across.ravel(), y: up.ravel()}) for value in levels]
     means = np.array([few.moments(request.points)[0].reshape(across.shape) for request in requests])
     heights = MaxNLocator(12).tick_values(means.min(), means.max())
     axes = canvas.panels(ax, len(levels), sharex=True, sharey=True)
@@ -120,11 +120,13 @@ def contour(
     return canvas.returned(axes)
 
 
-def draw_levels(ax: Axes, fitted: Fitted, cut: Cut, level: float, noise: bool, colour: Any, offset: float = 0) -> Any:
+def draw_levels(
+    ax: Axes, analysis: Analysis, cut: Cut, level: float, noise: bool, colour: Any, offset: float = 0
+) -> Any:
     """For a model with no quantitative input."""
     canvas.level_ticks(ax.xaxis, cut.levels)
     ax.set(xlabel=canvas.text(cut.by, 60), ylabel=canvas.text(cut.response))
-    predicted = cut.predicted(fitted, cut.levels, {}, level, noise)
+    predicted = cut.predicted(analysis, cut.levels, {}, level, noise)
     return canvas.intervals(ax, np.arange(len(cut.levels)) + offset, predicted, color=colour)
 
 

@@ -23,6 +23,8 @@ matrix powers(matrix difference, real power) {
 }
 
 // Each column of x, stretched toward 1 by a positive warp and toward 0 by a negative one.
+// A warp within 1e-8 of zero is moved just past that, where the ratio and its gradient are near their limits.
 matrix warped(matrix x, vector warp) {
-  return diag_post_multiply(expm1(diag_post_multiply(x, warp)), inv(expm1(warp)));
+  vector[rows(warp)] nudge = 2e-8 * (1 - fmin(floor(1e8 * abs(warp)), 1));
+  return diag_post_multiply(expm1(diag_post_multiply(x, warp + nudge)), inv(expm1(warp + nudge)));
 }

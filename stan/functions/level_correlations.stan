@@ -64,9 +64,10 @@ matrix unrotated(vector coordinates, int count, int rank) {
 }
 
 // The volume of those rotations, which leaves the prior the same for every point.
+// The tiny offset keeps it finite at the origin, where a sampler may start.
 real log_rotations(matrix point) {
   real total = 0;
-  for (k in 1 : (cols(point) - 1)) total += 0.5 * (cols(point) - k) * log(square(point[k, k]));
+  for (k in 1 : (cols(point) - 1)) total += 0.5 * (cols(point) - k) * log(square(point[k, k]) + 1e-300);
   return total;
 }
 

@@ -1,11 +1,11 @@
 """Saved fits and pickles."""
 
+import json
 import os
 import pickle
-from pathlib import Path
+import re
 
 import h5netcdf
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -13,10 +13,13 @@ from tables import EVERY_PROGRAM, at_parameters, mixed_model, mixed_table, quick
 
 import bayesqq as qq
 from bayesqq import _arviz
+from bayesqq._inference.log_density import LogDensity
+from bayesqq._model.fixed import Fixed
+from bayesqq._program import Density
+from bayesqq._stan.engines import Embedded
 from bayesqq._storage import netcdf
 
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
-KEPT = Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -80,23 +83,6 @@ def test_fixed_parameters_survive_for_refits(fit, tmp_path):
     pd.testing.assert_frame_equal(qq.load(tmp_path / "fit.nc").kfold(2, seed=1), held.kfold(2, seed=1))
 
 
-def test_a_file_of_format_1_still_opens_without_an_engine(monkeypatch):
-    monkeypatch.setenv("BAYESQQ_ENGINE", "none at all")
-    expected = pd.read_csv(KEPT / "format_1.csv")
-    for fit in (qq.load(KEPT / "format_1.nc"), pickle.loads((KEPT / "format_1.pickle").read_bytes())):
-        assert (fit.method, fit.parameters.sizes["draw"]) == ("nuts", 10)
-        predicted = fit.predict(expected, noise=True)
-        assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-8)
-
-
-@pytest.mark.parametrize("name", ["format_1_ties", "format_2"])
-def test_a_kept_file_gives_the_predictions_that_it_gave_when_it_was_saved(name):
-    fit, expected = qq.load(KEPT / f"{name}.nc"), pd.read_csv(KEPT / f"{name}.csv")
-    predicted = fit.predict(expected)
-    assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-4, abs=1e-6)
-    assert len(fit.summary()) > 3 and len(fit.kfold(2, seed=1)) == len(fit.loo())
-
-
 @pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999])
 def test_a_truncated_file_is_named_as_such(path, share):
     content = path.read_bytes()
@@ -116,7 +102,7 @@ def test_foreign_missing_and_newer_files_get_clear_errors(path, tmp_path):
     xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     (tmp_path / "pickle.nc").write_bytes(pickle.dumps([1]))
     with h5netcdf.File(path, "a") as file:
-        file.attrs["bayesqq_format"] = 3
+        file.attrs["bayesqq_format"] = 4
     for name, message in [
         ("other.nc", "not a saved"),
         ("pickle.nc", "not a saved"),
@@ -130,29 +116,38 @@ def test_foreign_missing_and_newer_files_get_clear_errors(path, tmp_path):
 @pytest.mark.parametrize("formula", ["open('{}', 'w')", "I(x.to_csv('{}'))", "np.save('{}', x)", "{{x.__class__}}"])
 def test_a_formula_in_a_file_is_not_run(path, tmp_path, formula):
     header, arrays = netcdf.read(path)
-    header["options"]["pairs"] = list(
-        (dict(header["options"]["pairs"]) | {"mean": formula.format(tmp_path / "ran")}).items()
-    )
+    header["specification"]["fields"]["mean"] = formula.format(tmp_path / "ran")
     netcdf.write(path, (header, arrays), {})
     with pytest.raises(qq.InputError, match="mean"):
         qq.load(path)
     assert os.listdir(tmp_path) == [path.name]
 
 
-def test_a_failed_save_leaves_the_old_file_and_nothing_else(fit, path, monkeypatch):
-    def fail(self, scratch, **options):
-        Path(scratch).write_text("half")
-        raise OSError(28, "No space left on device")
+@pytest.mark.parametrize("words", ['"mu": -3', '"terms": {"tuple": [0', '"dof": 4'])
+def test_a_file_cannot_put_text_into_a_program(words, tmp_path):
+    mixed_model(structure="adaptive").sample(seed=1, method="quick", draws=2).save(tmp_path / "fit.nc")
+    header, arrays = netcdf.read(tmp_path / "fit.nc")
+    text = json.dumps(header)
+    assert words in text
+    text = text.replace(words, re.sub(r"-?\d$", '"1); reject(0"', words))
+    netcdf.write(tmp_path / "fit.nc", (json.loads(text), arrays), {})
+    with pytest.raises((qq.InputError, TypeError)):
+        qq.load(tmp_path / "fit.nc").model.stan_code()
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(qq.InputError, match="No space left"):
-        fit.save(path)
-    assert os.listdir(path.parent) == [path.name]
-    assert np.array_equal(qq.load(path).predict(NEW), fit.predict(NEW))
+
+def test_the_header_is_strict_json_and_holds_no_path(tmp_path):
+    mixed_table().to_csv(tmp_path / "private.csv")
+    mixed_model(tmp_path / "private.csv", limits=(0, None)).map(seed=1, starts=1).save(tmp_path / "fit.nc")
+    assert "private" not in json.dumps(netcdf.read(tmp_path / "fit.nc")[0], allow_nan=False)
 
 
-@pytest.mark.parametrize("path", sorted(KEPT.glob("format_2_*.nc")), ids=lambda path: path.stem)
-def test_every_kind_of_format_2_fit_predicts_as_it_did(path):
-    fit, expected = qq.load(path), pd.read_csv(path.with_suffix(".csv"))
-    predicted = fit.predict(expected).join(fit.predict(expected, noise=True).add_prefix("noisy_"))
-    assert predicted.to_numpy() == pytest.approx(expected[predicted.columns], rel=1e-4, abs=1e-6)
+@pytest.mark.parametrize("case", ["default", "independent", "replicates", "adaptive with noise"])
+def test_a_saved_fit_keeps_the_point_that_gives_its_parameters(case, tmp_path):
+    mixed_model(**EVERY_PROGRAM[case]).map(seed=1, starts=1).save(tmp_path / "fit.nc")
+    fit = qq.load(tmp_path / "fit.nc")
+    for density in (Density.MODE, Density.LIKELIHOOD):
+        log_density = LogDensity(fit._problem, density, Fixed(), Embedded)
+        draws = log_density.draws(log_density.point_of(fit._inference)[None])
+        for name, expected in fit._inference.draws.arrays.items():
+            if density == Density.MODE or name.startswith(("correlation", "roughness")):
+                assert draws[name] == pytest.approx(expected, rel=1e-6, abs=1e-9), name

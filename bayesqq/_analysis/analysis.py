@@ -1,0 +1,127 @@
+"""What every analysis starts from: a problem, what inference found, and the emulator that they make."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesqq import _checks as checks
+from bayesqq._analysis import description, findings
+from bayesqq._analysis.parameters import parameter_dataset, summary_table
+from bayesqq._decisions.effects import rough_sobol_table
+from bayesqq._decisions.space import Space
+from bayesqq._errors import EngineError, InputError
+from bayesqq._inference.inference import Inference
+from bayesqq._model.levels import Term
+from bayesqq._model.problem import Problem
+from bayesqq._parallel import one_thread
+from bayesqq._predict import Emulator
+from bayesqq._predict.tables import Request
+from bayesqq._types import Floats
+from bayesqq._validation.held_out import held_out_checks
+from bayesqq._validation.leave_one_out import LeaveOneOut
+from bayesqq._validation.noisiness import noise_checks
+from bayesqq._validation.scores import scored_predictions
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    problem: Problem
+    inference: Inference
+    fixed: Mapping[str, Any] | None = None  # the parameters that the user held
+    engine: str = "auto"  # for the questions that need one
+
+    @staticmethod
+    def of(fit: Any) -> "Analysis":
+        """The inside of a `Fit`."""
+        analysis = getattr(fit, "_analysis", fit)
+        if not isinstance(analysis, Analysis):
+            raise InputError(f"This needs a fit, not a {type(fit).__name__}. Call a model's mle(), map() or sample().")
+        return analysis
+
+    @cached_property
+    def emulator(self) -> Emulator:
+        """With many runs the parameters are all but known, and each draw is dear, so few predict."""
+        whole = Emulator(self.problem, self.inference.draws, with_prior=self.inference.method != "mle")
+        if not self.problem.is_approximate:
+            return whole
+        return whole.thinned(1 if self.inference.method == "quick" else 100)  # the first quick draw is the mode
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        return parameter_dataset(
+            self.problem, self.inference.draws, None if self.inference.is_point else self.inference.chains
+        )
+
+    @cached_property
+    def leave_one_out(self) -> LeaveOneOut:
+        return LeaveOneOut(self.emulator, reweights=self.inference.method != "quick")
+
+    @cached_property
+    def checked(self) -> Inference:
+        """The result, with the checks that need refits. They wait until they are shown or saved."""
+        checks, rng = list(self.inference.checks), np.random.default_rng(0)
+        if self.inference.warm_starts:
+            # With too little jitter a refit can fail, and the fit is still worth having.
+            with one_thread(), self.inference.warm_starts[0].kind.session():
+                with suppress(EngineError, InputError):
+                    checks += noise_checks(self.problem, self.inference, rng)
+                with suppress(EngineError, InputError):
+                    checks += held_out_checks(self.emulator, self.inference, rng)
+        return replace(self.inference, checks=checks, warm_starts=())
+
+    @cached_property
+    def influence(self) -> dict[str, pd.DataFrame]:
+        """Rough Sobol indices of each response, if the model defines every level combination."""
+        spaces = {name: Space.of(self.problem, name) for name in self.problem.schema.responses}
+        return {
+            name: rough_sobol_table(self.emulator, space, np.random.default_rng(0))
+            for name, space in spaces.items()
+            if space.size and space.combinations is None
+        }
+
+    @property
+    def title(self) -> str:
+        return description.METHOD_NAMES[self.inference.method] + (
+            "" if self.inference.converged else " (not converged)"
+        )
+
+    @property
+    def description(self) -> dict[str, str]:
+        lines = description.describe(self.problem) | {"engine": self.inference.engine}
+        if self.problem.transform.function:
+            lines["transform"] = findings.transform_in_words(self.problem, self.emulator.draws)
+        for name, indices in self.influence.items() if self.problem.structure.has_idle_components else ():
+            of = f" ({name})" * (len(self.influence) > 1)
+            lines |= {
+                f"what matters{of}": findings.what_matters(indices),
+                f"interactions{of}": findings.what_interacts(indices),
+            }
+        return lines
+
+    def summary(self, level: float) -> pd.DataFrame:
+        return summary_table(self.parameters, level, with_mixing=self.inference.method == "nuts")
+
+    def scored(self, test: Any, level: float, noise: bool) -> pd.DataFrame:
+        """Predictions and scores for each run of `test`, or with None for each of the design's runs left out."""
+        if test is None:
+            return self.leave_one_out.table(level)
+        request = Request.read(self.problem, test)
+        counts = self.problem.noise.counts(request.table)
+        return scored_predictions(self.emulator, request, level, request.noise(self.problem, noise), counts)
+
+    def term(self, factor: str | None) -> tuple[Term, Floats]:
+        """A factor's term, and the draws of its correlation matrix. With None, the user's only one."""
+        names = [term.name for term in self.problem.terms]
+        if not names:
+            raise InputError(
+                "This model has no level correlations. They need a factor, and a structure that links its levels."
+            )
+        is_sole = len(names) == 1 or len(self.problem.schema.own_factors) == 1
+        k = 0 if factor is None and is_sole else names.index(checks.choice("factor", str(factor), names))
+        return self.problem.terms[k], self.inference.draws.correlation(k)

@@ -1,0 +1,590 @@
+"""What `mle()`, `map()` and `sample()` return. A fit only passes questions on to the modules that answer them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from bayesqq import _arviz, _limits
+from bayesqq import _checks as checks
+from bayesqq._analysis import arviz_groups, curvature, description
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.student import student_intervals
+from bayesqq._decisions import best_level, effects, optimum, pareto, suggest
+from bayesqq._decisions.optimum import Goal
+from bayesqq._decisions.probability import chance_within, read_specification, rows_by_response
+from bayesqq._decisions.space import Space
+from bayesqq._errors import InputError, warn, warn_of_idle
+from bayesqq._inference.inference import Inference
+from bayesqq._parallel import progress_bar
+from bayesqq._predict.tables import Request, labelled_paths, prediction_table
+from bayesqq._report import html
+from bayesqq._report.profiler import Profiler
+from bayesqq._storage import records
+from bayesqq._table import check_holds_no_runs, check_writable
+from bayesqq._types import Ints, Seed
+from bayesqq._validation import likelihood
+from bayesqq._validation.folds import cross_validate, deal
+from bayesqq._validation.scores import overall_scores, public_columns
+
+Constraints = Mapping[str, tuple[float | None, float | None]]
+
+_SAVED_POINTWISE = 2_000_000  # runs times draws; ArviZ's pointwise groups are left out above these
+_EXPORTED_POINTWISE = 50_000_000
+
+
+class Fit:
+    """A fitted emulator: a point estimate, or a posterior. Get one from `fit`, from a `Model`, or from `load`.
+
+    Wherever a method takes a table, it may be a DataFrame, the path of a file, or a dict of columns.
+    """
+
+    def __init__(self, model: Any, inference: Inference, arguments: Mapping[str, Any]) -> None:
+        self._model, self._problem, self._inference = model, model._problem, inference
+        self._arguments = dict(arguments)  # of the call that made it, for refits
+        self._analysis = Analysis(model._problem, inference, arguments.get("fixed"), model._options.engine)
+
+    @property
+    def model(self) -> Any:
+        """The `Model` that was fitted."""
+        return self._model
+
+    @property
+    def method(self) -> str:
+        """One of "mle", "map", "quick", "nuts" and "laplace"."""
+        return self._inference.method
+
+    @property
+    def engine(self) -> str:
+        """The engine that ran: "cmdstan" or "embedded"."""
+        return self._inference.engine
+
+    @property
+    def jitter(self) -> float:
+        """What was added to the diagonal of the correlation matrix."""
+        return self._problem.specification.jitter
+
+    @property
+    def converged(self) -> bool:
+        """Whether no check in `diagnostics()` failed."""
+        return self._inference.converged
+
+    @property
+    def parameters(self) -> xr.Dataset:
+        """The parameters in the user's units. A posterior's have the dimensions `chain` and `draw`.
+
+        Under `normalize` or a transform, the variances and `beta` are on that scale.
+        """
+        return self._analysis.parameters.copy(deep=True)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """A point fit's Gaussian log-likelihood, on the response's own scale. A posterior has None."""
+        return likelihood.log_likelihood(self._analysis.emulator) if self._inference.is_point else None
+
+    def predict(self, new: Any, level: float = 0.95, noise: bool = False, *, student: bool = False) -> pd.DataFrame:
+        """Predict the response at new settings.
+
+        Args:
+            new: a table of settings. With several responses, a column "response" picks one for each row.
+            level: the probability of the interval.
+            noise: True for a new observation, rather than for the underlying function.
+            student: for a point fit, whether the interval allows for the uncertainty of the process's variance, by
+                Student's t. `mean` and `sd` stay as they are.
+
+        Returns:
+            The `mean`, `sd`, `lower` and `upper` of each row. With several responses and no column "response", the
+            index gains a first level of that name.
+
+        Examples:
+            >>> import bayesqq as qq
+            >>> fit = qq.examples.zhou_cosines(seed=1).model().map(seed=1)
+            >>> list(fit.predict({"x": [0.3, 0.6], "z": [1, 2]}))
+            ['mean', 'sd', 'lower', 'upper']
+        """
+        request = Request.read(self._problem, new)
+        added = request.noise(self._problem, noise)
+        table = prediction_table(self._analysis.emulator, request, level, added)
+        if checks.flag("student", student):
+            table[["lower", "upper"]] = student_intervals(self._analysis, request, level, added).to_numpy()
+        return table
+
+    def predict_draws(self, new: Any, draws: int = 1000, seed: Seed = None, *, noise: bool = False) -> xr.DataArray:
+        """Draw joint sample paths through new settings.
+
+        Args:
+            new: a table of settings.
+            draws: the number of paths.
+            seed: makes them repeatable.
+            noise: True for new observations, rather than for the underlying function.
+
+        Returns:
+            An array with the dimensions `draw` and `row`.
+        """
+        request, emulator, rng = (Request.read(self._problem, new), self._analysis.emulator, checks.generator(seed))
+        chosen = emulator.shuffled(_limits.response_draws(draws, len(request.points)), rng)
+        paths = emulator.paths(request.points, chosen, rng, noise=request.noise(self._problem, noise))
+        return labelled_paths(paths, request, self._problem)
+
+    def predict_components(self, new: Any, level: float = 0.95) -> pd.DataFrame:
+        """Split a prediction among the components of an additive or adaptive model.
+
+        The components' means and the trend add up to the mean of `predict`, all in the response's units. Under a
+        transform they add up on its scale, and are given there.
+
+        Args:
+            new: a table of settings.
+            level: the probability of the intervals.
+
+        Returns:
+            `predict`'s columns, under each component's name.
+        """
+        request, names = Request.read(self._problem, new), self._additive_components("predict_components")
+        tables = [prediction_table(self._analysis.emulator, request, level, False, c) for c in range(len(names))]
+        return pd.concat(tables, axis=1, keys=names, names=["component", None])
+
+    def variance_shares(self) -> pd.Series:
+        """Split the process's variance among the components of an additive or adaptive model.
+
+        Returns:
+            Each component's share, or a posterior's mean share.
+        """
+        variance = self._problem.structure.variances(self._inference.draws)
+        names = pd.Index(self._additive_components("variance_shares"), name="component")
+        return pd.Series((variance / variance.sum(axis=1, keepdims=True)).mean(axis=0), names, name="share")
+
+    def correlation(self, factor: str | None = None) -> pd.DataFrame:
+        """The correlations between a factor's levels.
+
+        Args:
+            factor: its name, which may be left out if there is one.
+
+        Returns:
+            The matrix, or a posterior's mean matrix, labelled by level.
+        """
+        term, matrices = self._analysis.term(factor)
+        labels = pd.Index(term.cells.labels, name=term.name)
+        return pd.DataFrame(matrices.mean(axis=0), labels, labels)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the parameters. For a point fit's uncertainty, see `standard_errors`.
+
+        Args:
+            level: the probability of a posterior's intervals.
+
+        Returns:
+            A row for each parameter: its estimate, or its posterior's mean, sd, interval, R-hat and ESS.
+        """
+        return self._analysis.summary(checks.probability("level", level))
+
+    def standard_errors(self) -> pd.DataFrame:
+        """A point fit's standard errors, from the curvature at its maximum. This needs an engine.
+
+        Returns:
+            Each parameter's `estimate` and `se`. Where an error would mean nothing, as on a boundary, it is
+            missing and `note` says why. A posterior gives its means and standard deviations.
+        """
+        return curvature.standard_errors(self._analysis)
+
+    def diagnostics(self) -> str:
+        """Check the fit, and its predictions of held-out runs.
+
+        Returns:
+            A line for each check, with what to try where one failed.
+        """
+        return description.Diagnostics.of(self._analysis.checked.checks)
+
+    def score(self, test: Any = None, *, level: float = 0.95, noise: bool = True) -> pd.Series:
+        """Score the predictions of runs whose responses are known.
+
+        Args:
+            test: a table of new runs. With none the scores are those of `loo`, which flatter a point fit.
+            level: the probability of the intervals, for `coverage`.
+            noise: False when the table holds the true function, rather than noisy observations.
+
+        Returns:
+            `rmse`, `nse`, `coverage`, `crps`, `nlpd` and `arpe`, by response if there are several. `arpe` is the
+            median absolute relative prediction error, over the runs whose response is not zero.
+        """
+        if test is None and not checks.flag("noise", noise):
+            warn_of_idle(["noise=False"], "without `test`, since the fit's own runs have their noise")
+        return overall_scores(self._analysis.scored(test, level, noise))
+
+    def loo(self, level: float = 0.95, *, details: bool = False) -> pd.DataFrame:
+        """Predict each run, noise included, from all the others. A run's responses are left out together.
+
+        A point fit or a quick posterior keeps its parameters, which have seen the run: `kfold` refits them. A
+        posterior's draws are reweighted, with a warning where that is unreliable.
+
+        Args:
+            level: the probability of the intervals.
+            details: whether to add each run's `crps`, `nlpd`, `pit` and, for a posterior, `pareto_k`.
+
+        Returns:
+            `predict`'s columns, and `observed`.
+        """
+        return public_columns(self._analysis.leave_one_out.table(level), details)
+
+    def kfold(
+        self,
+        folds: int = 5,
+        *,
+        level: float = 0.95,
+        details: bool = False,
+        seed: Seed = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Predict each fold of the runs by a new fit, of the same kind, to the others.
+
+        Args:
+            folds: their number.
+            level: the probability of the intervals.
+            details: whether to add each run's `crps`, `nlpd` and `pit`.
+            seed: makes the folds and the fits repeatable.
+            progress: whether to show a bar. The default shows one for long work in a terminal or notebook.
+
+        Returns:
+            `predict`'s columns, and `observed`.
+        """
+        count, level = checks.whole("folds", folds, least=2), checks.probability("level", level)
+        fold = deal(self._problem.runs, count, rng := checks.generator(seed))
+        return public_columns(self._cross_validated(fold, level, rng, progress), details)
+
+    def effects(
+        self, *factors: str | Sequence[str], response: str | None = None, level: float = 0.95, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """Main effects and interactions.
+
+        A main effect is the average response at a value, less the overall average. An interaction is what the
+        average at a pair of values has beyond their main effects.
+
+        Args:
+            *factors: one input or factor for its main effect, two for their interaction, or none for every main effect.
+            response: one of several. The default is the first.
+            level: the probability of the intervals.
+            seed: of the surfaces that are drawn.
+
+        Returns:
+            `predict`'s columns, by value.
+        """
+        names = [name for item in factors for name in checks.names(item)]
+        space, level = Space.of(self._problem, response), checks.probability("level", level)
+        return effects.effect_table(self._analysis.emulator, space, names, level, checks.generator(seed))
+
+    def sensitivity(self, *, response: str | None = None, level: float = 0.95, seed: Seed = 0) -> pd.DataFrame:
+        """The share of the response's variance that each input and factor explains.
+
+        Args:
+            response: one of several. The default is the first.
+            level: the probability of the intervals.
+            seed: of the surfaces that are drawn.
+
+        Returns:
+            The `first_order` and `total` Sobol indices, with their intervals.
+        """
+        space, level = Space.of(self._problem, response), checks.probability("level", level)
+        return effects.sobol_table(self._analysis.emulator, space, level, checks.generator(seed))
+
+    def probability(
+        self,
+        new: Any,
+        *,
+        above: float | Mapping[str, float] | None = None,
+        below: float | Mapping[str, float] | None = None,
+        response: str | None = None,
+        noise: bool = False,
+        seed: Seed = 0,
+    ) -> pd.Series:
+        """The chance of meeting a specification.
+
+        Args:
+            new: a table of settings.
+            above: what the response must exceed. A dict gives this for several responses, which must all meet it.
+            below: what it must stay under, likewise.
+            response: the one of several that a number is for. The default is the first.
+            noise: True for a new observation, rather than for the underlying function.
+            seed: of the draws that a specification on several responses needs.
+
+        Returns:
+            The probability at each row of `new`.
+
+        Examples:
+            >>> import bayesqq as qq
+            >>> fit = qq.examples.zhou_cosines(seed=1).model().map(seed=1)
+            >>> fit.probability({"x": [0.3], "z": [1]}, above=-2, below=2).round(2).item()
+            1.0
+        """
+        limits = read_specification(self._problem, above, below, response)
+        request = Request.read(self._problem, rows_by_response(self._problem.schema, new, limits))
+        added, rng = request.noise(self._problem, noise), checks.generator(seed)
+        chances = chance_within(self._analysis.emulator, request.points, limits, added, rng)
+        return pd.Series(chances, request.index[: len(chances)], name="probability")
+
+    def best_level(
+        self,
+        factor: str,
+        *,
+        maximize: bool = False,
+        at: Mapping[str, Any] | None = None,
+        response: str | None = None,
+        seed: Seed = 0,
+    ) -> pd.Series:
+        """The chance that each level of a factor gives the least response, or the greatest.
+
+        Args:
+            factor: its name.
+            maximize: whether the greatest response is the best.
+            at: where other columns are held, as a value, a range or a list of levels. In the rest, each level is
+                taken at its own best predicted setting.
+            response: one of several. The default is the first.
+            seed: of the search and the draws.
+
+        Returns:
+            The probability of each level. They sum to one.
+
+        Examples:
+            >>> import bayesqq as qq
+            >>> fit = qq.examples.zhou_cosines(seed=1).model().map(seed=1)
+            >>> float(fit.best_level("z", maximize=True, at={"x": 0.3}).sum().round(6))
+            1.0
+        """
+        sign, rng = optimum.sign_of(maximize), checks.generator(seed)
+        return best_level.level_chances(self._analysis.emulator, factor, response, at, sign, rng)
+
+    def optimum(
+        self,
+        response: str | None = None,
+        *,
+        maximize: bool = False,
+        constraints: Constraints | None = None,
+        probability: float = 0.5,
+        within: Mapping[str, Any] | None = None,
+        integer: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        seed: Seed = 0,
+    ) -> optimum.Optimum:
+        """Find the setting with the least predicted response, or the greatest.
+
+        Args:
+            response: one of several. The default is the first.
+            maximize: whether to seek the greatest response.
+            constraints: limits on responses, such as {"cost": (None, 25)}.
+            probability: with which each constraint must hold. At 0.5 its predicted mean must meet it.
+            within: a range or a value for some inputs, and the allowed levels of some factors. The default is
+                the model's bounds, and the levels that were run.
+            integer: the inputs that take only whole values. The default is the columns of an integer type.
+            level: the probability of the prediction's interval.
+            seed: of the search.
+
+        Returns:
+            The `setting`, its `prediction`, its `probability_feasible`, and the `response` and `direction` sought.
+
+        Examples:
+            >>> import bayesqq as qq
+            >>> fit = qq.examples.zhou_cosines(seed=1).model().map(seed=1)
+            >>> best = fit.optimum(maximize=True, within={"z": 1})
+            >>> best.direction, list(best.setting)
+            ('maximum', ['x', 'z'])
+        """
+        space = Space.of(self._problem, response, within, integer)
+        goal = Goal.read(space.schema, maximize, constraints, probability)
+        return optimum.find_optimum(self._analysis.emulator, space, goal, level, checks.generator(seed))
+
+    def pareto(
+        self,
+        *,
+        maximize: str | Sequence[str] | None = None,
+        minimize: str | Sequence[str] | None = None,
+        n: int = 40,
+        constraints: Constraints | None = None,
+        probability: float = 0.5,
+        within: Mapping[str, Any] | None = None,
+        integer: str | Sequence[str] | None = None,
+        level: float = 0.95,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Find the trade-off: the settings where no predicted response improves unless another gets worse.
+
+        Args:
+            maximize: the responses that should be great.
+            minimize: those that should be small.
+            n: the most settings to give, spread along the trade-off.
+            constraints, probability, within, integer, seed: as in `optimum`.
+            level: the probability of the intervals.
+
+        Returns:
+            The settings, best first in the first response that was named. Each response's mean is under its own
+            name, and its interval under that name with `_lower` and `_upper`.
+
+        Examples:
+            >>> import numpy as np, bayesqq as qq
+            >>> x = np.linspace(0, 1, 8)
+            >>> fit = qq.Model({"x": x, "gain": np.sin(2 * x), "cost": x**2}, ["gain", "cost"]).map(seed=1)
+            >>> fit.pareto(maximize=["gain"], minimize=["cost"])["x"].round(1).agg(["min", "max"]).tolist()
+            [0.0, 0.8]
+        """
+        space = Space.of(self._problem, None, within, integer)
+        signs = pareto.read_signs(space.schema, maximize, minimize)
+        goal, count = (
+            Goal.read(space.schema, False, constraints, probability),
+            _limits.count("n", n, pareto.MOST_SETTINGS),
+        )
+        level, rng = checks.probability("level", level), checks.generator(seed)
+        return pareto.pareto_table(self._analysis.emulator, space, signs, goal, count, level, rng)
+
+    def suggest(
+        self,
+        n: int = 1,
+        *,
+        criterion: str = "variance",
+        maximize: bool = False,
+        response: str | None = None,
+        constraints: Constraints | None = None,
+        probability: float = 0.5,
+        within: Mapping[str, Any] | None = None,
+        integer: str | Sequence[str] | None = None,
+        details: bool = False,
+        level: float = 0.95,
+        seed: Seed = 0,
+    ) -> pd.DataFrame:
+        """Choose the next runs.
+
+        Args:
+            n: their number.
+            criterion: "variance", to make the emulator more accurate everywhere; "improvement", to find the optimum
+                by expected improvement; or "replicates", for the noisy runs that are most worth repeating.
+            maximize, response, constraints, probability, within, integer, seed: as in `optimum`.
+            details: whether to add each response's prediction, as `predicted_y`, `predicted_y_lower` and
+                `predicted_y_upper`, and with constraints `probability_feasible`.
+            level: the probability of those intervals.
+
+        Returns:
+            A row for each run, most useful first. Without `details` it holds only the settings, so that it can join
+            the table of runs.
+
+        Examples:
+            >>> import bayesqq as qq
+            >>> fit = qq.examples.zhou_cosines(seed=1).model().map(seed=1)
+            >>> list(fit.suggest(3, details=True))
+            ['x', 'z', 'predicted_y', 'predicted_y_lower', 'predicted_y_upper']
+        """
+        if checks.whole("n", n) > suggest.MOST_RUNS:
+            raise InputError(f"n can be at most {suggest.MOST_RUNS}. For more runs than that, use qq.designs.")
+        space, rng = Space.of(self._problem, response, within, integer), checks.generator(seed)
+        goal, emulator = Goal.read(space.schema, maximize, constraints, probability), self._analysis.emulator
+        criterion, level = checks.choice("criterion", criterion, suggest.CRITERIA), checks.probability("level", level)
+        if maximize and criterion != "improvement":
+            raise InputError("maximize=True needs criterion='improvement'.")
+        if level != 0.95 and not details:
+            warn_of_idle(["level"], "without details=True")
+        runs = suggest.CRITERIA[criterion](emulator, space, goal, n, rng)
+        return suggest.detailed(emulator, space, goal, runs, level, rng) if checks.flag("details", details) else runs
+
+    def explore(self, *, level: float = 0.95, port: int = 0, browser: bool | None = None) -> Profiler:
+        """Start the profiler: a control for each column, beside the predicted curve along it. It needs Bokeh.
+
+        It is served to this computer alone, for as long as Python runs.
+
+        Args:
+            level: the probability of the bands.
+            port: to listen on. The default is any free one.
+            browser: whether to open it in a browser. The default does, except in a notebook, which shows it.
+
+        Returns:
+            The profiler, with its `url`, and `stop()`. A script keeps it running with `wait()`.
+        """
+        return Profiler(self._analysis, checks.probability("level", level), port, browser)
+
+    def to_arviz(self, *, brief: bool = False, prior: bool = False, predictions: Any = None, seed: Seed = 0) -> Any:
+        """Hand the fit to ArviZ.
+
+        Args:
+            brief: whether to give only what a paper reports: length scales in the inputs' units, each correlation,
+                the shares of variance, and the standard deviations of the process and the noise.
+            prior: whether to add draws from the prior.
+            predictions: a table of new settings at which to add paths.
+            seed: of those draws and paths.
+
+        Returns:
+            The container of the installed ArviZ: an InferenceData on 0.23, and a DataTree on 1.x.
+        """
+        groups, rng = arviz_groups.core_groups(self._analysis, checks.flag("brief", brief)), checks.generator(seed)
+        if self._inference.is_point:
+            warn("A point fit is one draw, so az.loo and az.compare fail on it. To rank fits, use qq.compare.")
+        if self._pointwise_size <= _EXPORTED_POINTWISE:
+            groups |= arviz_groups.pointwise_groups(self._analysis, rng)
+        else:
+            warn("There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo().")
+        if checks.flag("prior", prior):
+            groups |= arviz_groups.prior_groups(self._problem, self._model.sample_prior(seed=rng), brief)
+        if predictions is not None:
+            groups |= arviz_groups.prediction_groups(self._analysis, Request.read(self._problem, predictions), rng)
+        return _arviz.container(groups)
+
+    def report(self, path: str | os.PathLike[str], *, maximize: bool | None = None) -> None:
+        """Write one self-contained HTML page: the answers in words, then plots, diagnostics and parameters.
+
+        Args:
+            path: of the page. A table or a saved fit there is never overwritten.
+            maximize: whether the greatest response is the best, or the least. The default gives both settings,
+                and next runs that make the emulator more accurate.
+        """
+        from bayesqq._report.page import write_report  # it loads matplotlib
+
+        check_holds_no_runs(path, self._model._source, is_for_fit=False)
+        sign = None if maximize is None else optimum.sign_of(maximize)
+        write_report(self._analysis, sign, path)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, whole or not at all. `load` opens it, and so does ArviZ.
+
+        Args:
+            path: of the file. A table there, such as the one that was fitted, is never overwritten.
+        """
+        from bayesqq._storage import netcdf
+
+        check_holds_no_runs(path, self._model._source, is_for_fit=True)
+        check_writable(path)
+        groups = arviz_groups.core_groups(self._analysis)
+        if self._pointwise_size <= _SAVED_POINTWISE:
+            groups |= arviz_groups.pointwise_groups(self._analysis, checks.generator(0))
+        model, inference = (
+            records.pack_model(self._model._options, self._problem),
+            records.pack_inference(self._analysis.checked, self._arguments),
+        )
+        netcdf.write(path, (model[0] | inference[0], model[1] | inference[1]), groups)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_fit, (self._model, records.pack_inference(self._analysis.checked, self._arguments))
+
+    def __repr__(self) -> str:
+        return f"{description.as_lines(self._analysis.title, self._analysis.description)}\n{self.diagnostics()}"
+
+    def _repr_html_(self) -> str:
+        tables = {"Parameters": self.summary()}
+        return html.card(self._analysis.title, self._analysis.description, self._analysis.checked.checks, tables)
+
+    @property
+    def _pointwise_size(self) -> int:
+        return len(self._problem.runs.y) * len(self._inference.draws)
+
+    def _cross_validated(
+        self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any
+    ) -> pd.DataFrame:
+        """`fold` is each row's, and `changes` are to the arguments of the refits."""
+        refit = partial(self._model._refit, self.method, self._arguments | changes)
+        with progress_bar("Refitting", progress, unit="fold") as bar:
+            return cross_validate(self._problem.runs, refit, fold, level, checks.generator(seed), bar)
+
+    def _additive_components(self, method: str) -> list[str]:
+        if not (structure := self._problem.structure).is_sum:
+            raise InputError(f"{method}() is for structure='additive' or 'adaptive', not {structure.name!r}.")
+        return [component.name for component in self._problem.components]
+
+
+def restore_fit(model: Any, record: records.Record) -> Fit:
+    """Pickles name this function, so it keeps its name and its place."""
+    return Fit(model, *records.unpack_inference(record, model._problem))

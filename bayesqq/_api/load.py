@@ -1,0 +1,32 @@
+"""Opening a saved fit."""
+
+import os
+
+from bayesqq._api.fit import Fit, restore_fit
+from bayesqq._api.model import restore_model
+from bayesqq._errors import InputError
+from bayesqq._storage import netcdf
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a saved fit. No code in the file is run, and no engine is needed to predict with it.
+
+    Args:
+        path: of a file that `Fit.save` or the command line wrote.
+
+    Returns:
+        The fit, which predicts as it did when it was saved.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> qq.examples.qian().model().map(seed=1).save("fit.nc")
+        >>> qq.load("fit.nc").method
+        'map'
+    """
+    try:
+        record = netcdf.read(path)
+        return restore_fit(restore_model(record), record)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise netcdf.damaged(path, error) from None

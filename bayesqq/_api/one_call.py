@@ -1,0 +1,46 @@
+"""`qq.fit`: from a table to a fit in one call."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any
+
+from bayesqq import _checks as checks
+from bayesqq._api.arguments import method_name
+from bayesqq._api.fit import Fit
+from bayesqq._api.model import Model
+from bayesqq._errors import InputError, warn_of_idle
+from bayesqq._model.priors import Priors
+from bayesqq._types import Seed
+
+
+def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed: Seed = None, **options: Any) -> Fit:
+    """Fit the adaptive structure to a table of runs. Print the fit to see what it learned, and how well it predicts.
+
+    Args:
+        data: a DataFrame, or the path of a table.
+        response: the column to emulate, or a list of them.
+        method: "quick" for an approximate posterior, "nuts" or "sample" for the full one, "laplace", "map" or "mle".
+        seed: makes the fit repeatable.
+        **options: any option of `Model`, such as `noise`, `limits` and `ignore`, or of the method, such as `draws`.
+
+    Returns:
+        The fit.
+
+    Examples:
+        >>> import bayesqq as qq
+        >>> example = qq.examples.zhou_cosines(seed=1)
+        >>> fit = qq.fit(example.train, "y", seed=1)
+        >>> bool(fit.score(example.test)["nse"] > 0.99)
+        True
+    """
+    method = method_name(method)
+    of_model = [*inspect.signature(Model).parameters][2:]
+    of_method = inspect.signature(Model.map if method in ("map", "mle") else Model.sample).parameters
+    for name in options.keys() - {*of_model, *of_method}:
+        spelled = checks.choice(f"An option of fit with method={method!r}", name, [*of_model, *list(of_method)[1:]])
+        raise InputError(f"Write the option {name!r} as {spelled!r}.")
+    arguments = {name: options.pop(name) for name in list(options) if name not in of_model}
+    options.setdefault("structure", "adaptive")
+    if method == "mle" and isinstance(options.get("priors"), Priors):
+        warn_of_idle(["priors"], "with method='mle', which maximises the likelihood alone")
+    return Model(data, response, **options)._fit_by(method, seed, **arguments)

@@ -1,0 +1,1 @@
+"""What to do about a fit: effects, optima, trade-offs, chances and the next runs."""

@@ -1,0 +1,144 @@
+"""Main effects, two-factor interactions (Qian 2008, section 5.5) and Sobol indices.
+
+Inputs are uniform within their bounds, and levels equally likely.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.integrate import simpson
+
+from bayesqq import _checks as checks
+from bayesqq._decisions.space import Space
+from bayesqq._errors import InputError
+from bayesqq._parallel import one_thread
+from bayesqq._predict import Emulator, Located
+from bayesqq._predict.surfaces import locate_blocks, mean_surface, mirrored_surfaces
+from bayesqq._types import Floats
+
+_PAIRS = 100  # of functions
+_SCRAMBLES = 32  # sets of points
+_GRID = 21
+_AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
+_SOBOL_POINTS = 512
+
+
+def effect_table(
+    emulator: Emulator, space: Space, names: Sequence[str], level: float, rng: np.random.Generator, effort: float = 1
+) -> pd.DataFrame:
+    """The main effect of one name, the interaction of two, or with none every main effect. `effort` scales the work."""
+    every = space.schema.names
+    axes = [every.index(checks.choice("A factor of effects", str(name), every)) for name in names]
+    if len(set(axes)) < len(axes) or len(axes) > 2:
+        raise InputError("effects takes one factor for its main effect, or two different ones for their interaction.")
+    if not axes:
+        tables = [effect_table(emulator, space, [name], level, rng) for name in every]
+        tables = [table.set_axis(table.index.astype(object)) for table in tables]
+        return pd.concat(tables, keys=every, names=["factor", "value"])
+    nodes, weights, labels = zip(*(_grid(space, axis) for axis in axes), strict=True)
+    settings = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    count = _AVERAGED_POINTS[len(axes)] if space.size > len(axes) else 1
+
+    def points() -> Floats:
+        unit = np.tile(space.sample(count, rng), (len(settings), 1))
+        unit[:, axes] = np.repeat(settings, count, axis=0)
+        return unit
+
+    def effect(values: Floats) -> Floats:
+        values = values.reshape(-1, *map(len, nodes), count).mean(axis=-1)
+        for k, weight in enumerate(weights, 1):
+            values = values - np.average(values, axis=k, weights=weight, keepdims=True)
+        return values.reshape(-1, len(settings))
+
+    index = labels[0] if len(axes) == 1 else pd.MultiIndex.from_product(labels)
+    return pd.DataFrame(_summary(_draws(emulator, space, points, effect, rng, effort), level), index)
+
+
+def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
+    draws = _draws(emulator, space, partial(_sobol_points, space, rng), partial(_sobol_indices, space), rng)
+    columns: dict[str, Floats] = {}
+    for name, values in zip(["first_order", "total"], np.hsplit(draws, 2), strict=True):
+        summary = _summary(values, level)
+        columns |= {name: summary["mean"], f"{name}_lower": summary["lower"], f"{name}_upper": summary["upper"]}
+    return pd.DataFrame(columns, pd.Index(space.schema.names, name="factor")).clip(0, 1)
+
+
+def rough_sobol_table(emulator: Emulator, space: Space, rng: np.random.Generator) -> pd.DataFrame:
+    """The indices of a few draws' mean surfaces, without intervals, in a small part of the time."""
+    with one_thread():
+        blocks = [locate_blocks(emulator.problem, space.points(_sobol_points(space, rng))) for _ in emulator.few.used]
+        surfaces = [mean_surface(emulator.few.process(k), points) for k, points in enumerate(blocks)]
+    indices = _sobol_indices(space, np.array(surfaces)).mean(axis=0).reshape(2, -1).clip(0, 1)
+    return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, space.schema.names)
+
+
+def _sobol_points(space: Space, rng: np.random.Generator) -> Floats:
+    a, b = np.hsplit(space.sample(_SOBOL_POINTS, rng, copies=2), 2)
+    return np.vstack([a, b, *np.where(np.eye(space.size, dtype=bool)[:, None], b, a)])
+
+
+def _sobol_indices(space: Space, values: Floats) -> Floats:
+    """For each function's values at those points, the first-order indices and then the total ones."""
+    from scipy.stats import sobol_indices
+
+    f = values.reshape(len(values), -1, _SOBOL_POINTS).swapaxes(0, 1)
+    f = f - f.mean(axis=(0, 2), keepdims=True)
+    f = np.tile(f, (1, 2, 1))  # SciPy cannot take a single function of a single input
+    found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=_SOBOL_POINTS)
+    return np.hstack([each.reshape(-1, space.size) for each in (found.first_order, found.total_order)])[: len(values)]
+
+
+def _draws(
+    emulator: Emulator,
+    space: Space,
+    points: Callable[[], Floats],
+    quantity: Callable[[Floats], Floats],
+    rng: np.random.Generator,
+    effort: float = 1,
+) -> Floats:
+    """A quantity of many functions from the posterior, given their values at a random set of `points()`.
+
+    The functions share one set, so they share its error. That is measured on one smooth surface, with many other
+    sets, and taken away. What is left of it widens the draws.
+    """
+    if space.combinations is not None:
+        raise InputError(
+            "Effects average over every level combination, and this model defines only those that were run. "
+            "Use structure='product' or 'additive', with normalize=False."
+        )
+
+    def located() -> list[Located]:
+        return locate_blocks(emulator.problem, space.points(points()))
+
+    def reference(blocks: list[Located]) -> Floats:
+        return quantity(mean_surface(emulator.process(0), blocks)[None])[0]
+
+    pairs, scrambles = round(effort * _PAIRS), round(effort * _SCRAMBLES)
+    with one_thread():
+        shared, times = located(), Counter(np.resize(emulator.spread(pairs), pairs).tolist())
+        surfaces = (mirrored_surfaces(emulator.process(k), shared, count, rng) for k, count in times.items())
+        draws = np.vstack([quantity(pair) for batch in surfaces for pair in batch])
+        others = np.array([reference(located()) for _ in range(scrambles)])
+        left = np.outer(rng.standard_normal(pairs), others.std(axis=0) / np.sqrt(scrambles))
+        return draws + others.mean(axis=0) - reference(shared) + np.vstack([left, -left])
+
+
+def _grid(space: Space, axis: int) -> tuple[Floats, Floats, pd.Index]:
+    """Places along one axis of the cube, their weights in an average, and their labels."""
+    name = space.schema.names[axis]
+    if axis < len(space.ranges):
+        nodes = np.linspace(0, 1, _GRID)
+        return nodes, simpson(np.eye(_GRID), x=nodes), pd.Index(space.values(axis, nodes), name=name)
+    j = axis - len(space.ranges)
+    codes = space.levels[j]
+    labels = np.asarray(space.schema.factors[j].decode(codes))
+    return (np.arange(len(codes)) + 0.5) / len(codes), np.ones(len(codes)), pd.Index(labels, name=name)
+
+
+def _summary(draws: Floats, level: float) -> dict[str, Floats]:
+    tail = (1 - level) / 2
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+    return {"mean": draws.mean(axis=0), "sd": draws.std(axis=0), "lower": lower, "upper": upper}

@@ -1,0 +1,149 @@
+"""The settings that an analysis ranges over, as the image of a unit cube with an axis for each input and factor."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from bayesqq import _checks as checks
+from bayesqq._errors import InputError
+from bayesqq._model.problem import Problem
+from bayesqq._table import RESOLUTION, Input, Points, Schema, find_repeats, response_number, warn_if_outside
+from bayesqq._types import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Space:
+    schema: Schema
+    response: int
+    ranges: list[tuple[float, float]]  # in the user's units
+    integer: list[bool]
+    levels: list[Ints]  # of each of the table's factors
+    combinations: Ints | None  # the only ones that the model defines, if it does not define all
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        response: str | None,
+        within: Mapping[str, Any] | None = None,
+        integer: Any = (),
+        option: str = "within",
+    ) -> "Space":
+        """`within` narrows inputs to a range or a value, and factors to some levels. By default they are those run."""
+        schema = problem.schema
+        within = checks.mapping(option, {} if within is None else within, schema.names)
+        names = [column.name for column in schema.inputs]
+        whole = [checks.choice("integer", name, names) for name in checks.names(integer)]
+        is_whole = [column.integer if integer is None else column.name in whole for column in schema.inputs]
+        ranges = [
+            _range(option, column, within.get(column.name), flag)
+            for column, flag in zip(schema.inputs, is_whole, strict=True)
+        ]
+        levels = [
+            np.unique(
+                [factor.code(level) for level in checks.names(within[factor.name])] if factor.name in within else z
+            )
+            for factor, z in zip(schema.own_factors, problem.points.z.T, strict=False)
+        ]
+        run = np.unique(problem.points.z[:, : len(levels)], axis=0)
+        is_limited = not problem.structure.defines_all_combinations or problem.scaling.normalized
+        allowed = (
+            run[np.all([np.isin(z, codes) for z, codes in zip(run.T, levels, strict=True)], axis=0)] if levels else run
+        )
+        if not all(map(len, levels)) or (is_limited and not len(allowed)):
+            raise InputError(f"`{option}` leaves no level combination that was run. Allow more levels.")
+        is_full = not is_limited or len(allowed) == math.prod(map(len, levels))
+        return cls(schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed)
+
+    @property
+    def size(self) -> int:
+        return len(self.ranges) + len(self.levels)
+
+    @property
+    def widths(self) -> Floats:
+        """Of the inputs' ranges, as shares of their bounds."""
+        return np.diff(self._ends, axis=0)[0]
+
+    @property
+    def _ends(self) -> Floats:
+        ends = [column.to_unit(np.array(pair)) for column, pair in zip(self.schema.inputs, self.ranges, strict=True)]
+        return np.reshape(ends, (-1, 2)).T
+
+    def about(self, response: int) -> "Space":
+        return replace(self, response=response)
+
+    def holds(self, points: Points) -> Flags:
+        lower, upper = self._ends
+        is_inside = ((lower - RESOLUTION <= points.x) & (points.x <= upper + RESOLUTION)).all(axis=1)
+        for z, codes in zip(points.z.T, self.levels, strict=False):
+            is_inside &= np.isin(z, codes)
+        return is_inside & (self.schema.response_of(points) == self.response)
+
+    def distinct(self, unit: Floats) -> Floats:
+        """The first point of the cube for each setting."""
+        return unit[np.sort(find_repeats(self.points(unit)).first_run)]
+
+    def every_setting(self, most: int) -> Floats | None:
+        """A point of the cube for each setting, if there are at most so many."""
+        sizes = [
+            upper - lower + 1 if is_whole or lower == upper else math.inf
+            for (lower, upper), is_whole in zip(self.ranges, self.integer, strict=True)
+        ]
+        if self.combinations is None:
+            sizes += [len(codes) for codes in self.levels]
+        else:
+            sizes += [1] * (len(self.levels) - 1) + [len(self.combinations)]
+        if math.prod(sizes) > most:
+            return None
+        return np.array(list(itertools.product(*((np.arange(size) + 0.5) / size for size in sizes))))
+
+    def sample(self, count: int, rng: np.random.Generator, copies: int = 1) -> Floats:
+        """Evenly spread points of the cube, or of several side by side. `count` is a power of two."""
+        return qmc.Sobol(self.size * copies, rng=rng).random(count)
+
+    def values(self, axis: int, unit: Floats) -> np.ndarray:
+        """An input's values in the user's units, or a factor's codes."""
+        if axis >= len(self.ranges):
+            return _pick(self.levels[axis - len(self.ranges)], unit)
+        lower, upper = self.ranges[axis]
+        if self.integer[axis]:
+            return np.minimum(lower + unit * (upper - lower + 1) // 1, upper).astype(np.int64)
+        return np.clip(lower + unit * (upper - lower), lower, upper)
+
+    def points(self, unit: Floats, response: int | None = None) -> Points:
+        inputs = self.schema.inputs
+        x = np.empty((len(unit), len(inputs)))
+        z = np.full((len(unit), len(self.schema.factors)), self.response if response is None else response)
+        for k, column in enumerate(inputs):
+            x[:, k] = column.to_unit(self.values(k, unit[:, k]))
+        for j in range(len(self.levels)):
+            z[:, j] = self.values(len(inputs) + j, unit[:, len(inputs) + j])
+        if self.combinations is not None:
+            z[:, : len(self.levels)] = _pick(self.combinations, unit[:, -1])
+        return Points(x, z)
+
+    def table(self, unit: Floats) -> pd.DataFrame:
+        inputs = {column.name: self.values(k, unit[:, k]) for k, column in enumerate(self.schema.inputs)}
+        factors = zip(self.schema.own_factors, self.points(unit).z.T, strict=False)
+        return pd.DataFrame(inputs | {factor.name: factor.decode(z) for factor, z in factors})
+
+
+def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:
+    return options[np.minimum((unit * len(options)).astype(int), len(options) - 1)]
+
+
+def _range(within: str, column: Input, given: Any, is_whole: bool) -> tuple[float, float]:
+    option = f"{within}[{column.name!r}]"
+    lower, upper = column.lower, column.upper
+    if given is not None:
+        lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
+        warn_if_outside(column, np.array([lower, upper]), option)
+    if is_whole and math.ceil(lower) > math.floor(upper):
+        raise InputError(f"{column.name!r} is an integer input, and its range holds no whole number. Use integer=[].")
+    return (math.ceil(lower), math.floor(upper)) if is_whole else (lower, upper)

@@ -1,0 +1,36 @@
+"""What every kind of inference returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bayesqq._inference.warm_start import WarmStart
+from bayesqq._model.draws import Draws
+from bayesqq._types import Floats
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding, in words. A "failed" one means that the fit has not converged."""
+
+    verdict: str  # "ok", "note" or "failed"
+    text: str
+
+
+@dataclass(frozen=True)
+class Inference:
+    method: str  # "mle", "map", "quick", "nuts" or "laplace"
+    engine: str
+    draws: Draws
+    checks: list[Check]
+    chains: int = 1
+    statistics: dict[str, Floats] = field(default_factory=dict)  # the sampler's, by chain and draw
+    warm_starts: tuple[WarmStart, ...] = ()  # one for each subproblem, while checks that need them are pending
+    modes: tuple[Mapping[str, Floats], ...] = ()  # of each subproblem: Stan's unconstrained parameters, by name
+
+    @property
+    def converged(self) -> bool:
+        return all(check.verdict != "failed" for check in self.checks)
+
+    @property
+    def is_point(self) -> bool:
+        return self.method in ("mle", "map")

@@ -1,0 +1,38 @@
+"""Where a fit ended, from which a fit to most of its runs is a short climb."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesqq._inference.climbing import maximize
+from bayesqq._inference.modes import Search
+from bayesqq._inference.whitening import Whitening
+from bayesqq._model.draws import Draws
+from bayesqq._program import Target
+from bayesqq._stan.engines import Engine
+from bayesqq._types import Floats, Ints
+
+_DRAWS = 12
+_ITERATIONS = 15
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    target: Target
+    kind: type[Engine]
+    whitening: Whitening  # at the mode
+    raw: Floats  # a few of the fit's draws, or the mode alone
+
+    @classmethod
+    def of(cls, found: Search, raw: Floats) -> "WarmStart":
+        some = raw[np.unique(np.arange(_DRAWS) * len(raw) // _DRAWS)]
+        return cls(found.target, type(found.engine), found.modes[0].whitening, some)
+
+    def refit(self, points: Ints, rng: np.random.Generator | None) -> Draws | None:
+        """The draws, moved as the mode moves when it is fitted to these points alone, if they are enough for that."""
+        target = self.target.on(points)
+        if target is None:
+            return None
+        engine = self.kind(target.program)
+        mode = maximize(engine, self.whitening, _ITERATIONS, tolerance=1e-3)
+        return target.draws(engine.variables(self.raw + mode.whitening.centre - self.whitening.centre), rng)

@@ -1,0 +1,226 @@
+"""The defaults: from a user's options and runs, to a specification. They run once, when a `Model` is made.
+
+Loading and refitting never come here, so a change here moves no saved fit. docs/priors.md and docs/adaptive.md give
+the reasons.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bayesqq import _checks as checks
+from bayesqq._errors import InputError
+from bayesqq._model.components.by_factor import ByFactor
+from bayesqq._model.components.component import Component
+from bayesqq._model.components.fine_scale import FineScale
+from bayesqq._model.components.interaction import Interaction, Shared
+from bayesqq._model.components.main_effects import MainEffects
+from bayesqq._model.components.own_process import OwnProcess
+from bayesqq._model.components.product import AdditiveTerm, Product
+from bayesqq._model.distributions import BetaPrimeRoughness, LogitBeta, Normal, StudentT, StudentTRoughness
+from bayesqq._model.kernels import resolve_kernel
+from bayesqq._model.levels import CommonPlusLKJ, Exchangeable, ExchangeableLatent, Form, Unrestricted, resolve_form
+from bayesqq._model.noise.estimated import Estimated
+from bayesqq._model.noise.known import Known
+from bayesqq._model.noise.noise import Exact, Noise
+from bayesqq._model.noise.options import EstimatedNoise, KnownNoise, NoiseOption, Replicates
+from bayesqq._model.noise.replicated import Replicated
+from bayesqq._model.noise.scatter import disagreeing
+from bayesqq._model.noise.shared import CommonRandomNumbers
+from bayesqq._model.nugget import Nugget
+from bayesqq._model.options import Correlation, Options, is_auto
+from bayesqq._model.priors import InverseGamma, LogNormal, Priors, by_name
+from bayesqq._model.specification import Specification
+from bayesqq._model.structures import STRUCTURES, Adaptive, Additive, Independent, Joint, Structure
+from bayesqq._model.transforms import TRANSFORMS
+from bayesqq._table import Runs, Schema, response_columns
+
+_EXACT_POINTS = 600  # the most that the adaptive structure fits exactly
+_MANY_LEVELS = 12  # above this, the adaptive structure takes a correlation with fewer parameters
+_RUNS_TO_LIKEN = 18  # for each of those levels, from which it learns which are alike
+_NOISE_PRIOR = LogNormal(-3.0, 3.0)
+_VARIANCE_PRIOR = InverseGamma(0.25, 0.05)
+
+
+def specify(options: Options, runs: Runs) -> Specification:
+    schema = runs.schema
+    kind = _kind_of_structure(options.structure, schema)
+    priors = options.priors if isinstance(options.priors, Priors) else Priors()
+    by_name("Priors(roughness=...)", priors.roughness, [column.name for column in schema.inputs], None)
+    noise = _noise(options.noise, runs, kind.trend_columns(schema), priors)
+    forms, n = _forms(kind, options.correlation, priors, runs, noise), len(runs.repeats.points)
+    is_adaptive = kind is Adaptive
+    structure = _adaptive(schema, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
+    jitter = _jitter(n, structure) if options.jitter == "auto" else float(options.jitter)
+    transform = _transform(options.transform, runs, is_adaptive and not noise.has_own_scale)
+    return Specification(
+        schema=schema,
+        structure=structure,
+        forms=forms,
+        kernel=resolve_kernel(options.kernel),
+        mean=options.mean,
+        noise=noise,
+        nugget=_nugget(options, noise, jitter) if is_adaptive else None,
+        transform=transform,
+        learns_transform=bool(TRANSFORMS[transform].function) and not noise.has_own_scale,
+        limits=options.limits_of(runs),
+        normalize=options.normalize,
+        priors=None if options.priors == "flat" else priors,
+        variance_prior=_VARIANCE_PRIOR,
+        is_approximate=_is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS),
+        jitter=jitter,
+    )
+
+
+def _kind_of_structure(name: str, schema: Schema) -> type[Structure]:
+    if not schema.inputs and not schema.factors:
+        raise InputError("The model has no inputs. Name some columns in `quantitative` or `qualitative`.")
+    if name == "independent" and not schema.inputs:
+        raise InputError("structure='independent' needs a quantitative input for its processes. Use 'product'.")
+    return STRUCTURES["product" if name == "independent" and not schema.factors else name]
+
+
+def _papers_components(kind: type[Structure], schema: Schema, noise: Noise) -> tuple[Component, ...]:
+    """Several responses are correlated in every component, rather than being one more of them."""
+    # Only exact runs can show that an input does nothing, so they have the heavier tail toward zero.
+    prior, own = BetaPrimeRoughness(0.2 if noise.is_exact else 0.5, 20), schema.own_factors
+    if kind is Additive and len(own) > 1:
+        return tuple(AdditiveTerm(factor.name, (j, *response_columns(schema)), prior) for j, factor in enumerate(own))
+    name = own[0].name if kind is Additive and own else "process"
+    return (Product(name, tuple(range(len(kind.term_columns(schema)))), prior),)
+
+
+def _adaptive(schema: Schema, forms: Sequence[Form], noise: Noise) -> Structure:
+    own, responses = tuple(range(len(schema.own_factors))), tuple(response_columns(schema))
+    ratio, small = StudentT(4, -3, 4) if noise.is_exact else StudentT(4, -2, 2), StudentT(4, -4, 3)
+    rough, smoother = StudentTRoughness(4, 3, 2.5), StudentTRoughness(4, 1, 2.5)
+    shared = LogitBeta(0.5, 0.5) if own and schema.inputs and noise.is_exact else None
+    many = tuple(j for j, form in enumerate(forms) if isinstance(form, ExchangeableLatent))
+    components = (
+        Interaction("product", own + responses, rough if noise.is_exact else StudentTRoughness(4, 3, 1.5), shared),
+        *(ByFactor(f"by {schema.factors[j].name}", (j, *responses), smoother, ratio) for j in own),
+        *([Shared("shared", responses)] if shared else []),
+        MainEffects("main effects", responses, ratio, Normal(0.5, 1.5)),
+        FineScale("fine scale", responses, small, Normal(1.5, 1.5), Normal(-1, 1.5), many, Normal(0, 0.4)),
+        *(OwnProcess(f"only {name}", own, rough, small, r) for r, name in enumerate(schema.responses) if responses),
+    )
+    return Adaptive(components, warp_prior=Normal(0, 1))
+
+
+def _forms(
+    kind: type[Structure], correlation: Correlation, priors: Priors, runs: Runs, noise: Noise
+) -> tuple[Form, ...]:
+    schema, default = runs.schema, resolve_form("auto")
+    names = [factor.name for factor in schema.factors]
+    if kind is Independent:
+        if isinstance(correlation, Mapping) or resolve_form(correlation) != default or priors.correlation:
+            raise InputError("structure='independent' has no correlation between levels. Leave `correlation` out.")
+        return ()
+    if kind is Joint and len(names) > 1:
+        return (_joint_form(correlation, priors),)
+    given = by_name("correlation", correlation, names, "auto")
+    named, forms = [resolve_form(form) for form in given], []
+    for j, prior in enumerate(by_name("Priors(correlation=...)", priors.correlation, names, None)):
+        form = named[j].bind(schema.factors[j])
+        if prior and form == default:
+            form = Unrestricted(prior.eta)
+        elif prior and (isinstance(priors.correlation, Mapping) or default not in named):
+            raise InputError(f"An LKJ prior is for unrestricted correlations, and that of {names[j]!r} is {form.name}.")
+        elif kind is Adaptive and form == default:
+            form = _adaptive_form(
+                len(np.unique(runs.points.z[:, j])), len(runs.repeats.points), is_auto(given[j]), noise
+            )
+        forms.append(form)
+    return tuple(forms)
+
+
+def _adaptive_form(m: int, n: int, may_choose: bool, noise: Noise) -> Form:
+    """Noisy runs cannot fix many correlations, so their prior leans further toward the exchangeable matrix."""
+    if may_choose and m > _MANY_LEVELS:
+        if n < _RUNS_TO_LIKEN * m:
+            return Exchangeable()
+        return ExchangeableLatent(int(np.clip(min(n // (12 * m), 400 // m), 2, 4)))
+    return CommonPlusLKJ(1.0 if noise.is_exact else max(1, m - 2) ** 1.5)
+
+
+def _joint_form(correlation: Correlation, priors: Priors) -> Form:
+    if isinstance(correlation, Mapping) or isinstance(priors.correlation, Mapping):
+        raise InputError(
+            "structure='joint' has one matrix over all level combinations, so it takes one correlation and one "
+            "prior, not one for each factor. Give one, or use structure='product'."
+        )
+    form = resolve_form(correlation)
+    if not form.suits_combinations:
+        raise InputError(
+            f"Level combinations have no order or groups, so structure='joint' cannot use the {form.name} "
+            "correlation. Use structure='product'."
+        )
+    if priors.correlation:
+        checks.choice("With an LKJ prior, correlation", form.name, ["unrestricted"])
+        return Unrestricted(priors.correlation.eta)
+    return form
+
+
+def _noise(option: NoiseOption, runs: Runs, apart: list[int], priors: Priors) -> Noise:
+    """The levels of the factors `apart` are groups, whatever the option says."""
+    if option == "auto":
+        is_replicated = (runs.repeats.sizes > 1).all()
+        option = "none" if not disagreeing(runs).any() else "replicates" if is_replicated else "estimate"
+    factors = [factor.name for factor in runs.schema.factors]
+    named = [checks.choice("The noise's `by`", str(name), factors) for name in checks.names(getattr(option, "by", ()))]
+    by = tuple(sorted({*map(factors.index, named), *apart}))
+    noise: Noise
+    match option:
+        case "estimate" | EstimatedNoise():
+            return Estimated(by, priors.noise or _NOISE_PRIOR)
+        case KnownNoise(column=column):
+            noise = Known(by, tuple(checks.names(column)))
+        case Replicates(replication=str(column)):
+            noise = CommonRandomNumbers(by, (), None, column)
+        case Replicates(variance=variance, count=count):
+            noise = Replicated(by, tuple(checks.names(variance)), count)
+        case _:
+            noise = Replicated(by, (), None) if option == "replicates" else Exact(by)
+    if priors.noise:
+        raise InputError(f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.name!r}.")
+    return noise
+
+
+def _nugget(options: Options, noise: Noise, jitter: float) -> Nugget | None:
+    if noise.is_estimated:  # which it would duplicate
+        return None
+    rounding = min(100 * jitter, 1e-8) if noise.is_exact else None
+    return Nugget(LogitBeta(0.2, 1), rounding, may_be_noise=noise.is_exact and options.noise == "auto")
+
+
+def _transform(name: str, runs: Runs, is_wanted: bool) -> str:
+    if name == "log" and (runs.y <= 0).any():
+        raise InputError(
+            f"{runs.describe(int(runs.y.argmin()))}, and transform='log' needs a positive response. "
+            "Use transform='power', which takes either sign."
+        )
+    if name == "auto":
+        name = "power" if is_wanted else "none"
+    return "skew" if name == "power" and (runs.y <= 0).any() else name
+
+
+def _is_approximate(approximation: str, structure: Structure, noise: Noise, is_wanted: bool) -> bool:
+    is_shared = isinstance(noise, CommonRandomNumbers)
+    if approximation == "vecchia" and structure.is_separate:
+        raise InputError("structure='independent' has no approximation. Fit each level's runs as a table of their own.")
+    if approximation == "vecchia" and is_shared:
+        raise InputError(
+            "Noise that is shared by `replication` has no approximation. Leave out one of the two options."
+        )
+    return is_wanted and not is_shared if approximation == "auto" else approximation == "vecchia"
+
+
+def _jitter(n: int, structure: Structure) -> float:
+    """The least at which rounding leaves the log density smooth enough to search and sample.
+
+    A small matrix needs only the rounding error of its factorisation. The additive structure needs more, to absorb
+    what is not quite additive in the response.
+    """
+    rounding = max(n, 10) * np.finfo(float).eps if n <= 20 else 1e-14 * (n / 13) ** 3
+    summed = len(structure.components) if isinstance(structure, Additive) else 1
+    return float(min(rounding * summed**2, 1e-8))

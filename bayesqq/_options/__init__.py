@@ -1,1 +1,0 @@
-"""The choices that a user makes about a model, checked before any data are read."""

@@ -1,0 +1,94 @@
+"""Predictions as tables and labelled arrays, for tables of new points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesqq import _checks as checks
+from bayesqq._errors import InputError
+from bayesqq._model.problem import Problem
+from bayesqq._predict.emulator import Emulator
+from bayesqq._table import Points, for_response, numeric_column, row_name
+from bayesqq._types import Floats
+
+
+@dataclass(frozen=True)
+class Request:
+    """A table of new points, with one row for each response if there are several and it names none."""
+
+    table: pd.DataFrame
+    index: pd.Index
+    points: Points
+
+    @classmethod
+    def read(cls, problem: Problem, new: Any) -> "Request":
+        given = problem.schema.read(new)
+        table, index = problem.schema.stack(given), given.index
+        if len(table) != len(given):
+            index = under_responses(np.repeat(problem.schema.responses, len(given)), table.index)
+        return cls(table, index, problem.schema.encode(table))
+
+    def by_response(self, problem: Problem, columns: Sequence[str], role: str) -> Floats:
+        """Each row's entry in its own response's column."""
+        response = problem.schema.response_of(self.points)
+        values = np.zeros(len(self.table))
+        for k in np.unique(response):
+            rows = self.table[response == k]
+            values[response == k] = numeric_column(rows, columns[k], role)
+        return values
+
+    def noise(self, problem: Problem, wanted: bool) -> bool | Floats:
+        """Whether to add noise, or its variances if they are known and the table has them."""
+        if not checks.flag("noise", wanted) or problem.noise.is_exact:
+            return False
+        if not (columns := problem.noise.given_in(self.table)):
+            return True
+        variances = self.by_response(problem, columns, "noise variance")
+        if (variances < 0).any():
+            raise InputError(
+                f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it."
+            )
+        return variances
+
+
+def prediction_table(
+    emulator: Emulator, request: Request, level: float, noise: bool | Floats, component: int | None = None
+) -> pd.DataFrame:
+    blocks = emulator.mixtures(request.points, noise=noise, component=component)
+    return pd.concat([pd.DataFrame(mixture.summary(level)) for _, mixture in blocks]).set_axis(request.index)
+
+
+def with_predictions(
+    emulator: Emulator, settings: pd.DataFrame, points: Points, level: float, prefix: str = ""
+) -> pd.DataFrame:
+    """The settings, then each response's mean under its own name, with `_lower` and `_upper` for its interval."""
+    schema, tables = emulator.problem.schema, [settings]
+    for k, name in enumerate(schema.responses):
+        table = prediction_table(
+            emulator, Request(settings, settings.index, for_response(schema, points, k)), level, False
+        )
+        names = [f"{prefix}{name}{end}" for end in ("", "_lower", "_upper")]
+        tables.append(table[["mean", "lower", "upper"]].set_axis(names, axis=1))
+    return pd.concat(tables, axis=1)
+
+
+def labelled_paths(paths: Floats, request: Request, problem: Problem) -> xr.DataArray:
+    """(draw, row), where `row` is the table's index."""
+    coordinates: dict[str, Any] = {
+        "draw": np.arange(len(paths)),
+        "row": request.table.index.to_flat_index().rename("row"),
+    }
+    responses = problem.schema.responses
+    if len(responses) > 1:
+        coordinates["response"] = ("row", np.array(responses)[request.points.z[:, -1]])
+    name = responses[0] if len(responses) == 1 else "value"
+    return xr.DataArray(paths, dims=("draw", "row"), coords=coordinates, name=name)
+
+
+def under_responses(responses: Any, index: pd.Index) -> pd.MultiIndex:
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    return pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names])

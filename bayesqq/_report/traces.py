@@ -1,0 +1,66 @@
+"""What the profiler shows: the prediction at one setting, and along each column with the others held there."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._analysis.analysis import Analysis
+from bayesqq._decisions.optimum import for_search
+from bayesqq._decisions.space import Space
+from bayesqq._predict import Emulator
+from bayesqq._table import Points, for_response
+
+_DRAWS = 12  # for rough curves
+_GRID, _COARSE_GRID, _MANY_INPUTS = 25, 11, 8
+
+
+class Traces:
+    """A setting gives each input's value and each factor's code, by name."""
+
+    def __init__(self, analysis: Analysis, level: float) -> None:
+        self.emulator, self.few, self.level = analysis.emulator, for_search(analysis.emulator, _DRAWS), level
+        self.space = space = Space.of(analysis.problem, None, integer=None)
+        self.schema = space.schema
+        unit = np.linspace(0, 1, _COARSE_GRID if len(space.ranges) > _MANY_INPUTS else _GRID)
+        grids = [np.unique(space.values(k, unit)) for k in range(len(space.ranges))]
+        self.grids = dict(zip(space.schema.names, [*grids, *space.levels], strict=True))
+
+    def start(self) -> dict[str, Any]:
+        """Mid-range, at the commonest level combination."""
+        z = self.emulator.problem.points.z[:, : len(self.space.levels)]
+        combinations, counts = np.unique(z, axis=0, return_counts=True)
+        middles = [self.space.values(k, np.array(0.5)).item() for k in range(len(self.space.ranges))]
+        return dict(zip(self.schema.names, [*middles, *combinations[counts.argmax()].tolist()], strict=True))
+
+    def at(self, setting: Mapping[str, Any]) -> pd.DataFrame:
+        """`predict`'s columns, with a row for each response."""
+        point = self._points(pd.DataFrame([setting]))
+        responses = self.schema.responses
+        points = Points.join(*(for_response(self.schema, point, k) for k in range(len(responses))))
+        return self._summary(self.emulator, points).set_axis(list(responses))
+
+    def along(self, setting: Mapping[str, Any], response: int, is_rough: bool) -> dict[str, pd.DataFrame]:
+        """By column, its values `x` and `predict`'s columns there, without combinations that the model lacks."""
+        names, x = (
+            np.repeat(list(self.grids), [len(grid) for grid in self.grids.values()]),
+            np.hstack(list(self.grids.values())),
+        )
+        rows = pd.DataFrame({name: np.where(names == name, x, setting[name]) for name in self.grids})
+        points, kept = for_response(self.schema, self._points(rows), response), np.ones(len(rows), dtype=bool)
+        if (allowed := self.space.combinations) is not None:
+            kept = (points.z[:, None, : allowed.shape[1]] == allowed).all(axis=2).any(axis=1)
+        table = self._summary(self.few if is_rough else self.emulator, points[kept]).assign(x=x[kept])
+        return {name: table[names[kept] == name] for name in self.grids}
+
+    def _points(self, rows: pd.DataFrame) -> Points:
+        values, count = rows[self.schema.names].to_numpy(dtype=float, copy=True), len(self.schema.inputs)
+        for k, column in enumerate(self.schema.inputs):
+            values[:, k] = column.to_unit(values[:, k])
+        z = np.zeros((len(rows), len(self.schema.factors)), dtype=int)
+        z[:, : len(self.space.levels)] = values[:, count:]
+        return Points(values[:, :count], z)
+
+    def _summary(self, emulator: Emulator, points: Points) -> pd.DataFrame:
+        return pd.concat([pd.DataFrame(mixture.summary(self.level)) for _, mixture in emulator.mixtures(points)])

@@ -1,0 +1,166 @@
+"""The columns of a model, and the points that they describe."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq import _checks as checks
+from bayesqq._errors import InputError, warn
+from bayesqq._plain import Plain
+from bayesqq._table.columns import Notation, common_unit, find_column, matching_columns, numeric_column
+from bayesqq._table.factors import Factor
+from bayesqq._table.files.read import as_table, row_name, warn_of_percentages
+from bayesqq._table.files.spelling import folded
+from bayesqq._types import Floats, Ints
+
+_OUTSIDE, _FAR = 0.15, 0.5  # of the runs' range: beyond the bounds, and beyond the runs whatever the bounds
+
+
+@dataclass(frozen=True)
+class Input(Plain):
+    """A quantitative input. `lower` and `upper` are its bounds, and `seen` is the range of the runs."""
+
+    name: str
+    lower: float
+    upper: float
+    seen: tuple[float, float]
+    integer: bool = False  # whether its column had an integer type
+
+    def to_unit(self, values: Any) -> Any:
+        return (values - self.lower) / (self.upper - self.lower)
+
+    def from_unit(self, x: Any) -> Any:
+        return self.lower + x * (self.upper - self.lower)
+
+
+@dataclass(frozen=True)
+class Points:
+    x: Floats  # (point, input), from 0 to 1 within the bounds
+    z: Ints  # (point, factor), the levels' codes
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Any) -> "Points":
+        return Points(self.x[rows], self.z[rows])
+
+    @staticmethod
+    def join(*sets: "Points") -> "Points":
+        return Points(np.vstack([points.x for points in sets]), np.vstack([points.z for points in sets]))
+
+
+@dataclass(frozen=True)
+class Schema(Plain):
+    """With several responses, the last factor is "response"."""
+
+    inputs: tuple[Input, ...]
+    factors: tuple[Factor, ...]
+    responses: tuple[str, ...]
+    units: Mapping[str, str] = field(default_factory=dict, hash=False)  # of the numbers that were written with one
+    notations: Mapping[str, Notation] = field(default_factory=dict, compare=False)  # of those read from text
+
+    @property
+    def own_factors(self) -> tuple[Factor, ...]:
+        """Those that are columns of the user's table."""
+        return self.factors[:-1] if len(self.responses) > 1 else self.factors
+
+    @property
+    def names(self) -> list[str]:
+        """Of the inputs, then of the table's factors."""
+        return [column.name for column in self.inputs] + [factor.name for factor in self.own_factors]
+
+    def read(self, data: Any, sheet: str | None = None) -> pd.DataFrame:
+        levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str)]
+        factors = [factor.name for factor in self.factors]
+        commas = [name for name, notation in self.notations.items() if notation.decimal == ","]
+        expected = [*self.names, *self.responses]
+        table = as_table(data, expected, factors, levels=levels, sheet=sheet, keep_others=True, undecided=commas)
+        numeric = [*(column.name for column in self.inputs), *self.responses]
+        if table is not data:
+            warn_of_percentages(table, numeric)
+        for name in numeric:
+            if len(labels := matching_columns(table, name)) == 1:
+                _check_unit(name, common_unit(table[labels[0]]), self.units.get(name, ""))
+                if name in self.notations:
+                    table = self.notations[name].settled(table, labels[0])
+        return table
+
+    def require_spelling(self, table: pd.DataFrame, names: list[str]) -> None:
+        """Where two of the model's columns differ only in letter case, neither may stand in for the other."""
+        spellings = Counter(map(folded, [*self.names, *self.responses]))
+        for name in names:
+            if spellings[folded(name)] > 1 and name not in map(str, table.columns):
+                raise InputError(f"The table has no column {name!r}. Add it, with exactly that letter case.")
+
+    def stack(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With several responses, a table that names none is repeated for each."""
+        if len(self.responses) == 1 or matching_columns(table, "response"):
+            return table
+        return table.iloc[np.tile(np.arange(len(table)), len(self.responses))].assign(
+            response=np.repeat(self.responses, len(table))
+        )
+
+    def encode(self, table: pd.DataFrame) -> Points:
+        self.require_spelling(table, self.names)
+        x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)
+        for k, column in enumerate(self.inputs):
+            values = numeric_column(table, column.name, "input")
+            warn_if_outside(column, values, table)
+            x[:, k] = column.to_unit(values)
+        for j, factor in enumerate(self.factors):
+            z[:, j] = factor.encode(table, find_column(table, factor.name, "factor"))
+        return Points(x, z)
+
+    def decode(self, points: Points) -> pd.DataFrame:
+        inputs = {column.name: column.from_unit(x) for column, x in zip(self.inputs, points.x.T, strict=True)}
+        factors = {factor.name: factor.decode(z) for factor, z in zip(self.factors, points.z.T, strict=True)}
+        return pd.DataFrame(inputs | factors)
+
+    def response_of(self, points: Points) -> Ints:
+        return points.z[:, -1] if len(self.responses) > 1 else np.zeros(len(points), dtype=int)
+
+
+def _check_unit(name: str, unit: str, of_runs: str) -> None:
+    """Bare numbers are taken to be in the runs' unit."""
+    if unit and not of_runs:
+        warn(f"Column {name!r} is in {unit!r}, and the runs gave no unit. Check that they were in {unit!r} too.")
+    elif unit and unit != of_runs:
+        raise InputError(
+            f"Column {name!r} is in {unit!r}, and the runs were in {of_runs!r}. Convert it to {of_runs!r}."
+        )
+
+
+def warn_if_outside(column: Input, values: Floats, source: pd.DataFrame | str) -> None:
+    """It names the value that is furthest out, and its `source`: a table's row, or an option."""
+    low, high = column.seen
+    width = high - low or column.upper - column.lower
+    beyond = np.maximum(low - values, values - high)
+    past_bounds = np.minimum(beyond, np.maximum(column.lower - values, values - column.upper))
+    if count := int(((past_bounds > _OUTSIDE * width) | (beyond > _FAR * width)).sum()):
+        row, is_far = int(beyond.argmax()), bool(beyond.max() > _FAR * width)
+        if isinstance(source, str):
+            place, others = source, ""
+        else:
+            place = f"Column {column.name!r}, {row_name(source, row)}"
+            others = f" {count - 1:,} more rows are outside too." if count > 2 else " So is one more row." * (count - 1)
+        warn(
+            f"{place}: {values[row]:g} is {'far ' * is_far}outside the data's "
+            f"range, {low:g} to {high:g}, by {beyond[row]:.4g} ({beyond[row] / width:,.0%} of that range).{others} "
+            f"That is extrapolation, which falls back on the trend.{' Check the units.' * is_far}"
+        )
+
+
+def response_number(schema: Schema, response: str | None) -> int:
+    """By default the first."""
+    return 0 if response is None else schema.responses.index(checks.choice("response", response, schema.responses))
+
+
+def for_response(schema: Schema, points: Points, response: int) -> Points:
+    """The same settings, as points of this response."""
+    if len(schema.responses) == 1:
+        return points
+    return Points(points.x, np.column_stack([points.z[:, :-1], np.full(len(points), response)]))
