@@ -343,7 +343,7 @@ class Model:
     def _refit(self, method: str, arguments: Mapping[str, Any], rows: Any, seed: int) -> Analysis:
         """The same specification, on some rows of its table."""
         problem = Problem.of(self._problem.specification, Runs.of(self._problem.schema, rows))
-        check_limits(problem)  # part of a cross-array is none
+        check_limits(problem)  # a fold of a cross-array needs the dense solver
         return _assembled(self._options, problem)._inner_fit(method, seed, **arguments)._analysis
 
     def _point_fit(

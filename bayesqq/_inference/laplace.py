@@ -14,7 +14,7 @@ _RELIABLE_K = 0.7
 
 def laplace(searches: list[Search], count: int, rng: np.random.Generator, progress: Progress) -> Inference:
     progress.total += len(searches)
-    parts, shapes, sizes, warm_starts = [], [], [], []
+    processes, shapes, sizes, warm_starts = [], [], [], []
     for found in searches:
         whitening = found.modes[0].whitening
         whitened = rng.standard_normal((max(count, 100), len(whitening)))
@@ -23,7 +23,7 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
         weights, k = _arviz.smooth_weights(values[usable] + 0.5 * (whitened[usable] ** 2).sum(axis=1))
         chosen, repeat = np.unique(rng.choice(usable, count, p=weights / weights.sum()), return_inverse=True)
         output = found.engine.variables(whitening.raw(whitened[chosen]))
-        parts.append(found.target.draws({name: value[repeat] for name, value in output.items()}, rng))
+        processes.append(found.target.draws({name: value[repeat] for name, value in output.items()}, rng))
         warm_starts.append(WarmStart.of(found, whitening.raw(whitened[chosen[repeat]])))
         shapes.append(float(k))
         sizes.append(1 / (weights**2).sum())
@@ -37,5 +37,5 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
     else:
         check = Check("failed", f"{text}, above the limit of {_RELIABLE_K}, so it is unreliable. Use method='nuts'.")
     return Inference(
-        "laplace", searches[0].engine.name, Draws.side_by_side(parts), [check], warm_starts=tuple(warm_starts)
+        "laplace", searches[0].engine.name, Draws.side_by_side(processes), [check], warm_starts=tuple(warm_starts)
     )

@@ -19,13 +19,13 @@ _THINNING = 3
 def prior_draws(
     problem: Problem, kind: type[Engine], count: int, rng: np.random.Generator, progress: Progress
 ) -> Draws:
-    parts = []
-    for part in problem.subproblems():
-        target = Target(part, Density.PRIOR, Fixed())
+    processes = []
+    for subproblem in problem.subproblems():
+        target = Target(subproblem, Density.PRIOR, Fixed())
         engine = kind(target.program)
         mode = polish(engine, Whitening.at(target.start(), target.free))
         chain = Chains(Search(target, engine, [mode], 1, 1), 1, 0.85, rng, 1, progress)
         chain.warm_up(600)
         chain.extend(_THINNING * count)
-        parts.append(chain.draws()[np.arange(count) * _THINNING])
-    return Draws.side_by_side(parts)
+        processes.append(chain.draws()[np.arange(count) * _THINNING])
+    return Draws.side_by_side(processes)

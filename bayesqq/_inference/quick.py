@@ -17,14 +17,14 @@ from bayesqq._types import Floats
 
 
 def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Inference:
-    parts, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
+    processes, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
     text = "This is an approximate posterior, normal about its mode."
     if not searches[0].target.problem.is_approximate:
         text += " For the full one, use fit.model.sample()."
     checks = [Check("ok", text)]
     if not all(found.modes[0].settled for found in searches):
         checks.append(Check("failed", "The optimiser was still climbing when it stopped. Use the full posterior."))
-    return Inference("quick", searches[0].engine.name, Draws.side_by_side(parts), checks, warm_starts=warm_starts)
+    return Inference("quick", searches[0].engine.name, Draws.side_by_side(processes), checks, warm_starts=warm_starts)
 
 
 def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, WarmStart]:

@@ -34,51 +34,52 @@ class Plan:
 def sample(
     problem: Problem, searches: list[Search], plan: Plan, rng: np.random.Generator, progress: Progress
 ) -> Inference:
-    """`searches` has one entry for each of the design's parts, whose chains advance together."""
-    parts = [Chains(found, plan.chains, plan.acceptance, rng, plan.n_jobs, progress) for found in searches]
+    """`searches` has one entry for each subproblem, whose chains advance together."""
+    processes = [Chains(found, plan.chains, plan.acceptance, rng, plan.n_jobs, progress) for found in searches]
     more = first = plan.draws or max(_FIRST_DRAWS // plan.chains, 100)
-    progress.total += len(parts) * plan.warmup
-    for part in parts:
-        part.warm_up(plan.warmup)
+    progress.total += len(processes) * plan.warmup
+    for chains in processes:
+        chains.warm_up(plan.warmup)
 
     kept, may_restart = 0, plan.draws is None
     while more:
-        progress.total += len(parts) * more
-        for part in parts:
-            part.extend(more)
+        progress.total += len(processes) * more
+        for chains in processes:
+            chains.extend(more)
         kept += more
-        draws = Draws.side_by_side([part.draws() for part in parts])
+        draws = Draws.side_by_side([chains.draws() for chains in processes])
         mixing = measure_mixing(problem, draws, plan.chains)
-        spent = sum(part.seconds for part in parts)
-        is_divergent = _statistics(parts)["diverging"].mean() > _TOLERATED_DIVERGENCE
+        spent = sum(chains.seconds for chains in processes)
+        is_divergent = _statistics(processes)["diverging"].mean() > _TOLERATED_DIVERGENCE
         # Divergences can build up late. Rather than end on them, begin again with shorter steps.
-        may_restart |= is_divergent and mixing.is_enough and not plan.draws and parts[0].restarts < _MOST_RESTARTS
+        may_restart |= is_divergent and mixing.is_enough and not plan.draws and processes[0].restarts < _MOST_RESTARTS
         if may_restart and (mixing.shortfall > 6 or is_divergent) and spent < plan.budget / 2:
-            for part in parts:
-                part.start_again()
-            kept, more, may_restart = 0, first, is_divergent and parts[0].restarts < _MOST_RESTARTS
+            for chains in processes:
+                chains.start_again()
+            kept, more, may_restart = 0, first, is_divergent and processes[0].restarts < _MOST_RESTARTS
         elif plan.draws or mixing.is_enough or (mixing.chains_are_apart and kept * plan.chains > _FIRST_DRAWS):
             more = 0
         else:
-            per_draw = sum(part.steps_per_draw * part.target.cost for part in parts) * plan.chains
+            per_draw = sum(chains.steps_per_draw * chains.target.cost for chains in processes) * plan.chains
             wanted = kept * np.clip(1.1 * mixing.shortfall - 1, 0.3, 1.0)
             more = int(max(min(wanted, MOST_DRAWS - kept, (plan.budget - spent) / per_draw), 0))
             more, may_restart = more * (more >= 20), False
 
-    statistics = _statistics(parts)
-    checks = [_mixing_check(mixing, plan, parts, kept), *_trajectory_checks(statistics)]
+    statistics = _statistics(processes)
+    checks = [_mixing_check(mixing, plan, processes, kept), *_trajectory_checks(statistics)]
     modes = max(len(found.modes) for found in searches)
     if modes > 1:
         checks.append(Check("ok" if mixing.is_enough else "note", f"The chains started from {modes} different modes."))
     warm_starts = tuple(
-        WarmStart.of(found, np.concatenate(part.kept("raw"))) for found, part in zip(searches, parts, strict=True)
+        WarmStart.of(found, np.concatenate(chains.kept("raw")))
+        for found, chains in zip(searches, processes, strict=True)
     )
     return Inference("nuts", searches[0].engine.name, draws, checks, plan.chains, statistics, warm_starts)
 
 
-def _statistics(parts: list[Chains]) -> dict[str, Floats]:
-    """Those of independent parts combine as if they had been one run."""
-    stacked = {name: np.array([part.kept(name) for part in parts]) for name in STATISTICS.values()}
+def _statistics(processes: list[Chains]) -> dict[str, Floats]:
+    """Those of independent processes combine as if they had been one run."""
+    stacked = {name: np.array([chains.kept(name) for chains in processes]) for name in STATISTICS.values()}
     return {
         "lp": stacked["lp"].sum(axis=0),
         "energy": stacked["energy"].sum(axis=0),
@@ -90,7 +91,7 @@ def _statistics(parts: list[Chains]) -> dict[str, Floats]:
     }
 
 
-def _mixing_check(mixing: Mixing, plan: Plan, parts: list[Chains], kept: int) -> Check:
+def _mixing_check(mixing: Mixing, plan: Plan, processes: list[Chains], kept: int) -> Check:
     figures = (
         f"{plan.chains} chains of {kept:,} draws: R-hat is at most {mixing.rhat:.3f}, bulk ESS at least "
         f"{mixing.bulk:.0f} and tail ESS at least {mixing.tail:.0f}"
@@ -108,11 +109,11 @@ def _mixing_check(mixing: Mixing, plan: Plan, parts: list[Chains], kept: int) ->
         return Check("failed", f"The sampler has not converged after {figures}. {aim} Leave out `draws` to go on.")
     limit = f"{MOST_DRAWS:,} draws" if kept > MOST_DRAWS - 20 else f"{plan.budget:g} nominal seconds"
     ended = f"The budget of {limit} ended before the sampler converged, after {figures}. {aim}"
-    for part in parts:
-        if (place := slow_bimodal_parameter(part.kept("raw"))) is not None:
+    for chains in processes:
+        if (place := slow_bimodal_parameter(chains.kept("raw"))) is not None:
             return Check(
                 "failed",
-                f"{ended} The chains seldom cross between separate modes of {part.target.labels[place]}. "
+                f"{ended} The chains seldom cross between separate modes of {chains.target.labels[place]}. "
                 "Predictions mix the modes, but not yet in their true proportions. Raise `budget`, or try a simpler "
                 "correlation, firmer priors or more runs.",
             )

@@ -58,13 +58,15 @@ def _without(emulator: Emulator, inference: Inference, fold: Ints, rng: np.rando
     is_cheap = not problem.is_approximate and sum(warm_start.target.cost for warm_start in warm_starts) < _REFITTED_COST
     if is_cheap and not problem.noise.is_by_point:
         is_kept = ~np.isin(np.arange(len(problem.y)), fold)
-        by_part = [is_kept[problem.cell == k] for k in range(len(warm_starts))] if len(warm_starts) > 1 else [is_kept]
+        by_process = (
+            [is_kept[problem.cell == k] for k in range(len(warm_starts))] if len(warm_starts) > 1 else [is_kept]
+        )
         refits = [
             warm_start.refit(np.flatnonzero(kept), None if inference.is_point else rng)
-            for warm_start, kept in zip(warm_starts, by_part, strict=True)
+            for warm_start, kept in zip(warm_starts, by_process, strict=True)
         ]
-        if len(parts := [draws for draws in refits if draws is not None]) == len(warm_starts):
-            return Emulator(problem, Draws.side_by_side(parts), with_prior=emulator.with_prior)
+        if len(processes := [draws for draws in refits if draws is not None]) == len(warm_starts):
+            return Emulator(problem, Draws.side_by_side(processes), with_prior=emulator.with_prior)
     return emulator.few
 
 
