@@ -32,7 +32,7 @@ def checking_what_was_given(sample: Callable[Arguments, Returned]) -> Callable[A
             warn(f"{seed} is the seed. For that many draws, write draws={seed}. If you meant it, write seed={seed}.")
         given = [name for name in _FOR_CHAINS if named.get(name) is not None]
         if (method := method_name(named.get("method", "nuts"), POSTERIORS)) != "nuts":
-            warn_of_idle(given, f"with method={method!r}, which runs no chains as method='nuts' does")
+            warn_of_idle(given, f"with method={method!r}, since only method='nuts' runs chains")
         elif "budget" in given and named.get("draws") is not None:
             warn_of_idle(["budget"], "once `draws` has fixed the chains' length")
         return sample(*positional, **named)
