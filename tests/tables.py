@@ -1,13 +1,41 @@
-"""Small tables, and models that between them use every option."""
+"""Small tables, models that between them use every option, and the margins by which two answers may differ."""
 
 import itertools
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import bayesqq as qq
 
 GRADES = ["low", "mid", "high", "top"]
+
+# Another processor rounds differently, so its climbs stop elsewhere and its chains draw other values. An identity is
+# therefore checked at fixed parameters, and only what the method promises is asked of a climb or a chain.
+ROUNDING = 1e-5  # at fixed parameters: 1e-16 times a condition number of up to 1e10, with a digit to spare
+SETTLED = 0.02  # log units below its mode at which map() or mle() may stop, since a round that gains less is the last
+NEAR = 0.5  # the same for the quick posterior's centre
+SAME_MODE = 0.1  # log units within which the search itself takes two climbs to have reached one mode
+# Where noise keeps the density smooth and priors keep its mode off the boundary, the last round of a climb goes on
+# until a step gains under 1e-9.
+POLISHED = 1e-5  # log units that are then left, if 10,000 more such steps were to come
+SIGMAS = 4.5  # Monte Carlo standard errors, which one comparison in 150,000 passes by chance
+WORTH = 1 / 3  # of an independent draw, for each of a chain's. It is not measured, so poor mixing widens no margin.
+
+
+def apart(short):
+    """Standard errors between two climbs, each `short` log units below one mode and so sqrt(2 short) from it."""
+    return 2 * np.sqrt(2 * short)
+
+
+def short_of_a_block_mode(parameters):
+    """Log units. A climb under the block approximation also stops at a slope of one for each whitened parameter."""
+    return max(NEAR, parameters / 2)
+
+
+def share_margin(*draws):
+    """Of a share of so many independent draws, or of the difference between several such shares."""
+    return SIGMAS * 0.5 * np.sqrt(sum(1 / count for count in draws))
 
 
 def response(table):
@@ -136,16 +164,39 @@ def quick_posterior(model, seed=1, draws=40):
     return model.sample(seed=seed, chains=2, draws=draws, warmup=40)
 
 
-def at_parameters(fit):
-    """What `fixed` needs to hold a product model of x, w, grade and kind at a point fit's parameters."""
+def at_parameters(fit, x_unit=1.0, y_unit=1.0):
+    """What `fixed` needs to hold a product model at a point fit's parameters, once x and y are divided by the units."""
     parameters = fit.parameters
+    roughness = parameters["roughness"].to_series()
+    factors = [name.removeprefix("correlation_") for name in parameters if name.startswith("correlation_")]
     held = {
-        "roughness": parameters["roughness"].to_series(),
-        "variance": float(parameters["variance"]),
-        "correlation": {name: fit.correlation(name) for name in ("grade", "kind")},
+        "roughness": roughness * np.where(roughness.index == "x", x_unit**2, 1),
+        "variance": float(parameters["variance"]) / y_unit**2,
+        "correlation": {name: matrix for name in factors if len(matrix := fit.correlation(name)) > 1},
     }
     noise = parameters["noise_variance"]
-    return held | ({"noise_variance": noise} if noise.ndim == 0 and noise > 0 else {})
+    return held | ({"noise_variance": noise / y_unit**2} if noise.ndim == 0 and noise > 0 else {})
+
+
+def assert_same_density(model, other, tolerance=1e-12):
+    """Stan gets one problem from both, priors included, apart from what takes its answers back to the user's units."""
+    assert model.stan_code() == other.stan_code()
+    data, expected = model.stan_data(), other.stan_data()
+    for name in expected.keys() - {"y_unit", "beta_origin", "to_beta"}:
+        assert np.asarray(data[name]) == pytest.approx(np.asarray(expected[name]), rel=tolerance, abs=tolerance), name
+
+
+def assert_same_mode(fit, errors, short=SETTLED):
+    """`errors` are the standard errors of another climb on the same density. Each may stop `short` of the mode."""
+    errors = errors.dropna(subset="se")
+    distance = (fit.summary()["estimate"][errors.index] - errors["estimate"]).abs() / errors["se"]
+    assert len(distance) and (distance < apart(short)).all(), distance
+
+
+def assert_predict_alike(predicted, expected, short=SETTLED):
+    """For two climbs on one density. The parameters' errors move a prediction by less than its own sd."""
+    distance = np.abs(np.asarray(predicted) - expected.to_numpy()) / expected[["sd"]].to_numpy()
+    assert distance.max() < apart(short)
 
 
 PHASES = np.array([0.0, 0.5, 1.0, 1.7, 2.1])

@@ -8,7 +8,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from tables import GRADES, NOISY, REPLICATED, mixed_model, mixed_table
+from tables import (
+    GRADES,
+    NOISY,
+    POLISHED,
+    REPLICATED,
+    ROUNDING,
+    SAME_MODE,
+    assert_predict_alike,
+    assert_same_density,
+    at_parameters,
+    mixed_model,
+    mixed_table,
+)
 
 import bayesqq as qq
 from bayesqq._model.transforms import Power, Skew
@@ -72,28 +84,34 @@ def test_no_transform_is_learned_where_the_target_is_the_mean(noise):
 @settings(max_examples=3)
 @given(st.permutations(range(40)), st.permutations(GRADES), st.floats(-9, 9), st.floats(-9, 9))
 def test_order_and_units_leave_the_map_fit_alone(rows, levels, x_power, y_power):
-    def changed(table):
-        table = table.assign(x=(table["x"] - 40) * 10**x_power, y=table["y"] * 10**y_power)
-        return table.assign(grade=pd.Categorical(table["grade"].astype(str), levels))[COLUMNS[::-1]]
+    def in_other_units(table):
+        return table.assign(x=(table["x"] - 40) * 10**x_power, y=table["y"] * 10**y_power)
 
-    table, options = mixed_table(40, noise=0.1)[COLUMNS], {"method": "map", "noise": "estimate", "starts": 3}
-    expected = qq.fit(table, "y", seed=1, **options).predict(NEW)
-    predicted = qq.fit(changed(table.iloc[rows]), "y", seed=2, **options).predict(changed(NEW)) / 10**y_power
-    assert predicted.to_numpy() == pytest.approx(expected.to_numpy(), abs=5e-3)
+    def changed(table):
+        return in_other_units(table).assign(grade=pd.Categorical(table["grade"].astype(str), levels))[COLUMNS[::-1]]
+
+    table, options = mixed_table(40, noise=0.1)[COLUMNS], {"structure": "adaptive", "noise": "estimate"}
+    assert_same_density(*(qq.Model(runs, "y", **options) for runs in (in_other_units(table.iloc[rows]), table)))
+    expected = qq.fit(table, "y", seed=1, method="map", starts=3, **options).predict(NEW)
+    fit = qq.fit(changed(table.iloc[rows]), "y", seed=2, method="map", starts=3, **options)
+    assert_predict_alike(fit.predict(changed(NEW)) / 10**y_power, expected, POLISHED)
 
 
 def test_the_log_transform_is_a_fit_to_the_logarithm():
-    train, test = skewed(25, 0), skewed(20, 1)
-    ours = qq.Model(train, "y", transform="log", kernel="matern32").mle(seed=1)
-    theirs = qq.Model(train.assign(y=np.log(train["y"])), "y", kernel="matern32").mle(seed=1)
+    train, test, options = skewed(25, 0), skewed(20, 1), {"kernel": "matern32", "jitter": 1e-8}
+    ours = qq.Model(train, "y", transform="log", **options).mle(seed=1)
+    of_logs, jacobian = qq.Model(train.assign(y=np.log(train["y"])), "y", **options), -np.log(train["y"]).sum()
+    assert ours.log_likelihood == pytest.approx(of_logs.mle(seed=1).log_likelihood + jacobian, abs=SAME_MODE)
+
+    theirs = of_logs.mle(fixed=at_parameters(ours), starts=1)
     predicted, logs = ours.predict(test), theirs.predict(test)
     law = stats.lognorm(logs["sd"], scale=np.exp(logs["mean"]))
-    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood - np.log(train["y"]).sum(), abs=1e-6)
-    assert pytest.approx(np.array([law.mean(), law.std(), *law.interval(0.95)]), rel=1e-5) == predicted.to_numpy().T
-    assert ours.score(test)["nlpd"] == pytest.approx(-law.logpdf(test["y"]).mean())
-    assert ours.loo()["lower"].to_numpy() == pytest.approx(np.exp(theirs.loo()["lower"]), rel=1e-5)
-    paths = ours.predict_draws(test, 50, seed=1)
-    assert paths.to_numpy() == pytest.approx(np.exp(theirs.predict_draws(test, 50, seed=1).to_numpy()), rel=1e-4)
+    assert ours.log_likelihood == pytest.approx(theirs.log_likelihood + jacobian, abs=ROUNDING)
+    assert pytest.approx(np.array([law.mean(), law.std(), *law.interval(0.95)]), rel=ROUNDING) == predicted.to_numpy().T
+    assert ours.score(test)["nlpd"] == pytest.approx(-law.logpdf(test["y"]).mean(), abs=ROUNDING)
+    assert ours.loo()["lower"].to_numpy() == pytest.approx(np.exp(theirs.loo()["lower"]), rel=ROUNDING)
+    paths, log_paths = (fit.predict_draws(test, 50, seed=1).to_numpy() for fit in (ours, theirs))
+    assert paths == pytest.approx(np.exp(log_paths), rel=ROUNDING)
 
 
 @given(st.sampled_from([Power, Skew]), st.floats(0, 2), st.floats(-8, 8))

@@ -5,7 +5,17 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from tables import NOISY, REPLICATED, mixed_model, mixed_table, waves
+from tables import (
+    NOISY,
+    REPLICATED,
+    ROUNDING,
+    assert_same_density,
+    assert_same_mode,
+    at_parameters,
+    mixed_model,
+    mixed_table,
+    waves,
+)
 
 import bayesqq as qq
 
@@ -13,8 +23,17 @@ TABLE = mixed_table()
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
 
 
+def fitted(table=TABLE, **options):
+    return mixed_model(table, **({"correlation": "EC"} | options)).map(seed=1, starts=2)
+
+
 def predicted(table=TABLE, new=NEW, **options):
-    return mixed_model(table, **({"correlation": "EC"} | options)).map(seed=1, starts=2).predict(new).to_numpy()
+    return fitted(table, **options).predict(new).to_numpy()
+
+
+def held_at(fit, y_unit=1.0, **options):
+    """The clean table, at the parameters of a fit to another form of it."""
+    return mixed_model(TABLE, correlation="EC", **options).mle(fixed=at_parameters(fit, y_unit=y_unit), starts=1)
 
 
 def with_cell(column, value, row=5):
@@ -26,6 +45,11 @@ def with_cell(column, value, row=5):
 @pytest.fixture(scope="module")
 def clean():
     return predicted()
+
+
+@pytest.fixture(scope="module")
+def errors():
+    return fitted().standard_errors()
 
 
 @pytest.mark.parametrize(("column", "value"), [("x", np.nan), ("y", np.inf), ("kind", None), ("w", "n/a")])
@@ -49,8 +73,11 @@ def test_a_missing_value_is_an_error_unless_its_row_may_be_dropped(column, value
     ],
     ids=["repeats", "near repeats", "nullable", "arrow", "float32", "text", "dict"],
 )
-def test_other_forms_of_a_table_give_the_same_predictions(table, clean):
-    assert predicted(table) == pytest.approx(clean, rel=1e-3)
+def test_other_forms_of_a_table_give_the_same_predictions(table, errors):
+    fit = fitted(table)
+    held = held_at(fit)
+    assert fit.predict(NEW).to_numpy() == pytest.approx(held.predict(NEW).to_numpy(), rel=ROUNDING)
+    assert_same_mode(held, errors)
 
 
 def test_the_users_table_is_left_alone_and_later_changes_to_it_do_nothing(clean):
@@ -68,10 +95,12 @@ def test_repeats_that_disagree_choose_the_noise():
         mixed_model(REPLICATED, noise="none")
 
 
-def test_a_constant_input_and_a_factor_of_one_level_change_nothing(clean):
+def test_a_constant_input_and_a_factor_of_one_level_change_nothing(errors):
     with pytest.warns(qq.DataWarning, match="'c' is constant"):
-        options = {"quantitative": ["x", "w", "c"], "qualitative": ["grade", "kind", "site"]}
-        assert predicted(TABLE.assign(c=3, site="A"), NEW.assign(site="A"), **options) == pytest.approx(clean, rel=1e-3)
+        fit = fitted(TABLE.assign(c=3, site="A"), quantitative=["x", "w", "c"], qualitative=["grade", "kind", "site"])
+    result = fit.predict(NEW.assign(site="A")).to_numpy()
+    assert result == pytest.approx(held_at(fit).predict(NEW).to_numpy(), rel=ROUNDING)
+    assert_same_mode(fit, errors)
 
 
 def test_a_level_with_one_run_is_predicted_with_more_doubt():
@@ -97,9 +126,13 @@ def test_levels_match_however_they_are_spelled_at_prediction(clean):
 
 
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-12)])
-def test_a_huge_offset_or_a_tiny_scale_loses_nothing(shift, scale, clean):
-    result = predicted(TABLE.assign(y=shift + scale * TABLE["y"]))
-    assert (result - [shift, 0, shift, shift]) / scale == pytest.approx(clean, abs=1e-4)
+def test_a_huge_offset_or_a_tiny_scale_loses_nothing(shift, scale, errors):
+    fit = fitted(TABLE.assign(y=shift + scale * TABLE["y"]))
+    held = held_at(fit, y_unit=scale)
+    assert_same_density(fit.model, held.model, tolerance=1e-6)  # beside 1e9, a response keeps seven decimals
+    result = (fit.predict(NEW).to_numpy() - [shift, 0, shift, shift]) / scale
+    assert result == pytest.approx(held.predict(NEW).to_numpy(), abs=ROUNDING)
+    assert_same_mode(held, errors)
 
 
 def test_known_noise_may_span_twelve_powers_of_ten():
@@ -203,8 +236,9 @@ def test_repeats_that_are_known_to_be_exact_must_agree():
 
 def test_a_spline_trend_goes_on_past_the_runs():
     new = NEW.assign(x=np.linspace(-1, 11, len(NEW)))
-    spline, cubic = (predicted(new=new, mean=mean) for mean in ("bs(x, df=3)", "poly(x, 3)"))
-    assert spline == pytest.approx(cubic, abs=1e-3)
+    spline = fitted(mean="bs(x, df=3)")
+    cubic = held_at(spline, mean="poly(x, 3)")
+    assert spline.predict(new).to_numpy() == pytest.approx(cubic.predict(new).to_numpy(), abs=ROUNDING)
 
 
 def test_a_fitted_variance_can_be_held_as_it_comes():

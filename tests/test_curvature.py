@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
-from tables import CASES, mixed_model, waves
+from tables import CASES, SETTLED, mixed_model, waves
 
 import bayesqq as qq
 
@@ -52,7 +52,8 @@ def test_a_profile_is_the_greatest_likelihood_at_each_value(mle, k):
     assert max(heights[0], heights[-1]) < -1.92
     for j in (1, -2):
         found = minimize(lambda rest, j=j: -log_likelihood(np.insert(rest, k, values[j])), others, bounds=bounds)
-        assert heights[j] == pytest.approx(-found.fun - mle.log_likelihood, abs=0.03)
+        # The profile's climb and the fit's may both stop short.
+        assert heights[j] == pytest.approx(-found.fun - mle.log_likelihood, abs=2 * SETTLED)
 
 
 def test_an_idle_input_and_a_held_parameter_have_no_standard_error():

@@ -3,7 +3,21 @@
 import numpy as np
 import pytest
 from scipy import stats
-from tables import CONJUGATE, NOISY, REPLICATED, cross_array, mixed_model, mixed_table, quick_posterior
+from tables import (
+    CONJUGATE,
+    NOISY,
+    POLISHED,
+    REPLICATED,
+    ROUNDING,
+    assert_predict_alike,
+    assert_same_density,
+    at_parameters,
+    cross_array,
+    mixed_model,
+    mixed_table,
+    quick_posterior,
+    share_margin,
+)
 
 import bayesqq as qq
 from bayesqq._inference.chains import Chains
@@ -102,9 +116,15 @@ def test_a_shuffled_cross_array_is_detected_and_a_broken_one_is_not():
 def test_a_table_of_means_gives_the_fit_of_its_replicates():
     groups = REPLICATED.groupby(["x", "w", "grade", "kind"], observed=True)["y"]
     means = groups.agg(y="mean", s2="var", n="size").reset_index()
-    raw = mixed_model(REPLICATED, noise="replicates").map(seed=1)
-    summarised = mixed_model(means, noise=qq.Replicates(variance="s2", count="n")).map(seed=1)
-    assert summarised.predict(NOISY, noise=True).to_numpy() == pytest.approx(raw.predict(NOISY, noise=True), rel=1e-3)
+    raw = mixed_model(REPLICATED, noise="replicates")
+    summarised = mixed_model(means, noise=qq.Replicates(variance="s2", count="n"))
+    assert_same_density(summarised, raw)
+    fit = raw.map(seed=1)
+    one, other = (
+        model.mle(fixed=at_parameters(fit), starts=1).predict(NOISY, noise=True) for model in (raw, summarised)
+    )
+    assert other.to_numpy() == pytest.approx(one.to_numpy(), rel=ROUNDING)
+    assert_predict_alike(summarised.map(seed=1).predict(NOISY, noise=True), fit.predict(NOISY, noise=True), POLISHED)
 
 
 def test_the_mle_plugs_in_the_sample_variances_and_the_map_fit_pools_them():
@@ -135,7 +155,7 @@ def test_prior_draws_follow_the_priors():
         ((prior["prior_predictive"][0, :, 0] - 1) / np.sqrt(5 * variance), stats.norm()),
     ]
     for draws, law in laws:
-        assert stats.kstest(np.ravel(draws), law.cdf).statistic < 0.07
+        assert stats.kstest(np.ravel(draws), law.cdf).statistic < share_margin(1000)
 
 
 @pytest.mark.parametrize("form", ["EC", "autoregressive", qq.Ordinal([1, 2, 3, 4])])

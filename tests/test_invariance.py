@@ -8,7 +8,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from tables import CASES, GRADES, NOISY, mixed_model, mixed_table
+from tables import (
+    CASES,
+    GRADES,
+    NOISY,
+    POLISHED,
+    ROUNDING,
+    SAME_MODE,
+    SETTLED,
+    assert_same_density,
+    assert_same_mode,
+    at_parameters,
+    mixed_model,
+    mixed_table,
+)
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -21,27 +34,34 @@ NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.
 
 @cache
 def reference(method, correlation):
-    return getattr(mixed_model(NOISY, noise="estimate", correlation=correlation), method)(seed=1)
+    fit = getattr(mixed_model(NOISY, noise="estimate", correlation=correlation), method)(seed=1)
+    return fit, fit.standard_errors()
 
 
 @settings(max_examples=3)
 @given(st.permutations(range(24)), st.permutations(GRADES), st.floats(-9, 9), st.floats(-12, 12))
 @pytest.mark.parametrize(("method", "correlation"), [("map", "UC"), ("map", "MC"), ("map", "latent"), ("mle", "EC")])
 def test_order_and_units_change_nothing(method, correlation, rows, levels, x_power, y_power):
+    def in_other_units(table):
+        return table.assign(x=(table["x"] - 40) * 10**x_power, y=(table["y"] + 100) * 10**y_power)
+
     def changed(table):
-        table = table.assign(x=(table["x"] - 40) * 10**x_power, y=(table["y"] + 100) * 10**y_power)
-        return table.assign(grade=pd.Categorical(table["grade"].astype(str), levels)).iloc[:, ::-1]
+        return in_other_units(table).assign(grade=pd.Categorical(table["grade"].astype(str), levels)).iloc[:, ::-1]
+
+    (expected, errors), options = reference(method, correlation), {"noise": "estimate", "correlation": correlation}
+    assert_same_density(mixed_model(in_other_units(NOISY.iloc[rows]), **options), expected.model)
 
     roles = {"quantitative": ["w", "x"], "qualitative": ["kind", "grade"]}
-    model = mixed_model(changed(NOISY.iloc[rows]), noise="estimate", correlation=correlation, **roles)
-    fit, expected = getattr(model, method)(seed=2), reference(method, correlation)
-    predicted = fit.predict(changed(NEW)) / 10**y_power
-    assert (predicted["mean"] - 100).to_numpy() == pytest.approx(expected.predict(NEW)["mean"], abs=2e-3)
-    assert predicted["sd"].to_numpy() == pytest.approx(expected.predict(NEW)["sd"], rel=5e-3)
-    assert fit.correlation("grade").loc[GRADES, GRADES].to_numpy() == pytest.approx(
-        expected.correlation("grade"), abs=3e-3
-    )
-    assert fit.log_likelihood + 24 * y_power * np.log(10) == pytest.approx(expected.log_likelihood, abs=0.02)
+    fit = getattr(mixed_model(changed(NOISY.iloc[rows]), **options, **roles), method)(seed=2)
+    held = expected.model.mle(fixed=at_parameters(fit, 10**x_power, 10**y_power), starts=1)
+    predicted = fit.predict(changed(NEW)) / 10**y_power - [100, 0, 100, 100]
+    assert predicted.to_numpy() == pytest.approx(held.predict(NEW).to_numpy(), rel=ROUNDING)
+    assert fit.log_likelihood + 24 * y_power * np.log(10) == pytest.approx(held.log_likelihood, abs=ROUNDING)
+
+    # Priors that depend on the order of the levels show only here, and move the mode by a fraction of its error.
+    assert_same_mode(held, errors, POLISHED if method == "map" else SETTLED)
+    if method == "mle":
+        assert held.log_likelihood == pytest.approx(expected.log_likelihood, abs=SAME_MODE)
 
 
 @pytest.mark.slow

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy.spatial.distance import pdist
-from scipy.stats import multivariate_normal
-from tables import CASES, mixed_model, mixed_table
+from scipy.stats import chi2, multivariate_normal
+from tables import CASES, ROUNDING, SAME_MODE, SIGMAS, at_parameters, mixed_model, mixed_table, short_of_a_block_mode
 
 import bayesqq as qq
 from bayesqq._analysis.parameters import parameter_dataset
@@ -57,15 +57,55 @@ def test_several_blocks_see_each_run_once_given_earlier_ones(monkeypatch):
     assert np.diff(values) == pytest.approx(np.diff(expected), abs=1e-5)
 
 
+def exact_and_blocked(rows):
+    """Two models of seven parameters: two roughnesses, two correlations, two variances and the mean."""
+    table = mixed_table(rows, noise=0.1)
+    return (mixed_model(table, noise="estimate", correlation="EC", approximation=name) for name in ("none", "vecchia"))
+
+
+def test_blocks_lose_no_more_given_their_neighbours_than_given_random_earlier_runs():
+    """The approximation's own error, with no climb: its Kullback-Leibler divergence from the exact likelihood."""
+    table, (exact, blocked) = mixed_table(400, noise=0.1), exact_and_blocked(400)
+    fixed = {
+        "roughness": {"x": 0.04, "w": 1.5},
+        "correlation": {"grade": 0.9 + 0.1 * np.eye(4), "kind": 0.9 + 0.1 * np.eye(2)},
+        "variance": 1.0,
+        "noise_variance": 0.01,
+    }
+    K, data = Dense(table, exact.mle(fixed=fixed, starts=1).parameters, {}, 0).K, blocked.stan_data()
+    rows = np.argsort(table["x"].to_numpy())[np.argsort(np.argsort(data["x"][:, 0]))]
+
+    def divergence(choose):
+        seen, total = [], -np.linalg.slogdet(K)[1] / 2
+        for members, first in zip(rows[data["members"] - 1], data["first_new"] - 1, strict=True):
+            some = [*choose(members[:first], seen), *members[first:]]
+            total += np.log(np.linalg.cholesky(K[np.ix_(some, some)]).diagonal()[first:]).sum()
+            seen += list(members[first:])
+        return total
+
+    rng = np.random.default_rng(0)
+    by_chance = [divergence(lambda near, seen: rng.choice(seen, len(near), replace=False)) for _ in range(10)]
+    assert 0 < divergence(lambda near, _: near) < np.mean(by_chance) + SIGMAS * np.std(by_chance)
+
+
+def test_with_one_block_the_climb_nears_the_exact_maximum():
+    exact, blocked = (model.mle(seed=1, starts=1).log_likelihood for model in exact_and_blocked(80))
+    assert -SAME_MODE < exact - blocked < short_of_a_block_mode(7)
+
+
 def test_it_predicts_about_as_well_as_the_exact_fit():
-    table = mixed_table(400, noise=0.1)
-    exact, approximate = (
-        mixed_model(table, noise="estimate", correlation="EC", approximation=name).map(seed=1, starts=1)
-        for name in ("none", "vecchia")
-    )
+    exact, approximate = (model.mle(seed=1, starts=1) for model in exact_and_blocked(400))
     assert "block Vecchia" in repr(approximate.model)
+
+    # At this size the blocks only choose the parameters. Given those, the answers are the exact ones.
+    held = exact.model.mle(fixed=at_parameters(approximate), starts=1)
+    assert approximate.log_likelihood == pytest.approx(held.log_likelihood, abs=ROUNDING)
+    assert approximate.predict(NEW).to_numpy() == pytest.approx(held.predict(NEW).to_numpy(), rel=ROUNDING)
+
+    # The blocks may cost as much as the data leave in doubt, which is the exact likelihood's 95% region.
+    lost = exact.log_likelihood - held.log_likelihood
+    assert -SAME_MODE < lost < chi2(7).ppf(0.95) / 2 + short_of_a_block_mode(7)
     assert approximate.score(NEW, noise=False)["crps"] < 1.1 * exact.score(NEW, noise=False)["crps"]
-    assert approximate.log_likelihood == pytest.approx(exact.log_likelihood, abs=2)
 
 
 def test_two_replicates_do_not_make_the_intervals_too_narrow():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from tables import SETTLED
 
 import bayesqq as qq
 
@@ -68,7 +69,7 @@ def test_a_search_over_the_entries_of_the_matrix_does_not_beat_the_angles(seed):
     fit = example.model(jitter=0.01).mle(seed)
     ours = [np.log(fit.parameters["roughness"].item()), *fit.correlation().to_numpy()[np.triu_indices(3, 1)]]
     assert fit.log_likelihood == pytest.approx(-loss(ours), abs=1e-6)
-    assert fit.log_likelihood > best - 0.01
+    assert fit.log_likelihood > best - SETTLED
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from tables import NOISY, REPLICATED, mixed_model, mixed_table
+from tables import NOISY, REPLICATED, SETTLED, assert_same_mode, mixed_model, mixed_table
 
 import bayesqq as qq
 
@@ -29,8 +29,8 @@ def test_the_constraint_costs_nothing_where_the_best_matrix_is_positive():
     y = np.linalg.cholesky(matrix[z][:, z] * np.exp(-30 * np.abs(x[:, None] - x))) @ rng.standard_normal(180)
     table = pd.DataFrame({"x": x, "z": z.astype(str), "y": y})
     free, held = (qq.Model(table, "y", kernel="exponential", correlation=c).mle(1) for c in ("UC", "positive"))
-    assert held.correlation().to_numpy() == pytest.approx(free.correlation().to_numpy(), abs=0.01)
-    assert held.log_likelihood == pytest.approx(free.log_likelihood, abs=0.01)
+    assert_same_mode(held, free.standard_errors())
+    assert held.log_likelihood == pytest.approx(free.log_likelihood, abs=SETTLED)
 
 
 @pytest.mark.parametrize("options", [{}, {"mean": "1 + x + kind"}, {"table": NOISY, "noise": "estimate"}])

@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.model_selection import cross_val_score
+from sklearn.model_selection import cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from tables import mixed_table
+from tables import ROUNDING, assert_predict_alike, assert_same_density, at_parameters, mixed_table
 
 import bayesqq as qq
 from bayesqq.sklearn import MixedGPRegressor
@@ -29,21 +29,28 @@ def test_it_works_in_a_pipeline_under_cross_validation():
     pipeline = make_pipeline(
         FunctionTransformer(lambda t: t.assign(x=t["x"] / 10)), MixedGPRegressor(correlation="EC", random_state=0)
     )
-    table = X.assign(y=Y)
-    by_hand = [
-        qq.Model(table.drop(rows), "y", correlation="EC").map(seed=1).score(table.loc[rows])["nse"]
-        for rows in np.split(np.arange(48), 3)
-    ]
-    assert cross_val_score(pipeline, X, Y, cv=3) == pytest.approx(by_hand, abs=0.01)
+    table, found = X.assign(y=Y), cross_validate(pipeline, X, Y, cv=3, return_estimator=True)
+    for rows, fitted, score in zip(np.split(np.arange(48), 3), found["estimator"], found["test_score"], strict=True):
+        fit, by_hand = fitted[-1].fit_, qq.Model(table.drop(rows), "y", correlation="EC")
+        assert fit.method == "map"
+        assert_same_density(fit.model, by_hand)
+        held = by_hand.mle(fixed=at_parameters(fit, x_unit=0.1), starts=1)
+        assert score == pytest.approx(held.score(table.loc[rows])["nse"], abs=ROUNDING)
 
 
 def test_an_array_with_positions_gives_the_tables_predictions_and_their_sd():
     new = mixed_table(8, seed=9)[X.columns]
     by_name = MixedGPRegressor(correlation="EC", random_state=0).fit(X, Y)
     by_position = MixedGPRegressor(correlation="EC", qualitative=[2, 3], random_state=0).fit(X.to_numpy(), Y)
-    expected = by_name.fit_.predict(new)[["mean", "sd"]].to_numpy().T
-    assert np.array(by_name.predict(new, return_std=True)) == pytest.approx(expected)
-    assert np.array(by_position.predict(new.to_numpy(), return_std=True)) == pytest.approx(expected, rel=1e-3)
+    expected = by_name.fit_.predict(new)[["mean", "sd"]]
+    assert np.array(by_name.predict(new, return_std=True)) == pytest.approx(expected.to_numpy().T)
+    assert_predict_alike(np.transpose(by_position.predict(new.to_numpy(), return_std=True)), expected)
+    # An array's columns have other names, and its levels another order.
+    fixed = at_parameters(by_position.fit_)
+    fixed["roughness"] = fixed["roughness"].set_axis(["x", "w"])
+    fixed["correlation"] = dict(zip(["grade", "kind"], fixed["correlation"].values(), strict=True))
+    held = by_name.fit_.model.mle(fixed=fixed, starts=1).predict(new)[["mean", "sd"]].to_numpy().T
+    assert np.array(by_position.predict(new.to_numpy(), return_std=True)) == pytest.approx(held, rel=ROUNDING)
 
 
 def test_several_responses_give_a_column_each():

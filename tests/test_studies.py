@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from tables import mixed_model, mixed_table
+from tables import ROUNDING, SETTLED, apart, mixed_model, mixed_table
 
 import bayesqq as qq
 
@@ -36,8 +36,12 @@ def test_selection_keeps_the_similar_surface_in_any_row_order():
     assert selection.order[0] == 2
     assert selection.similarities.sort_index().to_numpy() == pytest.approx(np.corrcoef(by_slice)[0, 1:])
     assert selection.steps["kept"].tolist() == [True, True, False]
+    runs = selection.fit.loo().join(example.train["z"])
+    errors = (runs["mean"] - runs["observed"]) / runs.groupby("z", observed=True)["observed"].transform("std")
+    assert selection.steps["score"].iloc[1] == pytest.approx(np.mean(errors**2), rel=ROUNDING)
+    # The first step's fit is another climb, and a mean of 16 squares has a relative error of sqrt(2 / 16).
     assert selection.steps["score"].iloc[0] == pytest.approx(
-        alone.score()["rmse"] ** 2 / by_slice[0].var(ddof=1), rel=0.01
+        alone.score()["rmse"] ** 2 / by_slice[0].var(ddof=1), rel=apart(SETTLED) * np.sqrt(2 / 16)
     )
     assert selection.fit.score(test)["rmse"] < alone.score(test)["rmse"]
     assert not selection.notes
