@@ -9,7 +9,7 @@ import time
 import filelock
 import numpy as np
 import pytest
-from tables import PROGRAMS, mixed_model, mixed_table
+from tables import NEAR, PROGRAMS, WORTH, mixed_model, mixed_table, share_margin
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -19,7 +19,7 @@ from bayesqq._stan.engines import CmdStan, Embedded, cmdstan_build
 PLAIN = """
 import json, sys, cmdstanpy
 model = cmdstanpy.CmdStanModel(stan_file="model.stan")
-fit = model.sample("model.json", seed=1, chains=2, iter_warmup=400, iter_sampling=1000, show_progress=False)
+fit = model.sample("model.json", seed=1, chains=2, iter_warmup=400, iter_sampling=2000, show_progress=False)
 draws = {name: values.tolist() for name, values in fit.stan_variables().items()}
 assert not any(name.startswith("bayesqq") for name in sys.modules)
 json.dump(draws, open("draws.json", "w"))
@@ -52,7 +52,7 @@ def test_the_one_call_gives_the_same_fit_on_both(cmdstan):
     assert np.median(other["sd"] / one["sd"]) == pytest.approx(1, abs=0.4)  # their draws differ, about one mode
     modes = [fit._inference.warm_starts[0] for fit in (first, second)]
     values, _ = Embedded(modes[0].target.program).gradients(np.array([mode.whitening.centre for mode in modes]))
-    assert values[0] == pytest.approx(values[1], abs=0.5)
+    assert values[0] == pytest.approx(values[1], abs=NEAR)
 
 
 @pytest.mark.slow
@@ -63,15 +63,16 @@ def test_plain_cmdstanpy_gets_our_posterior(cmdstan, tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(model.stan_data(), default=lambda array: array.tolist()))
     subprocess.run([sys.executable, "-c", PLAIN], cwd=tmp_path, check=True)
     theirs = {name: np.array(draws) for name, draws in json.loads((tmp_path / "draws.json").read_text()).items()}
-    ours = model.sample(seed=1, draws=500).parameters
+    ours = model.sample(seed=1, draws=1000).parameters
     pairs = [
         (theirs["roughness"][:, 0] / np.ptp(table["x"]) ** 2, ours["roughness"].sel(input="x")),
         (theirs["correlation_1"][:, 0, 1], ours["correlation_kind"][..., 0, 1]),
         *((theirs[name], ours[name]) for name in ("variance", "noise_variance", "beta")),
     ]
+    margin = share_margin(WORTH * 4000, WORTH * 4000)
     for one, other in pairs:
         quartiles = np.quantile(other, [0.25, 0.5, 0.75])
-        assert np.mean(np.ravel(one)[:, None] < quartiles, axis=0) == pytest.approx([0.25, 0.5, 0.75], abs=0.08)
+        assert np.mean(np.ravel(one)[:, None] < quartiles, axis=0) == pytest.approx([0.25, 0.5, 0.75], abs=margin)
 
 
 @pytest.fixture

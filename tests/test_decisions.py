@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
 from scipy.stats import norm
-from tables import CASES, NOISY, mixed_model, mixed_table
+from tables import CASES, NOISY, mixed_model, mixed_table, share_margin
 
 import bayesqq as qq
 
@@ -53,10 +53,10 @@ def test_a_point_fits_probability_is_the_normal_one():
 
 
 def test_a_probability_is_the_share_of_draws_and_respects_the_limits(limited):
-    draws = limited.predict_draws(NEW, 20_000, seed=1)
-    assert limited.probability(NEW, above=3).to_numpy() == pytest.approx((draws > 3).mean("draw"), abs=0.015)
+    draws, margin = limited.predict_draws(NEW, 20_000, seed=1), share_margin(20_000)
+    assert limited.probability(NEW, above=3).to_numpy() == pytest.approx((draws > 3).mean("draw"), abs=margin)
     with pytest.warns(qq.DataWarning, match="below=4 does not count 'y' lying on that limit"):
-        assert limited.probability(NEW, below=4).to_numpy() == pytest.approx((draws < 4).mean("draw"), abs=0.015)
+        assert limited.probability(NEW, below=4).to_numpy() == pytest.approx((draws < 4).mean("draw"), abs=margin)
     assert not limited.probability(NEW, above=4).any()
 
 
@@ -65,8 +65,9 @@ def test_a_specification_on_two_responses_allows_for_their_correlation():
     y, y2 = fit.predict(NEW[:1])["mean"]
     draws = fit.predict_draws(NEW[:1], 20_000, seed=1).to_numpy()
     expected = ((draws[:, 0] > y) & (draws[:, 1] < y2)).mean()
-    assert abs(expected - 0.25) > 0.08
-    assert fit.probability(NEW, above={"y": y}, below={"y2": y2})["a"] == pytest.approx(expected, abs=0.03)
+    margin = share_margin(20_000, 4000)
+    assert abs(expected - 0.25) > 2 * margin
+    assert fit.probability(NEW, above={"y": y}, below={"y2": y2})["a"] == pytest.approx(expected, abs=margin)
     assert fit.probability(NEW, below=y2, response="y2")["a"] == pytest.approx(0.5)
 
 
@@ -75,7 +76,7 @@ def test_the_best_level_is_the_share_of_draws_that_it_wins_and_ties_are_shared(l
         a, b = limited.predict_draws(at | {"kind": ["a", "b"]}, 20_000, seed=1).to_numpy().T
         wins = (a > b).mean() + (a == b).mean() / 2
         found = limited.best_level("kind", maximize=True, at=at)
-        assert found.to_dict() == pytest.approx({"a": wins, "b": 1 - wins}, abs=0.02)
+        assert found.to_dict() == pytest.approx({"a": wins, "b": 1 - wins}, abs=share_margin(20_000, 20_000))
 
 
 def test_each_level_is_taken_at_its_own_best_setting():

@@ -27,7 +27,7 @@ def tolerance(fit, sd):
 
 
 def spread_tolerance(fit):
-    """Relative. A power transform has a kink near zero, which quadrature does not follow exactly."""
+    """Of an sd, and relative. A power transform has a kink near zero, which quadrature does not follow exactly."""
     return 3e-3 if "transform_power" in fit.parameters else 1e-3
 
 
@@ -72,8 +72,8 @@ def test_a_posterior_is_the_mixture_of_the_dense_formulas(case):
     predicted, (means, sds, cdfs) = fit.predict(NEW), zip(*distributions, strict=True)
 
     assert predicted["mean"].to_numpy() == pytest.approx(np.mean(means, axis=0), rel=1e-5, abs=tolerance(fit, sds))
-    assert predicted["sd"].to_numpy() ** 2 == pytest.approx(
-        np.mean(np.square(sds), axis=0) + np.var(means, axis=0), rel=spread_tolerance(fit)
+    assert predicted["sd"].to_numpy() == pytest.approx(
+        np.sqrt(np.mean(np.square(sds), axis=0) + np.var(means, axis=0)), rel=spread_tolerance(fit)
     )
     for end, probability in (("lower", 0.025), ("upper", 0.975)):
         assert_quantile(np.mean([cdf(predicted[end]) for cdf in cdfs], axis=0), predicted[end], probability, options)

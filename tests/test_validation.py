@@ -7,7 +7,18 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from tables import CASES, NOISY, REPLICATED, at_parameters, cross_array, mixed_model, mixed_table, quick_posterior
+from tables import (
+    CASES,
+    NOISY,
+    REPLICATED,
+    SIGMAS,
+    WORTH,
+    at_parameters,
+    cross_array,
+    mixed_model,
+    mixed_table,
+    quick_posterior,
+)
 
 import bayesqq as qq
 from bayesqq._validation.folds import deal
@@ -45,7 +56,8 @@ def test_a_posteriors_leave_one_out_is_that_of_a_posterior_without_the_run():
     loo = mixed_model(table, **options).sample(seed=1, draws=750).loo(details=True)
     row = loo.query("pareto_k < 0.5")["nlpd"].idxmax()
     refit = mixed_model(table.drop(row), **options).sample(seed=1, draws=750)
-    assert loo.loc[row, "nlpd"] == pytest.approx(refit.score(table.loc[[row]])["nlpd"], abs=0.15)
+    error = np.sqrt(2 / (WORTH * 3000))  # each side is the log of a mean, of terms whose sd is about their mean
+    assert loo.loc[row, "nlpd"] == pytest.approx(refit.score(table.loc[[row]])["nlpd"], abs=SIGMAS * error)
     assert loo.loc[row, "sd"] == pytest.approx(refit.predict(table.loc[[row]], noise=True)["sd"].item(), rel=0.12)
 
 
