@@ -64,6 +64,7 @@ def other_defaults(monkeypatch):
             "defaults._EXACT_POINTS": 10,
             "defaults._MANY_LEVELS": 3,
             "defaults._RUNS_TO_LIKEN": 1000,
+            "defaults._PREDICTING_DRAWS": 1,
             "defaults._NOISE_PRIOR": LogNormal(2, 0.1),
             "defaults._VARIANCE_PRIOR": InverseGamma(50, 1),
             "defaults._jitter": lambda *_: 0.01,

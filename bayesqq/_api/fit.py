@@ -24,7 +24,7 @@ from bayesqq._predict.tables import Request, labelled_paths, prediction_table
 from bayesqq._report import html
 from bayesqq._report.profiler import Profiler
 from bayesqq._storage import records
-from bayesqq._table import check_holds_no_runs, check_writable
+from bayesqq._table import check_is_no_fit, check_is_no_table, check_writable
 from bayesqq._types import Ints, Seed
 from bayesqq._validation import likelihood
 from bayesqq._validation.folds import cross_validate, deal
@@ -534,7 +534,8 @@ class Fit:
         """
         from bayesqq._report.page import write_report  # it loads matplotlib
 
-        check_holds_no_runs(path, self._model._source, is_for_fit=False)
+        check_is_no_table(path, self._model._source)
+        check_is_no_fit(path)
         sign = None if maximize is None else optimum.sign_of(maximize)
         write_report(self._analysis, sign, path)
 
@@ -546,7 +547,7 @@ class Fit:
         """
         from bayesqq._storage import netcdf
 
-        check_holds_no_runs(path, self._model._source, is_for_fit=True)
+        check_is_no_table(path, self._model._source)
         check_writable(path)
         groups = arviz_groups.core_groups(self._analysis)
         if self._pointwise_size <= _SAVED_POINTWISE:

@@ -130,7 +130,7 @@ class Model:
             structure=structure,
             kernel=kernel,
             mean=mean,
-            noise=noise,
+            noise=copy.deepcopy(noise),
             transform=transform,
             limits=copy.deepcopy(limits),
             normalize=normalize,
@@ -330,7 +330,9 @@ class Model:
         return model
 
     def _fit_by(self, method: str, seed: Seed, **arguments: Any) -> Fit:
-        if (method := method_name(method)) in ("mle", "map"):
+        if (method := method_name(method)) == "mle" and isinstance(self._options.priors, Priors):
+            warn_of_idle(["priors"], "with method='mle', which maximises the likelihood alone")
+        if method in ("mle", "map"):
             return getattr(self, method)(seed, **arguments)
         return self.sample(seed=seed, method=method, **arguments)
 

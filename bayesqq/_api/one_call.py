@@ -8,8 +8,7 @@ from bayesqq import _checks as checks
 from bayesqq._api.arguments import method_name
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
-from bayesqq._errors import InputError, warn_of_idle
-from bayesqq._model.priors import Priors
+from bayesqq._errors import InputError
 from bayesqq._types import Seed
 
 
@@ -41,6 +40,4 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
         raise InputError(f"Write the option {name!r} as {spelled!r}.")
     arguments = {name: options.pop(name) for name in list(options) if name not in of_model}
     options.setdefault("structure", "adaptive")
-    if method == "mle" and isinstance(options.get("priors"), Priors):
-        warn_of_idle(["priors"], "with method='mle', which maximises the likelihood alone")
     return Model(data, response, **options)._fit_by(method, seed, **arguments)

@@ -28,14 +28,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted.", 130)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 141
     except (InputError, EngineError, OSError) as error:
+        try:
+            sys.stdout.flush()
+        except OSError:  # its disk is full
+            _discard_output()
         return _fail(f"error: {error}", 1)
     except MemoryError:
         return _fail("error: out of memory. Use fewer rows, or fewer chains at once with --jobs 1.", 1)
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _discard_output() -> None:
+    """Python would try again as it exits, and report the fault a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str, status: int) -> int:

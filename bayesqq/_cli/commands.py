@@ -14,9 +14,19 @@ import numpy as np
 import pandas as pd
 
 import bayesqq as qq
-from bayesqq._errors import EngineError, InputError
+from bayesqq._errors import EngineError, InputError, quiet, warn_of_idle
 from bayesqq._stan.engines import ENGINES, choose_engine
-from bayesqq._table import check_holds_no_runs, check_writable, is_same_file, to_csv, write_file
+from bayesqq._table import (
+    Runs,
+    as_path,
+    check_is_no_fit,
+    check_is_no_table,
+    check_writable,
+    is_same_file,
+    numbers_or_gaps,
+    to_csv,
+    write_file,
+)
 
 _SAMPLER_OPTIONS = ("chains", "draws", "warmup", "budget", "target_accept", "n_jobs")
 _PAPERS_FITS = {"MLE": "mle", "MAP": "map", "NUTS": "sample"}
@@ -39,10 +49,8 @@ def demo(arguments: Namespace) -> None:
 
 
 def analyze(arguments: Namespace) -> None:
-    out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
-    page = _output(arguments.report or str(Path(out).with_suffix(".html")), arguments.table, out)
-    check_holds_no_runs(page, None, is_for_fit=False)
-    check_holds_no_runs(out, None, is_for_fit=True)
+    out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table, holds="fit")
+    page = _output(arguments.report or str(Path(out).with_suffix(".html")), arguments.table, out, holds="text")
     fitted = _fitted(arguments)
     fitted.save(out)
     print(fitted, flush=True)
@@ -51,16 +59,15 @@ def analyze(arguments: Namespace) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table)
-    check_holds_no_runs(out, None, is_for_fit=True)
+    out = _output(arguments.out or Path(arguments.table).stem + ".nc", arguments.table, holds="fit")
     fitted = _fitted(arguments)
     fitted.save(out)
     print(fitted, _summary(fitted), f"Wrote {out}", sep="\n\n")
 
 
 def stan(arguments: Namespace) -> None:
-    program = _output(arguments.out or Path(arguments.table).stem + ".stan", arguments.table)
-    data = _output(str(Path(program).with_suffix(".json")), arguments.table, program)
+    program = _output(arguments.out or Path(arguments.table).stem + ".stan", arguments.table, holds="text")
+    data = _output(str(Path(program).with_suffix(".json")), arguments.table, program, holds="text")
     model = _model(arguments)
     texts = {program: model.stan_code(), data: json.dumps(model.stan_data(), default=lambda array: array.tolist())}
     for path, text in texts.items():
@@ -70,7 +77,7 @@ def stan(arguments: Namespace) -> None:
 
 def predict(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit, arguments.new)
-    fitted = qq.load(arguments.fit)
+    fitted = _loaded(arguments.fit, out)
     schema = fitted._problem.schema
     table = schema.stack(schema.read(arguments.new, arguments.sheet))
     predicted = fitted.predict(table, arguments.level, arguments.noise)
@@ -87,7 +94,7 @@ def report(arguments: Namespace) -> None:
 
 def summary(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = qq.load(arguments.fit)
+    fitted = _loaded(arguments.fit, out)
     table = fitted.summary(arguments.level)
     if fitted.method in ("mle", "map"):
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
@@ -98,7 +105,7 @@ def summary(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, *arguments.fits, *filter(None, [arguments.test]))
-    fits = {path: qq.load(path) for path in arguments.fits}
+    fits = {path: _loaded(path, out) for path in arguments.fits}
     found = qq.compare(fits, arguments.test, folds=arguments.folds, level=arguments.level, seed=arguments.seed)
     print(*found.notes, sep="\n", file=sys.stderr)
     _write_csv(found.scores.reset_index(names="fit"), out)
@@ -106,7 +113,7 @@ def compare(arguments: Namespace) -> None:
 
 def optimum(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = qq.load(arguments.fit)
+    fitted = _loaded(arguments.fit, out)
     best = fitted.optimum(**_search_options(fitted, arguments))
     table = best.prediction.reset_index().assign(
         goal=f"{best.direction} of {best.response}", probability_feasible=best.probability_feasible
@@ -116,7 +123,7 @@ def optimum(arguments: Namespace) -> None:
 
 def suggest(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = qq.load(arguments.fit)
+    fitted = _loaded(arguments.fit, out)
     criterion = arguments.criterion or ("variance" if arguments.maximize is None else "improvement")
     options = _search_options(fitted, arguments)
     _write_csv(fitted.suggest(arguments.runs, criterion=criterion, details=True, **options), out)
@@ -200,9 +207,15 @@ def _noise(text: str) -> Any:
 
 def _fitted(arguments: Namespace) -> Any:
     sampling = {name: value for name in _SAMPLER_OPTIONS if (value := getattr(arguments, name)) is not None}
+    flags = {name: "--" + name.removeprefix("n_").replace("_", "-") for name in sampling}
     if sampling and arguments.method in ("map", "mle"):
-        flag = next(iter(sampling)).removeprefix("n_").replace("_", "-")
-        raise InputError(f"--{flag} is for sampling. Leave it out with --method {arguments.method}.")
+        raise InputError(
+            f"{next(iter(flags.values()))} is for sampling. Leave it out with --method {arguments.method}."
+        )
+    if arguments.method in ("quick", "laplace"):
+        idle = [flag for name, flag in flags.items() if name != "draws"]
+        warn_of_idle(idle, f"with --method {arguments.method}, since only --method nuts runs chains")
+        sampling = {"draws": arguments.draws}
     model = _model(arguments)
     if arguments.search:
         table, model = qq.search(model, seed=arguments.seed)
@@ -235,18 +248,42 @@ def _by_name(option: str, pairs: list[tuple[str, Any]] | None) -> dict[str, Any]
     return dict(pairs or [])
 
 
-def _output(path: str, *inputs: str) -> str:
-    """A path that can be written, and that is none of the command's own inputs."""
+def _output(path: str, *inputs: str, holds: str = "table") -> str:
+    """A path that can be written, and that is none of the command's own inputs. It `holds` a table, a fit or text."""
     if any(is_same_file(path, source) for source in inputs):
         raise InputError(f"--out {path} would overwrite an input of this command. Choose another path.")
+    if holds != "table":
+        check_is_no_table(path)
+    if holds != "fit":
+        check_is_no_fit(path)
     check_writable(path)
     return path
+
+
+def _loaded(path: str, out: str | None) -> Any:
+    """A saved fit, unless the CSV `out` would take the place of its runs."""
+    fitted = qq.load(path)
+    if out and as_path(out).is_file() and _holds(out, fitted._problem.runs):
+        raise InputError(f"--out {out} would overwrite the table that was fitted. Choose another path.")
+    return fitted
+
+
+@quiet()
+def _holds(path: str, runs: Runs) -> bool:
+    """Whether a file has these runs' responses, and is not just an earlier prediction of them."""
+    name = runs.schema.responses[0]
+    try:
+        table = runs.schema.read(path)
+        seen = numbers_or_gaps(table, name, "response")
+        return "lower" not in table and bool(np.isin(runs.table[name].dropna(), seen).all())
+    except InputError:
+        return False
 
 
 def _write_csv(table: pd.DataFrame, path: str | None) -> None:
     text = to_csv(table)
     if not path:
-        sys.stdout.write(text)
+        print(text.removesuffix("\n"))  # unbuffered output hides a short write, but then fails on the last newline
         return
     write_file(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark for other scripts
 

@@ -38,6 +38,7 @@ from bayesqq._table import Runs, Schema, response_columns
 _EXACT_POINTS = 600  # the most that the adaptive structure fits exactly
 _MANY_LEVELS = 12  # above this, the adaptive structure takes a correlation with fewer parameters
 _RUNS_TO_LIKEN = 18  # for each of those levels, from which it learns which are alike
+_PREDICTING_DRAWS = 100  # the papers' structures take more for a smaller design, where each one costs less
 _NOISE_PRIOR = LogNormal(-3.0, 3.0)
 _VARIANCE_PRIOR = InverseGamma(0.25, 0.05)
 
@@ -69,6 +70,7 @@ def specify(options: Options, runs: Runs) -> Specification:
         variance_prior=_VARIANCE_PRIOR,
         is_approximate=_is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS),
         jitter=jitter,
+        predicting_draws=_PREDICTING_DRAWS if is_adaptive else int(np.clip(54_000 // n, _PREDICTING_DRAWS, 1000)),
     )
 
 

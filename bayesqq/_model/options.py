@@ -71,7 +71,7 @@ class Options:
         if not schema.factors:
             has_form = not is_auto(self.correlation) and not isinstance(self.correlation, Mapping)
             idle = ["correlation"] * has_form + ["Priors(correlation=...)"] * bool(priors.correlation)
-            idle += [f"structure={self.structure!r}"] * (self.structure in ("joint", "additive", "independent"))
+            idle += [f"structure={self.structure!r}"] * (self.structure in ("joint", "independent"))
             warn_of_idle(idle, "in a model that has no factor in `qualitative`")
         if not schema.inputs:
             idle = ["kernel"] * (self.kernel != "gaussian") + ["Priors(roughness=...)"] * bool(priors.roughness)
@@ -124,4 +124,4 @@ def described_levels(correlation: Any, schema: Schema) -> dict[str, list[Level]]
 def _spelled_correlation(correlation: Any) -> Any:
     if isinstance(correlation, Mapping):
         return {name: spelled_form(form) for name, form in correlation.items()}
-    return spelled_form(correlation)
+    return spelled_form("auto" if correlation is None else correlation)

@@ -12,6 +12,7 @@ from bayesqq._errors import InputError
 from bayesqq._model.levels.term import matrix_levels
 from bayesqq._model.scaling import Scaling, check_varies, fit_scaling
 from bayesqq._model.specification import Specification
+from bayesqq._model.structures import Structure
 from bayesqq._model.transforms import TRANSFORMS, Transform
 from bayesqq._model.trend import Trend, check_rank, constant_coefficients
 from bayesqq._plain import Plain
@@ -33,6 +34,7 @@ def preprocess(specification: Specification, runs: Runs, trend: Trend, regressor
     points, cell = repeats.points, trend.cells.find(runs.points)
     means, scatter = noise.collapse(runs, runs.y)
     noise.check(runs, means, scatter)
+    _check_responses(specification.structure, runs)
     _check_enough_points(trend, points)
     check_rank(regressors, trend.names)
     check_varies(schema, points, means)
@@ -48,6 +50,15 @@ def preprocess(specification: Specification, runs: Runs, trend: Trend, regressor
         fit_scaling(schema, points, means, normalize=specification.normalize, centred=centred),
         noise.estimates(runs, y - means[repeats.point_of_run]),
     )
+
+
+def _check_responses(structure: Structure, runs: Runs) -> None:
+    for r, name in enumerate(runs.schema.responses):
+        if r not in runs.response and not all(each.applies_to(r) for each in structure.components):
+            raise InputError(
+                f"The response {name!r} has no runs, and structure={structure.name!r} needs some of each. "
+                "Add runs, or leave it out of `response`."
+            )
 
 
 def _check_enough_points(trend: Trend, points: Points) -> None:

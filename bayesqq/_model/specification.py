@@ -34,6 +34,7 @@ class Specification(Plain):
     variance_prior: InverseGamma  # unless the user gave one; in units of the variance that the trend leaves
     is_approximate: bool  # whether its likelihood is the block Vecchia one
     jitter: float
+    predicting_draws: int  # the most that a prediction averages over
 
     def trend_on(self, points: Points) -> Trend:
         return fit_trend(

@@ -82,10 +82,6 @@ class Structure(Plain):
         """What a user sees of it, beside the variances and the roughnesses."""
         return {name: array for each in self.components for name, array in each.parameters(domain, draws).items()}
 
-    def predicting_draws(self, points: int) -> int:
-        """How many draws a prediction averages over: fewer for a larger design, where each one costs more."""
-        return int(np.clip(54_000 // points, 100, 1000))
-
     def remedy(self, *, may_sample: bool) -> str:
         """For poor predictions. `may_sample` says that the full posterior could help."""
         return "This model may not suit the data: try qq.fit."
@@ -171,9 +167,6 @@ class Adaptive(Structure):
 
     def parameters(self, domain: Domain, draws: Draws) -> dict[str, xr.DataArray]:
         return {"warp": labelled(draws["warp"], input=domain.inputs)} | super().parameters(domain, draws)
-
-    def predicting_draws(self, points: int) -> int:
-        return 100
 
     def remedy(self, *, may_sample: bool) -> str:
         if may_sample:

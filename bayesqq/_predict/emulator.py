@@ -45,7 +45,7 @@ class Emulator:
     @cached_property
     def used(self) -> Ints:
         """The draws that predictions average over."""
-        return self.spread(self.problem.structure.predicting_draws(len(self.problem.y)))
+        return self.spread(self.problem.specification.predicting_draws)
 
     def spread(self, most: int) -> Ints:
         """At most this many draws, evenly spaced over the chains."""

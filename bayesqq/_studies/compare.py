@@ -156,7 +156,7 @@ def _by_default(fits: Mapping[str, Fit], level: float, rng: np.random.Generator)
                 pointwise = _by_folds(fits, count, level, rng, _SHORT_CHAINS)
             return pointwise, f"Scores are on {count} folds, each predicted by a refit that never saw it."
         except (InputError, EngineError) as error:
-            obstacle = f"a refit failed ({str(error).rpartition('analysis: ')[2]})"
+            obstacle = f"a refit failed ({str(error).rpartition('fitted: ')[2]})"
     basis = (
         f"Scores are on leave-one-out predictions, since {obstacle}. Parameters that have seen every run flatter a "
         "point fit or a quick posterior, the more so the more it has. Pass `test` or `folds` before you prefer it."

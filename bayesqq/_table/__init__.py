@@ -1,13 +1,14 @@
 """From a file or a DataFrame to runs: inputs scaled to run from 0 to 1, and levels as codes."""
 
 from bayesqq._table.cells import Cells, response_columns
-from bayesqq._table.columns import Notation, matching_columns, numeric_column
+from bayesqq._table.columns import Notation, matching_columns, numbers_or_gaps, numeric_column
 from bayesqq._table.factors import Factor, Level
 from bayesqq._table.files.read import as_table, row_name
 from bayesqq._table.files.write import (
     NETCDF_SIGNATURE,
     as_path,
-    check_holds_no_runs,
+    check_is_no_fit,
+    check_is_no_table,
     check_writable,
     is_same_file,
     to_csv,
@@ -34,13 +35,15 @@ __all__ = [
     "Schema",
     "as_path",
     "as_table",
-    "check_holds_no_runs",
+    "check_is_no_fit",
+    "check_is_no_table",
     "check_writable",
     "find_repeats",
     "find_settings",
     "for_response",
     "is_same_file",
     "matching_columns",
+    "numbers_or_gaps",
     "numeric_column",
     "prepare",
     "response_columns",

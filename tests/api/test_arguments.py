@@ -29,10 +29,14 @@ def small(**options):
     [
         (lambda: qq.fit(NOISY[["x", "y"]], "y", target_accept=0.99, chains=2), ["chains", "target_accept"]),
         (lambda: qq.fit(NOISY[["x", "y"]], "y", method="mle", priors=qq.Priors(), starts=1), ["priors"]),
+        (
+            lambda: qq.sklearn.MixedGPRegressor(method="mle", priors=qq.Priors()).fit(NOISY[["x"]], NOISY["y"]),
+            ["priors"],
+        ),
         (lambda: small().sample(method="Laplace", chains=4, warmup=9, n_jobs=1), ["chains", "warmup", "n_jobs"]),
         (lambda: small().sample(draws=5, warmup=5, budget=1), ["budget"]),
         (lambda: small(approximation="vecchia").map(starts=2), ["starts"]),
-        (lambda: small(correlation="EC", structure="additive"), ["correlation", "structure='additive'"]),
+        (lambda: small(correlation="EC", structure="joint"), ["correlation", "structure='joint'"]),
         (lambda: small(mean="0", priors=qq.Priors(beta=qq.ConjugateNormal(0, 1))), ["Priors(beta=...)"]),
         (lambda: mixed_model(quantitative=[], kernel="matern32"), ["kernel"]),
         (lambda: small().map().score(noise=False), ["noise=False"]),

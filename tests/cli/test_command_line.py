@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -157,3 +158,8 @@ def test_the_decisions_are_csv_on_standard_output(run):
     assert runs["predicted_y"].to_numpy() == pytest.approx(fit.predict(runs)["mean"])
     assert len(runs) == 3 and (runs["predicted_y"] >= 3).all() and (runs["w"] == 0.5).all()
     assert "such as x=1:5" in run("optimum runs.nc --within x=low")[2]
+
+
+def test_a_flag_that_does_nothing_is_named(run):
+    status, _, err = run("fit runs.csv --response y --method Quick --draws 4 --jobs 1 --target-accept 0.9")
+    assert status == 0 and re.findall(r"`(\S+)` does nothing", err) == ["--target-accept", "--jobs"]

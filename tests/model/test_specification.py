@@ -121,3 +121,23 @@ def test_every_spelling_of_a_word_gives_one_specification(words, spell):
 def test_auto_in_any_spelling_does_not_interpolate_noisy_runs():
     table = mixed_table(70, noise=0.2)[COLUMNS]
     assert qq.fit(table, "y", noise="Auto", seed=1).predict(table)["sd"].min() > 0.05
+
+
+def test_no_correlation_is_the_default_one():
+    plain, other = (mixed_model(many_levels(40), structure="adaptive", correlation=x) for x in ("auto", None))
+    assert to_plain(other._problem.specification) == to_plain(plain._problem.specification)
+
+
+def test_a_fold_that_lacks_a_response_is_named():
+    table = NOISY[["x", "y", "y2"]].assign(y2=NOISY["y2"].where(NOISY.index < 3))
+    with pytest.warns(qq.DataWarning):
+        model = qq.Model(table, ["y", "y2"], structure="adaptive", missing="drop")
+    with pytest.raises(qq.InputError, match="'y2' has no runs"):
+        model._refit("map", {}, model._problem.runs.table[3:], 1)
+
+
+def test_changing_an_option_afterwards_changes_no_model():
+    by = ["kind"]
+    model = mixed_model(NOISY, noise=qq.EstimatedNoise(by=by))
+    by[0] = "grade"
+    assert "estimate, by kind" in repr(model._variant(kernel="matern32"))

@@ -131,3 +131,48 @@ def test_a_file_keeps_its_mode_and_a_new_one_follows_the_umask(mode, fit, tmp_pa
         os.chmod("old", mode)
         write("old")
         assert stat.S_IMODE(os.stat("old").st_mode) == mode and os.stat("old").st_size
+
+
+@pytest.mark.parametrize(
+    ("command", "victim"),
+    [
+        ("suggest fit.nc --out runs.csv", "the table that was fitted"),
+        ("compare fit.nc --out runs.csv", "the table that was fitted"),
+        ("summary fit.nc --out other.nc", "a saved fit"),
+        ("stan runs.csv --response y --out copy.csv", "a table"),
+        ("analyze runs.csv --response y --report other.nc", "a saved fit"),
+        ("fit runs.csv --response y --out copy.csv", "a table"),
+    ],
+)
+def test_no_command_overwrites_the_runs_or_a_fit(command, victim, fit, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for name in ("runs.csv", "copy.csv"):
+        NOISY[["x", "y"]].to_csv(name, index=False)
+    for name in ("fit.nc", "other.nc"):
+        fit.save(name)
+    for _ in range(2):
+        assert main(["predict", "fit.nc", "runs.csv", "--out", "predicted.csv"]) == 0
+    before = contents(tmp_path)
+    assert main(command.split()) == 1 and f"would overwrite {victim}" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_unbuffered", ["", "1"])
+def test_a_full_disk_under_standard_output_gives_one_message(is_unbuffered, fit, tmp_path):
+    NOISY[["x", "y"]].to_csv(tmp_path / "runs.csv", index=False)
+    fit.save(tmp_path / "fit.nc")
+    script = (
+        "import resource, sys; from bayesqq._cli import main\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)); sys.exit(main(['predict', 'fit.nc', 'runs.csv']))"
+    )
+    with open(tmp_path / "out", "w") as out:
+        options = {"cwd": tmp_path, "env": os.environ | {"PYTHONUNBUFFERED": is_unbuffered}, "text": True}
+        ended = subprocess.run([sys.executable, "-c", script], stdout=out, stderr=subprocess.PIPE, **options)
+    assert ended.returncode == 1 and re.fullmatch(r"bayesqq: error: .*File too large\n", ended.stderr)
+
+
+def test_a_loop_of_links_is_named(fit, tmp_path):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(qq.InputError, match=r"Cannot write .*loop"):
+        fit.save(tmp_path / "loop")

@@ -210,3 +210,9 @@ def test_the_relative_error_is_a_median_over_the_runs_that_are_not_zero():
     fit, test = mixed_model().map(seed=1, starts=1), mixed_table(4, seed=3)
     test["y"] = fit.predict(test)["mean"] / [1.1, 0.7, 1.2, np.inf]
     assert fit.score(test)["arpe"] == pytest.approx(0.2)
+
+
+def test_compare_gives_the_cause_of_a_failed_refit_and_no_advice_that_does_not_apply():
+    table = pd.concat([NOISY.query("kind == 'a'"), NOISY.query("kind == 'b'")[:2]])
+    fit = mixed_model(table, qualitative=["kind"], normalize=True).map(seed=1, starts=1)
+    assert "a refit failed (Level 'b' of 'kind' has one point" in qq.compare({"a": fit}).notes[0]

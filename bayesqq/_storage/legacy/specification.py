@@ -25,7 +25,6 @@ from bayesqq._model.levels import (
     HierarchicalLKJ,
     Unrestricted,
     resolve_form,
-    spelled_form,
 )
 from bayesqq._model.noise.estimated import Estimated
 from bayesqq._model.noise.known import Known
@@ -41,8 +40,10 @@ from bayesqq._model.specification import Specification
 from bayesqq._model.structures import STRUCTURES, Adaptive, Additive, Structure
 from bayesqq._storage.legacy.preprocessing import preprocess
 from bayesqq._table import Factor, Input, Notation, Runs, Schema
+from bayesqq._types import Floats
 
 _FORMAT_1_LACKS = {"transform": "auto", "limits": None, "approximation": "auto"}
+_WORDS = ("structure", "noise", "transform", "priors", "approximation")
 
 
 def schema(keywords: Mapping[str, Any], header: Mapping[str, Any], table: pd.DataFrame) -> Schema:
@@ -59,12 +60,12 @@ def schema(keywords: Mapping[str, Any], header: Mapping[str, Any], table: pd.Dat
 
 
 def model(keywords: Mapping[str, Any], jitter: float, runs: Runs) -> tuple[Options, Problem]:
-    given = Options(**{**_FORMAT_1_LACKS, **keywords})
-    options, schema = given.spelled(), runs.schema
+    keywords, schema = {**_FORMAT_1_LACKS, **keywords}, runs.schema
+    options = Options(**keywords | {name: _word(keywords[name]) for name in _WORDS})
     kind = STRUCTURES["product" if options.structure == "independent" and not schema.factors else options.structure]
     priors = options.priors if isinstance(options.priors, Priors) else Priors()
     noise, is_adaptive = _noise(options.noise, runs, kind, priors), kind is Adaptive
-    forms = tuple(_forms(kind, given.correlation, priors, runs, noise.is_exact))  # "Auto" was not "auto"
+    forms = tuple(_forms(kind, options.correlation, priors, runs, noise.is_exact))
     transform = options.transform
     if transform == "auto":
         transform = "power" if is_adaptive and not noise.has_own_scale else "none"
@@ -83,14 +84,24 @@ def model(keywords: Mapping[str, Any], jitter: float, runs: Runs) -> tuple[Optio
         nugget=Nugget(LogitBeta(0.2, 1), rounding, may_be_noise) if is_adaptive and not noise.is_estimated else None,
         transform="skew" if transform == "power" and (runs.y <= 0).any() else transform,
         learns_transform=transform in ("power", "skew") and not noise.has_own_scale,
-        limits=options.limits_of(runs),
-        normalize=options.normalize,
+        limits=_limits(options.limits, list(schema.responses)),
+        normalize=bool(options.normalize),
         priors=None if options.priors == "flat" else priors,
         variance_prior=InverseGamma(0.25, 0.05),
         is_approximate=is_large if options.approximation == "auto" else options.approximation == "vecchia",
         jitter=float(jitter),
+        predicting_draws=100 if is_adaptive else max(min(54_000 // len(runs.repeats.points), 1000), 100),
     )
     return options, Problem.of(specification, runs, preprocess(specification, runs))
+
+
+def _word(option: Any) -> Any:
+    return option.strip().casefold() if isinstance(option, str) else option
+
+
+def _limits(limits: Any, names: list[str]) -> Floats:
+    pairs = np.array([pair or (None, None) for pair in by_name("limits", limits, names, None)], dtype=float)
+    return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
 
 
 def _noise(option: Any, runs: Runs, kind: type[Structure], priors: Priors) -> Noise:
@@ -116,13 +127,13 @@ def _forms(kind: type[Structure], correlation: Any, priors: Priors, runs: Runs, 
     given, lkj = by_name("correlation", correlation, names, "auto"), by_name("priors", priors.correlation, names, None)
     for j, *_ in kind.term_columns(runs.schema):
         form, m = resolve_form(given[j]), len(np.unique(runs.points.z[:, j]))
-        if not isinstance(given[j], str) or spelled_form(given[j]) not in ("auto", "unrestricted", "UC"):
+        if not isinstance(given[j], str) or _word(given[j]) not in ("auto", "unrestricted", "uc"):
             yield form.bind(runs.schema.factors[j])
         elif lkj[j]:
             yield Unrestricted(lkj[j].eta)
         elif kind is not Adaptive:
             yield HierarchicalLKJ()
-        elif given[j] != "auto" or m <= 12:
+        elif given[j] != "auto" or m <= 12:  # "Auto" did not choose
             yield CommonPlusLKJ(1.0 if is_exact else max(1, m - 2) ** 1.5)
         else:
             yield Exchangeable() if n < 18 * m else ExchangeableLatent(max(min(n // (12 * m), 400 // m, 4), 2))

@@ -15,6 +15,7 @@ from bayesqq._table.files.spelling import guarded
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz")
 NETCDF_SIGNATURE = b"\x89HDF"
+_OWN_STARTS = (NETCDF_SIGNATURE, b"<!DOCTYPE html")  # of a saved fit, and of a report
 
 
 def as_path(path: Any) -> Path:
@@ -51,30 +52,41 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 def is_same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
     """By any name or link, and whether or not it exists yet."""
-    one, other = as_path(first).resolve(), as_path(second).resolve()
+    one, other = _real(first), _real(second)
     return one == other or (os.path.exists(one) and os.path.exists(other) and one.samefile(other))
 
 
-def check_holds_no_runs(path: str | os.PathLike[str], source: Path | None, *, is_for_fit: bool) -> None:
-    """A fit or a report must not take the place of `source`, or of another table. Nor may a report replace a fit."""
-    target, start = as_path(path), b""
-    if os.path.isfile(target):
-        with suppress(OSError), target.open("rb") as stream:
-            start = stream.read(16)
-    is_fit, is_page = start.startswith(NETCDF_SIGNATURE), start.lower().startswith(b"<!doctype html")
-    is_table = start and not is_fit and not is_page and target.suffix.lower() in _TABLE_SUFFIXES
-    if source and is_same_file(target, source):
+def check_is_no_table(path: str | os.PathLike[str], source: Path | None = None) -> None:
+    """What is not a table must not take the place of one: of `source`, or of a file that has a table's suffix."""
+    if source and is_same_file(path, source):
         raise InputError(f"Writing {path} would overwrite the table that was fitted. Choose another path.")
-    if is_table or (is_fit and not is_for_fit):
-        raise InputError(f"Writing {path} would overwrite a {'saved fit' if is_fit else 'table'}. Choose another path.")
+    start = _start_of(path)
+    if start and not start.startswith(_OWN_STARTS) and as_path(path).suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(f"Writing {path} would overwrite a table. Choose another path.")
+
+
+def check_is_no_fit(path: str | os.PathLike[str]) -> None:
+    if _start_of(path).startswith(NETCDF_SIGNATURE):
+        raise InputError(f"Writing {path} would overwrite a saved fit. Choose another path.")
+
+
+def _start_of(path: str | os.PathLike[str]) -> bytes:
+    if os.path.isfile(file := as_path(path)):
+        with suppress(OSError), file.open("rb") as stream:
+            return stream.read(16)
+    return b""
+
+
+def _real(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.realpath(as_path(path)))  # Path.resolve raises for a loop of links
 
 
 @contextmanager
 def _scratch(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    target = as_path(path).resolve()
+    target = _real(path)
     scratch = target.parent / f".bayesqq-{secrets.token_hex(6)}.partial"
     try:
-        old = target.stat() if target.exists() else None
+        old = target.stat() if os.path.lexists(target) else None
         if old and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"Cannot write {path}: it is a folder, a device or a read-only file. Choose another path.")
         try:
