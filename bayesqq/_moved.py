@@ -16,11 +16,12 @@ _HOMES = {
     "_options.kernels": "_model.kernels",
     "_options.noise": "_model.noise.options",
     "_options.priors": "_model.priors",
+    "_table.read": "_table.files.read",  # a table that came from a file keeps its rows' places in `attrs`
 }
 
 
 def find(home: str, name: str) -> Any:
-    if name.startswith("_"):  # tools that look through every module must not import them all
+    if name.startswith("__"):  # tools that look through every module must not import them all
         raise AttributeError(name)
     return getattr(import_module(f"bayesqq.{home}"), name)
 

@@ -10,6 +10,7 @@ import pytest
 from tables import mixed_table
 
 import bayesqq as qq
+from bayesqq._table.files.read import _Origin
 
 KEPT = Path(__file__).parent / "saved"
 FILES = sorted(KEPT.glob("*.nc"))
@@ -66,6 +67,7 @@ def test_pickles_find_what_has_moved(other_defaults):
     assert "z: low-rank latent" in repr(kept["model"])
     assert kept["options"][:3] == [qq.Groups([["a"], ["b"]]), qq.Latent(), qq.LowRank()]
     assert kept["classes"][:5] == [qq.Descriptors, qq.Model, qq.Fit, qq.fit, qq.load]
+    assert pickle.loads(b"cbayesqq._table.read\n_Origin\n.") is _Origin
 
 
 def test_a_new_process_opens_a_pickle_before_it_has_imported_the_package():
