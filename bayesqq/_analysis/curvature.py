@@ -59,10 +59,7 @@ def standard_errors(analysis: Analysis) -> pd.DataFrame:
         return analysis.summary(0.95)[["mean", "sd"]].set_axis(["estimate", "se"], axis=1).assign(note="")
     problem, estimate = analysis.problem, flat_parameters(analysis.parameters).iloc[0]
     rng = np.random.default_rng(0)
-    density = (
-        Density.MODE if analysis.inference.method == "map" and problem.specification.priors else Density.LIKELIHOOD
-    )
-    with log_density_of(analysis, density) as log_density:
+    with log_density_of(analysis, Density.of_point_fit(analysis.inference.method, problem)) as log_density:
         whitening = summit_of(analysis, log_density)
         axes, curvatures = _principal_axes(log_density, whitening)
         moved = named(problem, log_density.draws(whitening.centre + _STEP * np.vstack([axes, -axes])))

@@ -9,6 +9,7 @@ from bayesqq._errors import InputError
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._predict.tables import Request
+from bayesqq._program import Density
 from bayesqq._program.kriging import variance_prior
 from bayesqq._types import Floats
 
@@ -22,7 +23,7 @@ def student_intervals(analysis: Analysis, request: Request, level: float, noise:
         raise InputError(
             "student=True needs the variance to be free, and the noise to be none or estimated. Use sample() instead."
         )
-    has_prior = analysis.inference.method == "map" and problem.specification.priors is not None
+    has_prior = Density.of_point_fit(analysis.inference.method, problem) == Density.MODE
     scores = np.array([_score(each, has_prior, level) for each in problem.subproblems()])
     process = problem.trend.cells.find(request.points) if len(scores) > 1 else np.zeros(len(request.points), dtype=int)
     ends = [

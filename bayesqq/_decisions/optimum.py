@@ -111,7 +111,7 @@ def sign_of(maximize: bool) -> float:
 
 
 def response_spreads(problem: Problem) -> list[float]:
-    response = problem.schema.response_of(problem.runs.points)
+    response = problem.runs.response
     return [problem.runs.y[response == k].std() for k in range(len(problem.schema.responses))]
 
 
@@ -147,7 +147,7 @@ def best_setting(
 ) -> tuple[Floats, bool]:
     """A point of the cube, by differential evolution from the best of many candidates, and whether it is feasible."""
     problem = emulator.problem
-    centre = problem.runs.y[problem.schema.response_of(problem.runs.points) == space.response].mean()
+    centre = problem.runs.y[problem.runs.response == space.response].mean()
     spread = response_spreads(problem)[space.response]
 
     def cost(unit: Floats) -> Floats:

@@ -28,6 +28,10 @@ class Mode:
     value: float
     settled: bool = False
 
+    @property
+    def raw(self) -> Floats:
+        return self.whitening.centre
+
 
 def maximize(engine: Engine, whitening: Whitening, iterations: int, tolerance: float = 1e-9) -> Mode:
     """The best point that L-BFGS reaches from the whitening's centre."""
@@ -60,15 +64,8 @@ def climb(engine: Engine, whitening: Whitening) -> Mode:
     for leg in range(_LEGS):
         whitened = first_whitening(engine, whitening) if leg else whitening
         reached = maximize(engine, whitened, 30 + len(whitening))
-        whitening, gain, value = (
-            replace(whitening, centre=reached.whitening.centre),
-            reached.value - value,
-            reached.value,
-        )
-        if (
-            not gain > _SETTLED
-            or np.linalg.norm(whitened.axes @ engine.gradients(whitening.centre[None])[1][0]) < _LEVEL
-        ):
+        whitening, gain, value = replace(whitening, centre=reached.raw), reached.value - value, reached.value
+        if not gain > _SETTLED or np.linalg.norm(whitened.axes @ engine.gradients(reached.raw[None])[1][0]) < _LEVEL:
             break
     return Mode(whitening, value)
 
@@ -79,11 +76,11 @@ def approach(engine: Engine, start: Mode, *, is_dear: bool = False) -> Mode:
     for _ in range(_ROUNDS):
         reached = maximize(
             engine,
-            first_whitening(engine, replace(start.whitening, centre=mode.whitening.centre)),
+            first_whitening(engine, replace(start.whitening, centre=mode.raw)),
             40 + is_dear * len(start.whitening) // 3,
             1e-3,
         )
-        slope = reached.whitening.axes @ engine.gradients(reached.whitening.centre[None])[1][0]
+        slope = reached.whitening.axes @ engine.gradients(reached.raw[None])[1][0]
         if reached.value - mode.value < _NEAR or (is_dear and slope @ slope < len(slope)):
             return replace(reached, settled=True)
         mode = reached

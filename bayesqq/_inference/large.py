@@ -20,7 +20,7 @@ def large_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     pilot, start = _pilot(target, rng), target.start()
     if pilot is not None:
         found = quick_search(pilot, kind, rng, progress)
-        draws = pilot.draws(found.engine.variables(found.modes[0].whitening.centre[None]))
+        draws = pilot.draws(found.engine.variables(found.modes[0].raw[None]))
         start = target.start_from(found.point)
         start[target.names == "log_variance"] = np.log(
             pilot.problem.structure.variances(draws).sum() / target.basis.scale**2
@@ -30,7 +30,7 @@ def large_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     mode = maximize(engine, Whitening.at(start, target.free), 40 + len(start) // 4, 1e-4)
     progress.update()
     if pilot is None or pilot.problem.structure != target.problem.structure:
-        target = _with_neighbours(target, target, target.draws(engine.variables(mode.whitening.centre[None])))
+        target = _with_neighbours(target, target, target.draws(engine.variables(mode.raw[None])))
         del engine  # before the next takes as much memory
         engine = kind(target.program)
         mode = maximize(engine, mode.whitening, 40 + len(start) // 4, 1e-4)

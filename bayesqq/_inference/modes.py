@@ -37,7 +37,7 @@ class Search:
     @property
     def point(self) -> dict[str, Floats]:
         """The best mode's parameters, by name."""
-        return self.target.named(self.modes[0].whitening.centre)
+        return self.target.named(self.modes[0].raw)
 
 
 def search(
@@ -57,7 +57,7 @@ def search(
     agreed = sum(any(abs(each.value - value) < AGREEMENT for value in reached) for each in climbs)
     modes = distinct(modes)
     if scout is not target:
-        engine, start = kind(target.program), target.start_from(scout.named(modes[0].whitening.centre))
+        engine, start = kind(target.program), target.start_from(scout.named(modes[0].raw))
         modes = run_each(polish, [(engine, Whitening.at(start, target.free))], progress)
     return Search(target, engine, modes, len(climbs), agreed)
 
@@ -69,14 +69,10 @@ def quick_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     # From the last guess, a fit that estimates the noise can end up interpolating it.
     guesses = _QUICK_GUESSES[: -1 if target.noise.is_estimated else None]
     starts = [Whitening.at(scout.start(total / inputs, *rest), scout.free) for total, *rest in guesses]
-    leader = best_first(target, run_each(maximize, [(engine, whitening, 100, 1e-4) for whitening in starts], progress))[
-        0
-    ]
+    leader = best_first(target, run_each(maximize, [(engine, start, 100, 1e-4) for start in starts], progress))[0]
     if scout is not target:
         engine = kind(target.program)
-        leader = maximize(
-            engine, Whitening.at(target.start_from(scout.named(leader.whitening.centre)), target.free), 30, 1e-4
-        )
+        leader = maximize(engine, Whitening.at(target.start_from(scout.named(leader.raw)), target.free), 30, 1e-4)
     return Search(target, engine, run_each(approach, [(engine, leader)], progress), len(starts), 1)
 
 
@@ -114,7 +110,7 @@ def _starts(
     if len(axes := _simpler_axes(target)) < target.free.sum():
         climbs = run_each(climb, [(engine, Whitening(seed, axes)) for seed in seeds], progress)
         # A simple fit may have run far along a flat direction, where the next climb would find no slope.
-        seeds = [*(target.hold(mode.whitening.centre.clip(-10, 8)) for mode in distinct(climbs)[:2]), seeds[0]]
+        seeds = [*(target.hold(mode.raw.clip(-10, 8)) for mode in distinct(climbs)[:2]), seeds[0]]
     yield from seeds[:count]
 
     of_factor = target.factor >= 0

@@ -26,14 +26,14 @@ def point_fit(
     progress: Progress,
     starts: int | None,
 ) -> Inference:
-    density = Density.MODE if method == "map" and problem.specification.priors else Density.LIKELIHOOD
+    density = Density.of_point_fit(method, problem)
     if problem.is_approximate:
         searches = [large_search(Target(problem, density, fixed), kind, rng, progress)]
     else:
         searches = [search(Target(each, density, fixed), kind, rng, progress, starts) for each in problem.subproblems()]
-    draws = [found.target.draws(found.engine.variables(found.modes[0].whitening.centre[None])) for found in searches]
+    draws = [found.target.draws(found.engine.variables(found.modes[0].raw[None])) for found in searches]
     checks = [_search_check(searches), _boundary_check(searches)]
-    warm_starts = tuple(WarmStart.of(found, found.modes[0].whitening.centre[None]) for found in searches)
+    warm_starts = tuple(WarmStart.of(found, found.modes[0].raw[None]) for found in searches)
     modes = tuple(found.point for found in searches)
     return Inference(method, kind.name, Draws.side_by_side(draws), checks, warm_starts=warm_starts, modes=modes)
 
@@ -65,9 +65,9 @@ def _boundary_check(searches: list[Search]) -> Check:
 def _on_boundary(found: Search) -> list[str]:
     """A parameter is on a boundary when moving it out to its limit costs nothing."""
     mode, target = found.modes[0], found.target
-    movable = target.free & (np.abs(mode.whitening.centre) > 4) & (target.names != "noise_score")
+    movable = target.free & (np.abs(mode.raw) > 4) & (target.names != "noise_score")
     if not movable.any():
         return []
-    limit = np.sign(mode.whitening.centre) * np.maximum(np.abs(mode.whitening.centre), _FAR)
-    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.whitening.centre))
+    limit = np.sign(mode.raw) * np.maximum(np.abs(mode.raw), _FAR)
+    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.raw))
     return [target.labels[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

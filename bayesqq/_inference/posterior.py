@@ -53,9 +53,7 @@ def posterior_modes(source: Target, kind: type[Engine], rng: np.random.Generator
     found = search(source, kind, rng, progress)
     target = Target(source.problem, Density.POSTERIOR, source.fixed)
     engine = kind(target.program)
-    modes = run_each(
-        polish, [(engine, Whitening.at(mode.whitening.centre, target.free)) for mode in found.modes], progress
-    )
+    modes = run_each(polish, [(engine, Whitening.at(mode.raw, target.free)) for mode in found.modes], progress)
     modes = sorted(distinct(modes), key=_log_mass, reverse=True)
     modes = [mode for mode in modes if _log_mass(mode) > _log_mass(modes[0]) - _NEGLIGIBLE]
     return replace(found, target=target, engine=engine, modes=modes)

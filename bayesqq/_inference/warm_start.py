@@ -35,4 +35,4 @@ class WarmStart:
             return None
         engine = self.kind(target.program)
         mode = maximize(engine, self.whitening, _ITERATIONS, tolerance=1e-3)
-        return target.draws(engine.variables(self.raw + mode.whitening.centre - self.whitening.centre), rng)
+        return target.draws(engine.variables(self.raw + mode.raw - self.whitening.centre), rng)

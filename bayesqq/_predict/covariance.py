@@ -81,9 +81,8 @@ class Covariance:
     def revealed(self, points: Located) -> Floats:
         """As much of that as a run at the very point shows."""
         nugget = self.problem.specification.nugget
-        return (self._jitter(points) if nugget and nugget.may_be_noise else self.white(points)) * (
-            points.design_point >= 0
-        )
+        shown = self._jitter(points) if nugget and nugget.may_be_noise else self.white(points)
+        return shown * (points.design_point >= 0)
 
     def between(self, a: Located, b: Located, component: int | None = None, *, is_lower: bool = False) -> Floats:
         """Of the whole process or of one component, without the white noise. `is_lower` spares the upper triangle."""

@@ -10,10 +10,8 @@ from bayesqq._stan import Fragment
 
 
 def points(problem: Problem, forms: list[Form], guess: Guess) -> Fragment:
-    fragment, places = (
-        Fragment(),
-        "level_pairs_in_blocks(level_#, members" if problem.is_approximate else "level_pairs(level_#",
-    )
+    fragment = Fragment()
+    places = "level_pairs_in_blocks(level_#, members" if problem.is_approximate else "level_pairs(level_#"
     if problem.schema.inputs:
         x = problem.points.x
         fragment = Fragment(data={"int n_inputs;": x.shape[1], "matrix[n, n_inputs] x; // from 0 to 1": x})

@@ -33,6 +33,11 @@ class Density(Enum):
     POSTERIOR = auto()
     PRIOR = auto()
 
+    @classmethod
+    def of_point_fit(cls, method: str, problem: Problem) -> "Density":
+        """Under flat priors, the MAP fit is the MLE."""
+        return cls.MODE if method == "map" and problem.specification.priors else cls.LIKELIHOOD
+
 
 class Target:
     """A point is one vector, `raw`. The first three densities share one program, and differ in its data."""

@@ -162,7 +162,7 @@ class _Slices:
 
     def _fit(self, slices: list[int], seed: int) -> Fit:
         runs, correlation = self.model._problem.runs, self.model._options.correlation
-        chosen, response = np.isin(self.of_run, slices), runs.schema.response_of(runs.points)
+        chosen, response = np.isin(self.of_run, slices), runs.response
         table, rows = runs.table.copy(), np.arange(len(runs.table))
         for k, name in enumerate(runs.schema.responses):
             table[name] = table[name].where(np.isin(rows, runs.row[chosen & (response == k)]))

@@ -85,7 +85,7 @@ def _predicted(emulator: Emulator, fold: Ints) -> pd.DataFrame:
     summary["noise"] = np.zeros(len(runs))
     if problem.noise.has_own_scale:
         summary["noise"] = noise.mean(axis=1) * np.exp(-2 * transform.log_slope(summary["mean"])).mean(axis=0)
-    response = problem.schema.response_of(problem.runs.points)[runs]
+    response = problem.runs.response[runs]
     return pd.DataFrame(summary | {"observed": problem.runs.y[runs], "response": response})
 
 

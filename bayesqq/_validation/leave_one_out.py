@@ -124,7 +124,7 @@ class LeaveOneOut:
         runs = self.problem.runs
         total = np.zeros((len(runs.table), len(self.draws)))
         for k in range(len(runs.schema.responses)):
-            own = runs.schema.response_of(runs.points) == k
+            own = runs.response == k
             densities = (self._without_responses_from(k) if k else self._by_run).of().log_densities(runs.y)[own]
             total[runs.row[own]] += np.where(np.isfinite(densities), densities, 0)
         return total[runs.row]

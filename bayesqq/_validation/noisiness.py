@@ -60,8 +60,8 @@ def _refit_with_noise(warm_start: WarmStart, rng: np.random.Generator) -> tuple[
         target = Target(problem.with_jitter(jitter), density, source.fixed)
         engine = warm_start.kind(target.program)
         mode = maximize(engine, Whitening.at(target.hold(start), target.free), 60, tolerance=1e-4)
-        variance = problem.structure.variances(target.draws(engine.variables(mode.whitening.centre[None]))).sum()
-        return mode.value, jitter, variance, mode.whitening.centre
+        variance = problem.structure.variances(target.draws(engine.variables(mode.raw[None]))).sum()
+        return mode.value, jitter, variance, mode.raw
 
     start, rungs = scout.start(2.0, 0.7), []
     for jitter in _LADDER[100 * problem.specification.jitter < _LADDER]:

@@ -116,10 +116,8 @@ class Cut:
 
 
 def _by_influence(analysis: Analysis, response: str) -> list[str]:
-    inputs = analysis.problem.schema.inputs
-    influence = np.median(analysis.problem.structure.roughnesses(analysis.inference.draws).sum(axis=1), axis=0)
-    if (
-        inputs and analysis.problem.structure.has_idle_components and response in analysis.influence
-    ):  # which can be rough
+    inputs, structure = analysis.problem.schema.inputs, analysis.problem.structure
+    influence = np.median(structure.roughnesses(analysis.inference.draws).sum(axis=1), axis=0)
+    if inputs and structure.has_idle_components and response in analysis.influence:  # an idle one can be rough
         influence = analysis.influence[response]["total"].to_numpy()[: len(inputs)]
     return [inputs[k].name for k in np.argsort(-influence, kind="stable")]
