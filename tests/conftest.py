@@ -63,7 +63,8 @@ def other_defaults(monkeypatch):
         for name, value in {
             "defaults._EXACT_POINTS": 10,
             "defaults._MANY_LEVELS": 3,
-            "defaults._RUNS_TO_LIKEN": 1000,
+            "defaults._RUNS_TO_PLACE": 1,
+            "defaults._SPARSE": 100,
             "defaults._PREDICTING_DRAWS": 1,
             "defaults._NOISE_PRIOR": LogNormal(2, 0.1),
             "defaults._VARIANCE_PRIOR": InverseGamma(50, 1),

@@ -103,14 +103,20 @@ class Analysis:
     @property
     def answers(self) -> dict[str, str]:
         """The lines that open the printout."""
-        found = self.findings if self.problem.structure.has_idle_components else {}
+        if not self.problem.structure.has_idle_components:
+            return {}
         is_several = len(self.problem.schema.responses) > 1
         return {
             topic + f" ({name})" * is_several: texts[name]
             for name in self.problem.schema.responses
-            for topic, texts in found.items()
+            for topic, texts in self.findings.items()
             if name in texts
-        }
+        } | ({"levels": self.levels} if self.levels else {})
+
+    @cached_property
+    def levels(self) -> str:
+        """What the adaptive structure learned of them, in words."""
+        return findings.about_levels(self.problem, self.inference.draws) if self.problem.structure.pools_levels else ""
 
     @property
     def description(self) -> dict[str, str]:

@@ -43,7 +43,9 @@ def describe(problem: Problem) -> dict[str, str]:
         runs += f", a cross-array of {sites} sites by {n // sites} level combinations (Kronecker solver)"
     inputs = [f"{x.name} ({x.lower:g} to {x.upper:g}{', by its logarithm' * x.log})" for x in schema.inputs]
     forms = [
-        f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}" for term in problem.terms
+        f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}"
+        + " (a fit may choose latent)" * (k in problem.specification.open_terms)
+        for k, term in enumerate(problem.terms)
     ]
     return {
         "response": ", ".join(schema.responses),

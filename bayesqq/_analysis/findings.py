@@ -2,16 +2,20 @@
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import fcluster, linkage
 
 from bayesqq._decisions.effects import shown_interactions
-from bayesqq._decisions.space import Space
+from bayesqq._decisions.space import Space, unrun_levels
 from bayesqq._errors import listed
 from bayesqq._model.draws import Draws
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
+from bayesqq._types import Floats, Ints
 
 _TELLING = 0.01  # of the variance, for a column to matter
 _INTERACTING, _MOST_INTERACTING = 0.04, 5
+_ALIKE, _SURE = 0.25, 0.9  # a share of the average difference between levels, and the chance of being within it
+_MOST_GROUPS, _DRAWS = 4, 100
 
 
 def transform_in_words(problem: Problem, draws: Draws) -> str:
@@ -42,3 +46,27 @@ def what_interacts(emulator: Emulator, space: Space, indices: pd.DataFrame) -> s
     shares = shown_interactions(emulator, space, list(names), np.random.default_rng(0)).sort_values(ascending=False)
     pairs = listed((f"{first} with {second}" for first, second in shares.index[shares >= _INTERACTING / 2]), 5)
     return pairs or "the runs show no pair that clearly interacts"
+
+
+def about_levels(problem: Problem, draws: Draws) -> str:
+    """Which levels behave alike, if the draws show how sure that is, and which have no runs."""
+    texts = []
+    for j, factor in enumerate(problem.schema.own_factors):
+        term, some = problem.terms[j], slice(None, None, -(-len(draws) // _DRAWS))
+        run = np.unique(term.rows(problem.points))
+        groups = _alike(draws.correlation(j)[some][:, run][:, :, run]) if len(draws) > 1 and len(run) > 2 else []
+        names = [f"({listed(term.cells.labels[k] for k in run[group])})" for group in groups]
+        if names:
+            texts.append(f"these levels of {factor.name} behave alike: {listed(names, _MOST_GROUPS)}")
+        if len(unrun := unrun_levels(problem, j)):
+            texts.append(f"{factor.name} has no runs at {listed(factor.levels[k] for k in unrun)}")
+    return "; ".join(texts)
+
+
+def _alike(matrices: Floats) -> list[Ints]:
+    """Groups in which every two levels surely differ by far less than most do, largest first."""
+    differences = 1 - matrices[:, *np.triu_indices(matrices.shape[1], 1)] + 1e-12
+    shares = np.quantile(differences / differences.mean(axis=1, keepdims=True), _SURE, axis=0)
+    group = fcluster(linkage(shares, "complete"), _ALIKE, "distance")
+    groups = [np.flatnonzero(group == k) for k in dict.fromkeys(group)]
+    return sorted((each for each in groups if len(each) > 1), key=len, reverse=True)

@@ -472,7 +472,7 @@ class Fit:
         level: float = 0.95,
         seed: Seed = 0,
     ) -> pd.DataFrame:
-        """Choose the next runs.
+        """Choose the next runs. Those of `qq.fit` may be at declared levels that have no runs yet.
 
         Args:
             n: their number.
@@ -495,7 +495,7 @@ class Fit:
         """
         if checks.whole("n", n) > suggest.MOST_RUNS:
             raise InputError(f"n can be at most {suggest.MOST_RUNS}. For more runs than that, use qq.designs.")
-        space, rng = Space.of(self._problem, response, within, integer), checks.generator(seed)
+        space, rng = Space.of(self._problem, response, within, integer, with_unrun=True), checks.generator(seed)
         goal, emulator = Goal.read(space.schema, maximize, constraints, probability), self._analysis.emulator
         criterion, level = checks.choice("criterion", criterion, suggest.CRITERIA), checks.probability("level", level)
         if maximize and criterion != "improvement":

@@ -52,7 +52,7 @@ class Model:
         correlation: between a factor's levels: "unrestricted" ("UC"), "exchangeable" ("EC"), "multiplicative"
             ("MC"), "positive", "toeplitz", "autoregressive", "ordinal", "low_rank", "latent", or a `Descriptors`,
             `Groups`, `Ordinal`, `LowRank` or `Latent`. A dict chooses by factor. "auto" is "unrestricted", except that
-            the adaptive structure takes a form with fewer parameters for a factor of more than twelve levels.
+            a fit of the adaptive structure chooses between that, "exchangeable" and a latent form.
         structure: "product", "joint", "additive" or "independent", from the papers, or "adaptive".
         kernel: "gaussian", "matern52", "matern32", "exponential", or a `PowerExponential`.
         mean: the trend, as a formula such as "1 + x + z".
@@ -253,7 +253,7 @@ class Model:
         rng, kind, model = checks.generator(seed), choose_engine(self._options.engine), self._screened(fixed)
         held = resolve_fixed(model._problem, fixed)
         with one_thread(), kind.session():
-            inference = posterior.posterior_fit(method, model._problem, held, kind, plan, rng, progress)
+            problem, inference = posterior.posterior_fit(method, model._problem, held, kind, plan, rng, progress)
         arguments = {
             "chains": chains,
             "draws": draws,
@@ -261,7 +261,7 @@ class Model:
             "budget": budget,
             "target_accept": target_accept,
         }
-        return model._finish(inference, arguments | {"fixed": fixed})
+        return model._with(problem)._finish(inference, arguments | {"fixed": fixed})
 
     def sample_prior(self, new: Any = None, *, draws: int = 500, seed: Seed = None) -> xr.Dataset:
         """Draw from the prior, to see what it allows before any response is seen.
@@ -372,8 +372,8 @@ class Model:
         model = self._screened(fixed)
         held = resolve_fixed(model._problem, fixed)
         with one_thread(), kind.session(), progress_bar("Climbing", progress, unit="start") as bar:
-            inference = point.point_fit(method, model._problem, held, kind, rng, bar, starts)
-        return model._finish(inference, {"fixed": fixed, "starts": starts})
+            problem, inference = point.point_fit(method, model._problem, held, kind, rng, bar, starts)
+        return model._with(problem)._finish(inference, {"fixed": fixed, "starts": starts})
 
     def _screened(self, fixed: Mapping[str, Any] | None) -> "Model":
         """Without the runs that robust noise discounts. They depend on neither the method nor the seed."""
@@ -388,7 +388,11 @@ class Model:
             raise InputError(f"Use noise='estimate'. A fit without the doubtful runs failed: {error}") from None
         if runs.discounted == before.discounted:
             return self
-        problem = Problem.of(respecify(self._problem.specification, self._options, before, runs), runs)
+        return self._with(Problem.of(respecify(self._problem.specification, self._options, before, runs), runs))
+
+    def _with(self, problem: Problem) -> "Model":
+        if problem is self._problem:
+            return self
         model = _assembled(self._options, problem)
         model._source = self._source
         return model

@@ -34,8 +34,12 @@ class Space:
         within: Mapping[str, Any] | None = None,
         integer: Any = (),
         option: str = "within",
+        *,
+        with_unrun: bool = False,
     ) -> "Space":
-        """`within` narrows inputs to a range or a value, and factors to some levels. By default they are those run."""
+        """`within` narrows inputs to a range or a value, and factors to some levels. By default they are those run,
+        and `with_unrun` adds the others that the model predicts.
+        """
         schema = problem.schema
         within = checks.mapping(option, {} if within is None else within, schema.names)
         names = [column.name for column in schema.inputs]
@@ -47,9 +51,11 @@ class Space:
         ]
         levels = [
             np.unique(
-                [factor.code(level) for level in checks.names(within[factor.name])] if factor.name in within else z
+                [factor.code(level) for level in checks.names(within[factor.name])]
+                if factor.name in within
+                else np.append(problem.points.z[:, j], unrun_levels(problem, j)[: None if with_unrun else 0])
             )
-            for factor, z in zip(schema.own_factors, problem.points.z.T, strict=False)
+            for j, factor in enumerate(schema.own_factors)
         ]
         run = np.unique(problem.points.z[:, : len(levels)], axis=0)
         is_limited = not problem.structure.defines_all_combinations or problem.scaling.normalized
@@ -138,6 +144,20 @@ class Space:
         inputs = {column.name: self.values(k, unit[:, k]) for k, column in enumerate(self.schema.inputs)}
         factors = zip(self.schema.own_factors, self.points(unit).z.T, strict=False)
         return pd.DataFrame(inputs | {factor.name: factor.decode(z) for factor, z in factors})
+
+
+def unrun_levels(problem: Problem, factor: int) -> Ints:
+    """The codes of those that the adaptive structure predicts. A trend, a noise or a scale by level needs runs."""
+    if not problem.structure.pools_levels or factor in problem.noise.by or problem.scaling.normalized:
+        return np.zeros(0, dtype=int)
+    codes = np.setdiff1d(problem.terms[factor].reach.codes, problem.points.z[:, factor])
+    probe = problem.points[np.zeros(len(codes), dtype=int)]
+    probe.z[:, factor] = codes
+    try:
+        problem.trend.matrix(probe)
+    except InputError:
+        return codes[:0]
+    return codes
 
 
 def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:

@@ -1,8 +1,11 @@
 """The maximum of the likelihood, or the posterior mode."""
 
+from functools import partial
+
 import numpy as np
 
 from bayesqq._errors import listed
+from bayesqq._inference.forms import chosen, with_best_forms
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.large import large_search
 from bayesqq._inference.modes import Search, search
@@ -25,17 +28,20 @@ def point_fit(
     rng: np.random.Generator,
     progress: Progress,
     starts: int | None,
-) -> Inference:
+) -> tuple[Problem, Inference]:
+    """With the problem whose open forms it chose."""
     density = Density.of_point_fit(method, problem)
     if problem.is_approximate:
         searches = [large_search(Target(problem, density, fixed), kind, rng, progress)]
     else:
-        searches = [search(Target(each, density, fixed), kind, rng, progress, starts) for each in problem.subproblems()]
+        find = partial(search, kind=kind, rng=rng, progress=progress, starts=starts)
+        searches = [with_best_forms(Target(each, density, fixed), find) for each in problem.subproblems()]
     draws = [found.target.draws(found.engine.variables(found.modes[0].raw[None])) for found in searches]
     checks = [_search_check(searches), _boundary_check(searches)]
     warm_starts = tuple(WarmStart.of(found, found.modes[0].raw[None]) for found in searches)
     modes = tuple(found.point for found in searches)
-    return Inference(method, kind.name, Draws.side_by_side(draws), checks, warm_starts=warm_starts, modes=modes)
+    inference = Inference(method, kind.name, Draws.side_by_side(draws), checks, warm_starts=warm_starts, modes=modes)
+    return chosen(problem, searches), inference
 
 
 def _search_check(searches: list[Search]) -> Check:

@@ -1,10 +1,12 @@
 """The posterior: its modes are found first, and the draws start from them."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayesqq._inference.climbing import Mode, polish
+from bayesqq._inference.forms import chosen, with_best_forms
 from bayesqq._inference.inference import Inference
 from bayesqq._inference.laplace import laplace
 from bayesqq._inference.large import large_search
@@ -29,9 +31,11 @@ def posterior_fit(
     plan: Plan,
     rng: np.random.Generator,
     progress: bool | None,
-) -> Inference:
+) -> tuple[Problem, Inference]:
+    """With the problem whose open forms it chose."""
     with progress_bar("Finding the modes", progress, unit="start") as bar:
         searches = posterior_searches(problem, fixed, kind, rng, bar)
+    problem = chosen(problem, searches)
     with progress_bar("Sampling", progress, unit="draw") as bar:
         if method == "quick":
             inference = quick(searches, plan.draws or 200, rng)
@@ -39,16 +43,18 @@ def posterior_fit(
             inference = laplace(searches, plan.draws or 1000, rng, bar)
         else:
             inference = sample(problem, searches, plan, rng, bar)
-    return replace(inference, modes=tuple(found.point for found in searches))
+    return problem, replace(inference, modes=tuple(found.point for found in searches))
 
 
 def posterior_searches(
     problem: Problem, fixed: Fixed, kind: type[Engine], rng: np.random.Generator, progress: Progress
 ) -> list[Search]:
     """One for each subproblem."""
-    if problem.structure.has_idle_components or problem.is_approximate:
-        find = large_search if problem.is_approximate else quick_search
-        return [find(Target(problem, Density.POSTERIOR, fixed), kind, rng, progress)]
+    if problem.is_approximate:
+        return [large_search(Target(problem, Density.POSTERIOR, fixed), kind, rng, progress)]
+    if problem.structure.has_idle_components:
+        find = partial(quick_search, kind=kind, rng=rng, progress=progress)
+        return [with_best_forms(Target(problem, Density.POSTERIOR, fixed), find)]
     return [posterior_modes(Target(each, Density.MODE, fixed), kind, rng, progress) for each in problem.subproblems()]
 
 

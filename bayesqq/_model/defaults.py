@@ -1,7 +1,7 @@
 """The defaults: from a user's options and runs, to a specification. They run once, when a `Model` is made.
 
-Loading never comes here, so a change here moves no saved fit. docs/priors.md and docs/adaptive.md give
-the reasons.
+Loading never comes here, so a change here moves no saved fit. docs/priors.md, docs/adaptive.md and
+docs/levels.md give the reasons.
 """
 
 from collections.abc import Mapping, Sequence
@@ -18,9 +18,10 @@ from bayesqq._model.components.interaction import Interaction, Shared
 from bayesqq._model.components.main_effects import MainEffects
 from bayesqq._model.components.own_process import OwnProcess
 from bayesqq._model.components.product import AdditiveTerm, Product
+from bayesqq._model.components.sparse_levels import SparseLevels
 from bayesqq._model.distributions import BetaPrimeRoughness, LogitBeta, Normal, StudentT, StudentTRoughness
 from bayesqq._model.kernels import resolve_kernel
-from bayesqq._model.levels import CommonPlusLKJ, Exchangeable, ExchangeableLatent, Form, Unrestricted, resolve_form
+from bayesqq._model.levels import CommonPlusLKJ, ExchangeableLatent, ExchangeableRuns, Form, Unrestricted, resolve_form
 from bayesqq._model.noise.estimated import Estimated, Robust
 from bayesqq._model.noise.known import Known
 from bayesqq._model.noise.noise import Exact, Noise
@@ -35,11 +36,16 @@ from bayesqq._model.priors import InverseGamma, LogNormal, Priors, by_name
 from bayesqq._model.specification import Specification
 from bayesqq._model.structures import STRUCTURES, Adaptive, Additive, Independent, Joint, Structure
 from bayesqq._model.transforms import TRANSFORMS
-from bayesqq._table import Runs, Schema, response_columns
+from bayesqq._table import Points, Runs, Schema, find_repeats, response_columns
+from bayesqq._types import Ints
 
 _EXACT_POINTS = 600  # the most that the adaptive structure fits exactly
-_MANY_LEVELS = 12  # above this, the adaptive structure takes a correlation with fewer parameters
-_RUNS_TO_LIKEN = 18  # for each of those levels, from which it learns which are alike
+_MANY_LEVELS = 12  # above this, the adaptive structure's plain form is exchangeable
+_RUNS_TO_PLACE = 200  # for each of those levels, from which they fix its position and nothing is left to choose
+_LEVELS_TO_LIKEN = 4  # from which a latent form is simpler than the unrestricted one
+_RUNS_FOR_A_PAIR = 10  # of levels, from which the unrestricted form needs no simpler rival
+_SPARSE = 3  # the most distinct points of a level that has a process of its own
+_ALL_SPARSE = 20  # the most of all such levels together; more are too many to explain away
 _PREDICTING_DRAWS = 100  # the papers' structures take more for a smaller design, where each one costs less
 _NOISE_PRIOR = LogNormal(-3.0, 3.0)
 _NOISE_CURVE_PRIOR = (2.0, 0.8, 0.4, 0.25)  # of the log variance along an input, by degree
@@ -54,9 +60,10 @@ def specify(options: Options, runs: Runs) -> Specification:
     noise = _noise(options.noise, runs, kind.trend_columns(schema), priors)
     forms, n = _forms(kind, options.correlation, priors, runs, noise), len(runs.repeats.points)
     is_adaptive = kind is Adaptive
-    structure = _adaptive(schema, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
+    structure = _adaptive(runs, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
     jitter = _jitter(n, structure) if options.jitter == "auto" else float(options.jitter)
     transforms = _transforms(options, runs, noise)
+    is_approximate = _is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS)
     return Specification(
         schema=schema,
         structure=structure,
@@ -71,9 +78,10 @@ def specify(options: Options, runs: Runs) -> Specification:
         normalize=options.normalize,
         priors=None if options.priors == "flat" else priors,
         variance_prior=_VARIANCE_PRIOR,
-        is_approximate=_is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS),
+        is_approximate=is_approximate,
         jitter=jitter,
         predicting_draws=_PREDICTING_DRAWS if is_adaptive else int(np.clip(54_000 // n, _PREDICTING_DRAWS, 1000)),
+        open_terms=_open_terms(options, forms, runs, is_approximate) if is_adaptive else (),
     )
 
 
@@ -104,7 +112,8 @@ def _papers_components(kind: type[Structure], schema: Schema, noise: Noise) -> t
     return (Product(name, tuple(range(len(kind.term_columns(schema)))), prior),)
 
 
-def _adaptive(schema: Schema, forms: Sequence[Form], noise: Noise) -> Structure:
+def _adaptive(runs: Runs, forms: Sequence[Form], noise: Noise) -> Structure:
+    schema = runs.schema
     own, responses = tuple(range(len(schema.own_factors))), tuple(response_columns(schema))
     ratio, small = StudentT(4, -3, 4) if noise.is_exact else StudentT(4, -2, 2), StudentT(4, -4, 3)
     rough, smoother = StudentTRoughness(4, 3, 2.5), StudentTRoughness(4, 1, 2.5)
@@ -117,8 +126,40 @@ def _adaptive(schema: Schema, forms: Sequence[Form], noise: Noise) -> Structure:
         MainEffects("main effects", responses, ratio, Normal(0.5, 1.5)),
         FineScale("fine scale", responses, small, Normal(1.5, 1.5), Normal(-1, 1.5), many, Normal(0, 0.4)),
         *(OwnProcess(f"only {name}", own, rough, small, r) for r, name in enumerate(schema.responses) if responses),
+        *_sparse_levels(runs, noise),
     )
     return Adaptive(components, warp_prior=Normal(0, 1))
+
+
+def _sparse_levels(runs: Runs, noise: Noise) -> list[Component]:
+    """The more levels there are, the less likely is another to be unlike them all."""
+    by_factor = _points_by_level(runs)
+    levels = {j: tuple(np.flatnonzero((n > 0) & (n <= _SPARSE)).tolist()) for j, n in enumerate(by_factor)}
+    levels = {j: codes for j, codes in levels.items() if 0 < by_factor[j][list(codes)].sum() <= _ALL_SPARSE}
+    if not levels or not runs.schema.inputs:
+        return []
+    others = min(int(np.count_nonzero(by_factor[j])) - 1 for j in levels)
+    prior = Normal(round(np.log((0.5 if noise.is_exact else 0.15) / max(others, 1)), 2), 1.5)
+    return [SparseLevels("sparse levels", tuple(response_columns(runs.schema)), levels, prior, Normal(1, 0.5))]
+
+
+def _points_by_level(runs: Runs) -> list[Ints]:
+    """For each of the table's factors. Several responses at one setting count once."""
+    points, count = runs.repeats.points, len(runs.schema.own_factors)
+    first = find_repeats(Points(points.x, points.z[:, :count])).first_run
+    return [np.bincount(z) for z in points.z[first, :count].T]
+
+
+def _open_terms(options: Options, forms: Sequence[Form], runs: Runs, is_approximate: bool) -> tuple[int, ...]:
+    """Those of the default forms for which a fit tries a latent one."""
+    given = by_name("correlation", options.correlation, [factor.name for factor in runs.schema.factors], "auto")
+    sizes, n = [int(np.count_nonzero(counts)) for counts in _points_by_level(runs)], len(runs.repeats.points)
+
+    def is_open(form: Form, m: int) -> bool:
+        is_loose = m >= _LEVELS_TO_LIKEN and n < _RUNS_FOR_A_PAIR * m * (m - 1) / 2 and not is_approximate
+        return isinstance(form, ExchangeableRuns) or (isinstance(form, CommonPlusLKJ) and is_loose)
+
+    return tuple(j for j, m in enumerate(sizes) if is_auto(given[j]) and is_open(forms[j], m))
 
 
 def _forms(
@@ -151,9 +192,7 @@ def _forms(
 def _adaptive_form(m: int, n: int, may_choose: bool, noise: Noise) -> Form:
     """Noisy runs cannot fix many correlations, so their prior leans further toward the exchangeable matrix."""
     if may_choose and m > _MANY_LEVELS:
-        if n < _RUNS_TO_LIKEN * m:
-            return Exchangeable()
-        return ExchangeableLatent(int(np.clip(min(n // (12 * m), 400 // m), 2, 4)))
+        return ExchangeableRuns() if n < _RUNS_TO_PLACE * m else ExchangeableLatent(int(np.clip(400 // m, 2, 4)))
     return CommonPlusLKJ(1.0 if noise.is_exact else max(1, m - 2) ** 1.5)
 
 

@@ -1,5 +1,6 @@
 """A specification set against its runs: all that fitting and predicting start from. No default runs here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from scipy.spatial import KDTree
 from bayesqq._model.components.component import Component
 from bayesqq._model.domain import Domain
 from bayesqq._model.draws import Draws
-from bayesqq._model.levels import Term
+from bayesqq._model.levels import Form, Term
 from bayesqq._model.noise.noise import Noise
 from bayesqq._model.noise.scatter import Scatter
 from bayesqq._model.preprocessing import Preprocessing, preprocess
@@ -63,13 +64,14 @@ class Problem:
         means, scatter = noise.collapse(runs, *preprocessing.transform.of_runs(runs, trend.cells.find(runs.points)))
         centre, scale = preprocessing.scaling.at(repeats.points)
         observed = np.argsort(repeats.point_of_run, kind="stable") if noise.is_estimated else repeats.first_run
+        pooled = range(len(schema.own_factors) * specification.structure.pools_levels)
         return cls(
             specification=specification,
             preprocessing=preprocessing,
             runs=runs,
             structure=specification.structure.on(trend.cells),
             terms=tuple(
-                Term.of(Cells.of(schema, columns, codes), form, defined)
+                Term.of(Cells.of(schema, columns, codes), form, defined, pools=columns[0] in pooled)
                 for (columns, form), (codes, defined) in zip(specification.terms(), preprocessing.levels, strict=True)
             ),
             trend=trend,
@@ -153,16 +155,22 @@ class Problem:
     def with_jitter(self, jitter: float) -> "Problem":
         return replace(self, specification=replace(self.specification, jitter=jitter))
 
+    def with_forms(self, forms: Mapping[int, Form]) -> "Problem":
+        """With other forms for some terms, of the same levels, and none left open."""
+        chosen = tuple(forms.get(k, form) for k, form in enumerate(self.specification.forms))
+        terms = tuple(replace(term, form=forms.get(k, term.form)) for k, term in enumerate(self.terms))
+        return replace(self, specification=replace(self.specification, forms=chosen, open_terms=()), terms=terms)
+
     def for_few_runs(self) -> "Problem":
         """Without the parameters that a pilot fit has too few runs to learn."""
         terms = tuple(replace(term, form=term.form.for_few_runs()) for term in self.terms)
         return replace(self, terms=terms, structure=self.structure.for_few_runs())
 
-    def subset(self, rows: Ints) -> "Problem":
-        """Some of the points, in their order, for an exact fit only."""
+    def subset(self, rows: Ints, *, is_approximate: bool = False) -> "Problem":
+        """Some of the points, in their order. Its `runs` are still all of them."""
         return replace(
             self,
-            specification=replace(self.specification, is_approximate=False),
+            specification=replace(self.specification, is_approximate=is_approximate),
             scatter=self.scatter.subset(rows),
             observed=self.observed.subset(rows),
             **{name: getattr(self, name)[rows] for name in ("points", "y", "regressors", "cell")},

@@ -1,4 +1,4 @@
-"""What a model is, with nothing left to choose."""
+"""What a model is, with nothing left for the defaults to choose."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -35,6 +35,7 @@ class Specification(Plain):
     is_approximate: bool  # whether its likelihood is the block Vecchia one
     jitter: float
     predicting_draws: int  # the most that a prediction averages over
+    open_terms: tuple[int, ...] = ()  # for which a fit tries a latent form; its own specification then has none
 
     def trend_on(self, points: Points) -> Trend:
         return fit_trend(

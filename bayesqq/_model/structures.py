@@ -28,6 +28,7 @@ class Structure(Plain):
     is_sum: ClassVar[bool] = False  # whether a prediction splits among its components
     is_separate: ClassVar[bool] = False  # whether each component has its own points, and is fitted alone
     defines_all_combinations: ClassVar[bool] = True  # of levels, even those that were not run
+    pools_levels: ClassVar[bool] = False  # whether a level that has no runs is one more like those that have
     has_idle_components: ClassVar[bool] = False  # which priors switch off: parameters are many, and mean little singly
     can_hold_variances: ClassVar[bool] = True
     kernels_per_input: ClassVar[int] = 0  # beside those of all the inputs together; they dominate the cost
@@ -134,6 +135,7 @@ class Adaptive(Structure):
     warp_prior: Distribution
 
     name, is_sum, has_idle_components, can_hold_variances, kernels_per_input = "adaptive", True, True, False, 1
+    pools_levels = True
     formula = "sigma^2 times a sum of components of the warped inputs, in the symbols of docs/adaptive.md"
     on_correlations = " Even so, one level may lie far above another: the main effects show that."
 

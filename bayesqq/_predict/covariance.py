@@ -4,10 +4,13 @@ The jitter is part of the process: a minute white noise. So predictions pass thr
 their variance includes what the jitter hides. The adaptive structure's nugget is more of the same.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bayesqq._model.components.component import Piece
 from bayesqq._model.draws import Draws
@@ -40,6 +43,12 @@ class Located:
         }
         return Located(rows=tuple(rows[some] for rows in self.rows), **arrays)
 
+    def at_rows(self, term: int, rows: Ints) -> "Located":
+        """Each point at each of some rows of a term's matrix, point after point, with its trend as it is."""
+        each = self[np.repeat(np.arange(len(self)), len(rows))]
+        moved = (*each.rows[:term], np.tile(rows, len(self)), *each.rows[term + 1 :])
+        return replace(each, rows=moved, design_point=np.full(len(each), -1), _distinct={})
+
     def distinct(self, piece: Piece) -> tuple[Ints | slice, Ints | slice]:
         """The points that a piece of few columns can tell apart, and each point's place among those."""
         key = piece.inputs, tuple(piece.matrices)
@@ -67,11 +76,15 @@ def locate(problem: Problem, points: Points) -> Located:
 class Covariance:
     problem: Problem
     draw: Draws  # one draw
+    spreads: Mapping[int, float] = field(default_factory=dict)  # for `Term.extended`, by term, where they are not 1
 
     def variance(self, points: Located, component: int | None = None) -> Floats:
         """At each point, of the whole process or of one component, without the white noise."""
-        chosen = self.problem.components if component is None else [self.problem.components[component]]
-        return sum((each.diagonal(self.draw, points.rows, points.cell) for each in chosen), np.zeros(len(points)))
+        total = np.zeros(len(points))
+        for piece in self._pieces_of(component):
+            diagonals = math.prod(matrix.diagonal()[points.rows[k]] for k, matrix in piece.matrices.items())
+            total += piece.variance * diagonals * (piece.cell is None or points.cell == piece.cell)
+        return total
 
     def white(self, points: Located) -> Floats:
         """The variance of the jitter and the nugget."""
@@ -87,8 +100,7 @@ class Covariance:
     def between(self, a: Located, b: Located, component: int | None = None, *, is_lower: bool = False) -> Floats:
         """Of the whole process or of one component, without the white noise. `is_lower` spares the upper triangle."""
         a, b, total = self._warped(a), self._warped(b), np.zeros((len(a), len(b)))
-        height, problem = max(_STRIP_VALUES // max(len(b), 1), 16), self.problem
-        pieces = self.pieces if component is None else problem.components[component].pieces(problem.domain, self.draw)
+        height, pieces = max(_STRIP_VALUES // max(len(b), 1), 16), self._pieces_of(component)
         for start in range(0, len(a), height):
             rows, columns = slice(start, start + height), slice(start + height if is_lower else None)
             some, others = a[rows], b[columns]
@@ -104,6 +116,18 @@ class Covariance:
             points, height = warped[some], max(_STRIP_VALUES // len(b), 16)
             strips = [self._block(piece, points[k : k + height], b) @ weights for k in range(0, len(points), height)]
             total += np.concatenate(strips)[place]
+        return total
+
+    def by_level(self, term: int, a: Located, b: Located, weights: Floats) -> Floats:
+        """`between(a, b) @ weights`, with `a` moved to each row of a term's matrix: as (row, point).
+
+        It leaves out the pieces that are the same at every level.
+        """
+        a, b, m = self._warped(a), self._warped(b), len(self.problem.terms[term].cells)
+        by_row, total = csr_array((weights, (b.rows[term], np.arange(len(b)))), (m, len(b))), np.zeros((m, len(a)))
+        for piece in (piece for piece in self.pieces if term in piece.matrices):
+            others = replace(piece, matrices={k: matrix for k, matrix in piece.matrices.items() if k != term})
+            total += piece.matrices[term][:m, :m] @ (by_row @ self._block(others, b, a))
         return total
 
     def places(self, points: Located) -> Floats:
@@ -130,7 +154,16 @@ class Covariance:
 
     @cached_property
     def pieces(self) -> list[Piece]:
-        return [piece for each in self.problem.components for piece in each.pieces(self.problem.domain, self.draw)]
+        return [piece for k in range(len(self.problem.components)) for piece in self._pieces_of(k)]
+
+    def _pieces_of(self, component: int | None) -> list[Piece]:
+        if component is None:
+            return self.pieces
+        pieces = self.problem.components[component].pieces(self.problem.domain, self.draw)
+        for k, term in enumerate(self.problem.terms):
+            for piece in (piece for piece in pieces if len(term.unrun) and k in piece.matrices):
+                piece.matrices[k] = term.extended(piece.matrices[k], self.spreads.get(k, 1))
+        return pieces
 
     def _jitter(self, points: Located) -> Floats:
         return self.problem.specification.jitter * self.variance(points)

@@ -28,7 +28,8 @@ class LocalProcess(Process):
 
     def __init__(self, problem: Problem, data: Located, basis: TrendBasis, draw: Draws, with_prior: bool) -> None:
         self._arguments = problem, data, basis, draw, with_prior
-        self._places = Covariance(problem, draw).places(data)
+        self._map = Covariance(problem, draw)
+        self._places = self._map.places(data)
         self._tree, self._cells = Tree.of(self._places, _CELL), dict[int, Process]()
         for_trend = qr(data.regressors.T, pivoting=True, mode="r")[1][: basis.size]  # so that every subset fixes it
         self._spread = np.union1d(self._even(_SPREAD), for_trend)
@@ -94,7 +95,7 @@ class LocalProcess(Process):
         return np.union1d(self._spread, nearest(self._places, squares, self._places[own], _NEAR, probes=64))
 
     def _cell_of(self, points: Located) -> Ints:
-        found = self._tree.find(self.covariance.places(points))
+        found = self._tree.find(self._map.places(points))
         return np.where(points.design_point >= 0, self._home[points.design_point], found)
 
     def _by_cell(self, cell: Ints, ask: Callable[..., Any], arguments: Callable[[Ints], Any]) -> tuple[Floats, Floats]:

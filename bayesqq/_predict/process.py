@@ -4,11 +4,13 @@ The trend's coefficients are integrated out, so every variance includes their un
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import dia_array, diags_array
+from scipy.special import ndtri, stdtrit
 
 from bayesqq._model.draws import Draws
 from bayesqq._model.problem import Problem
@@ -19,6 +21,7 @@ from bayesqq._types import Flags, Floats, Ints
 
 Answer = TypeVar("Answer")
 _ROUNDING = 1e-18  # of the variance
+_LEVELS, _SETTINGS = 24, 12  # the most at which the spread of levels is measured
 
 
 class Process:
@@ -59,6 +62,8 @@ class Process:
         self._coefficients = self._trend_root @ triangle[: basis.size, -1]
         self._residual = response - self._trend @ self._coefficients
         self.beta = basis.shift + basis.to_beta @ self._coefficients
+        if spreads := {k: self._spread_of_levels(k) for k, term in enumerate(problem.terms) if len(term.unrun)}:
+            self.covariance = replace(self.covariance, spreads=spreads)
 
     def moments(self, points: Located, component: int | None = None) -> tuple[Floats, Floats]:
         """The mean and variance at each point, of the whole process or of one component without the trend."""
@@ -159,6 +164,25 @@ class Process:
         scores = solver.whiten((self.y[points] - data.regressors @ self.draw["beta"])[:, None])[-count:, 0]
         return -float(np.log(np.sqrt(2 * np.pi) * solver.root.diagonal()[-count:]).sum() + scores @ scores / 2)
 
+    def _spread_of_levels(self, term: int) -> float:
+        """The variance between a term's levels given the runs, over what it was before them.
+
+        A smooth response has a prior variance far above its own, which a level with no runs would otherwise keep.
+        The ratio is raised for the few levels that show it, as by Student's t with a degree of freedom for each.
+        """
+        rows = _evenly(np.unique(self.data.rows[term]), _LEVELS)
+        if len(rows) < 2:
+            return 1.0
+        points = self.data[_evenly(np.arange(len(self.data)), _SETTINGS)].at_rows(term, rows)
+        mean, explained, unexplained = (
+            each.reshape(-1, len(points) // len(rows), len(rows)).var(axis=2).mean(axis=1).sum()
+            for each in self.project(points)
+        )
+        prior = self.covariance.between(points[: len(rows)], points[: len(rows)])
+        before = prior.diagonal().mean() - prior.mean()
+        after = (mean + max(before - explained + unexplained, 0)) * (stdtrit(len(rows), 0.975) / ndtri(0.975)) ** 2
+        return float(after / before) if before > 0 else 1.0
+
     def _contrasts(self, points: Ints) -> Floats:
         """The whitened indicators of some design points, less what the trend explains of them."""
         indicators = np.zeros((len(self._residual), len(points)))
@@ -189,3 +213,7 @@ class Process:
         rows, (piece,) = [row[::sites] for row in data.rows], self.covariance.pieces
         kernel = self.covariance.kernel(piece, data.x[:sites], data.x[:sites])
         return Kronecker(of_levels(piece, rows, rows), kernel, ridge[0])
+
+
+def _evenly(values: Ints, most: int) -> Ints:
+    return values[:: -(-len(values) // most)]

@@ -12,7 +12,7 @@ from bayesqq._model.components.product import Product
 from bayesqq._model.domain import Guess
 from bayesqq._model.draws import Draws
 from bayesqq._model.fixed import Fixed
-from bayesqq._model.levels import Given
+from bayesqq._model.levels import Form, Given
 from bayesqq._model.levels.form import FOR_MODE
 from bayesqq._model.noise.known import Known
 from bayesqq._model.problem import Problem
@@ -57,7 +57,8 @@ class Target:
         if (known := self._held_noise()) is not None:
             self.noise, scatter = Known(problem.noise.by, ()), replace(scatter, known=known)
         self.scatter = scatter.scaled(np.array(self.basis.scale))
-        self.explicit_variance = self.noise.has_own_scale or bool(fixed.variance or self.blocks)
+        has_scale = self.noise.has_own_scale or any(component.has_own_scale for component in problem.components)
+        self.explicit_variance = has_scale or bool(fixed.variance or self.blocks)
 
         self.fragment = self._fragment(Guess())
         sizes = {name: start.size for name, start in self.fragment.starts.items()}
@@ -101,12 +102,18 @@ class Target:
                 start[self.names == name] = values
         return self.hold(start)
 
-    def on(self, points: Ints) -> "Target | None":
+    def on(self, points: Ints, *, is_approximate: bool = False) -> "Target | None":
         """This target on some of its points, if they determine the trend and show every group's noise."""
-        subset = self.problem.subset(points)
+        subset = self.problem.subset(points, is_approximate=is_approximate)
         is_whole = np.linalg.matrix_rank(subset.regressors) == self.basis.size < len(points) - 1
         has_groups = set(subset.scatter.group) == set(self.problem.scatter.group)
         return Target(subset, self.density, self.fixed) if is_whole and has_groups else None
+
+    def with_forms(self, forms: Mapping[int, Form]) -> "Target":
+        """As `Problem.with_forms`."""
+        if not forms and not self.problem.specification.open_terms:
+            return self
+        return Target(self.problem.with_forms(forms), self.density, self.fixed, self.blocks)
 
     def hold(self, raw: Floats) -> Floats:
         return np.where(self.free, raw, self.held)

@@ -40,7 +40,8 @@ class Answers:
         return {"text": self._by_response("what matters") + remark * bool(self.analysis.findings["interactions"])}
 
     def what_interacts(self) -> dict[str, Any]:
-        return {"text": self._by_response("interactions") or "These runs can show no interaction."}
+        levels = f" Also, {self.analysis.levels}." * bool(self.analysis.levels)
+        return {"text": (self._by_response("interactions") or "These runs can show no interaction.") + levels}
 
     def best_setting(self) -> dict[str, Any]:
         analysis, texts, settings = self.analysis, [], {}
@@ -58,7 +59,7 @@ class Answers:
         return {"text": " ".join(texts), "table": _upright(pd.DataFrame.from_dict(settings, orient="index"))}
 
     def next_runs(self) -> dict[str, Any]:
-        emulator, space = self.analysis.emulator, Space.of(self.analysis.problem, None, integer=None)
+        emulator, space = self.analysis.emulator, Space.of(self.analysis.problem, None, integer=None, with_unrun=True)
         goal, rng = Goal(self.sign or 1.0), np.random.default_rng(0)
         choose = suggest.reduce_variance if self.sign is None else suggest.improve
         runs = suggest.detailed(emulator, space, goal, choose(emulator, space, goal, _NEXT_RUNS, rng), LEVEL, rng)

@@ -13,6 +13,7 @@ from scipy.stats import binom
 from bayesqq._errors import InputError
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.draws import Draws
+from bayesqq._model.levels import Profiled
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator, Mixture, Process
 from bayesqq._predict.solvers import Kronecker
@@ -174,6 +175,8 @@ def _verdict(problem: Problem, inference: Inference, response: str, rows: pd.Dat
     text += _on_lines(problem)
     if inference.is_point and rows["refit"].mean() < 0.5:
         text += " The parameters had seen those runs, which can flatter the fit: kfold() refits them."
+    elif any(isinstance(term.form, Profiled) for term in problem.terms):
+        text += " The levels' profiles had seen those runs, which flatters the fit: kfold() measures them again."
     attainable = max(1 - rows["noise"].mean() / rows["observed"].var(ddof=0), 0)
     if attainable < 0.95:
         text += f" The runs' own noise allows an R-squared of about {attainable:.2f}."

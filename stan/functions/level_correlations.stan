@@ -88,3 +88,33 @@ matrix squared_distances(matrix point) {
   for (k in 1 : cols(point)) distance += square(gaps(append_row(0, point[ : , k])));
   return distance;
 }
+
+// The variance of each level's position along each axis, once its runs have added `precision` to the population's.
+matrix narrowed(vector population, vector precision) {
+  return diag_post_multiply(inv(1 + precision * population'), population);
+}
+
+// The correlations of exp(-|u_r - u_s|^2) + linear * u_r . u_s, averaged over each u_r ~ normal(place, sqrt(doubt)).
+matrix uncertain_latent(matrix place, matrix doubt, real linear) {
+  int m = rows(place);
+  matrix[m, m] distance = rep_matrix(0, m, m);
+  for (k in 1 : cols(place)) {
+    matrix[m, m] blur = 2 * (rep_matrix(doubt[ : , k], m) + rep_matrix(doubt[ : , k]', m));
+    distance += square(gaps(place[ : , k])) ./ (1 + blur) + 0.5 * log1p(blur);
+  }
+  return normalised(exp(distance .* (identity_matrix(m) - 1))
+                    + linear * add_diag(tcrossprod(place), doubt * rep_vector(1, cols(place))));
+}
+
+// The Kullback-Leibler divergence of those normals from the population's, which is centred on the origin.
+real divergence(matrix place, matrix doubt, vector population) {
+  matrix[rows(place), cols(place)] share = diag_post_multiply(doubt, inv(population));
+  return 0.5 * (sum(square(place) * inv(population)) + sum(share - 1 - log(share)));
+}
+
+// The correlations of exp(-|u_r - u_s|^2) + linear * u_r . u_s, plus a variance of each level's own.
+matrix near_or_aligned(matrix place, real linear, real own) {
+  matrix[rows(place), rows(place)] inner = tcrossprod(place);
+  matrix[rows(place), rows(place)] half = inner - rep_matrix(rows_dot_self(place), rows(place));
+  return normalised(add_diag(exp(half + half') + linear * inner, own));
+}

@@ -54,8 +54,9 @@ def fitted_models(monkeypatch):
 
     @wraps(sample)
     def recorded(model, *arguments, **keywords):
-        seen.append(dict(re.findall(r"^  (\w+) +(.*)", repr(model), re.MULTILINE)))
-        return sample(model, *arguments, **keywords)
+        fit = sample(model, *arguments, **keywords)
+        seen.append(dict(re.findall(r"^  (\w+) +(.*)", repr(fit.model), re.MULTILINE)))
+        return fit
 
     monkeypatch.setattr(qq.Model, "sample", recorded)
     return seen
@@ -64,7 +65,7 @@ def fitted_models(monkeypatch):
 @pytest.mark.parametrize(
     ("table", "exact_points", "chosen"),
     [
-        (many_levels(240), 600, "low-rank latent"),
+        (many_levels(104).assign(y=lambda t: t["y"] + np.sin(t["x"] + t.index % 13)), 600, "latent with"),
         (mixed_table(40, noise=0.1), 39, "Vecchia"),
         (pd.concat([NOISY, NOISY[:1].assign(y=3.0)]), 600, "estimate"),
         (NOISY.assign(y=np.append(NOISY["y"][:-1], -1)), 600, "skew"),

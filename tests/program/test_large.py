@@ -212,12 +212,12 @@ def test_many_levels_are_found_to_be_alike_once_the_runs_can_show_it():
     names, pairs = [f"e{k}" for k in range(20)], np.triu_indices(20, 1)
     distance = np.linalg.norm(hidden[:, None] - hidden, axis=-1)[pairs]
     assert np.corrcoef(fit.correlation("element").loc[names, names].to_numpy()[pairs], distance)[0, 1] < -0.6
-    assert fit.parameters["level_scale_element"].sizes["element_row"] == 20
     places = {label.get_text(): label.xy for label in qq.plots.levels(fit, "element").texts}
     assert np.corrcoef(pdist([places[name] for name in names]), distance)[0, 1] > 0.6
 
 
-def test_the_fine_scale_of_many_levels_equals_its_formula():
+def test_the_fine_scale_of_many_levels_equals_its_formula(monkeypatch):
+    monkeypatch.setattr("bayesqq._model.defaults._RUNS_TO_PLACE", 20)
     table = hidden_likenesses(0)[1][:440]
     problem = qq.Model(table, "y", structure="adaptive", transform="none", jitter=1e-4)._problem
     target = Target(problem, Density.LIKELIHOOD, Fixed())

@@ -13,7 +13,7 @@ from bayesqq._model.draws import Draws
 from bayesqq._model.levels import Term
 from bayesqq._plain import Plain
 from bayesqq._stan import Fragment
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Floats
 
 Output = Mapping[str, Floats]  # Stan's, as (draw, entry)
 
@@ -37,6 +37,7 @@ class Component(Plain):
     name: str
     terms: tuple[int, ...]
     follows_total: ClassVar[bool] = False  # whether it joins `R` after the division by `total`
+    has_own_scale: ClassVar[bool] = False  # whether its variance is in the response's units, and no ratio
 
     @property
     def suffix(self) -> str:
@@ -81,10 +82,6 @@ class Component(Plain):
         roughness, own = self.roughness(draw), {k: draw.correlation(k) for k in self.terms}
         inputs, power = tuple(range(len(roughness))), float(self.power(domain, draw))
         return Piece(float(self.variance(draw)), inputs, roughness, power, {**own, **(matrices or {})})
-
-    def diagonal(self, draw: Draws, rows: Sequence[Ints], cell: Ints) -> Floats:
-        """Its variance at points that have these `rows` in each term's matrix, and this `cell` of the trend."""
-        return np.full(len(cell), self.variance(draw))
 
     def applies_to(self, response: int) -> bool:
         return True

@@ -1,6 +1,5 @@
 """Local detail: the product's kernel made rougher, with exchangeable levels (Deng 2017, 3.3)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from bayesqq._model.distributions import Distribution
 from bayesqq._model.domain import Domain, Guess, times
 from bayesqq._model.draws import Draws, labelled
 from bayesqq._stan import Fragment
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Floats
 
 
 @dataclass(frozen=True)
@@ -75,12 +74,6 @@ class FineScale(Component):
         matrices = {j: exchangeable(domain.terms[j], rho) for j, rho in enumerate(draw["fine_correlation"])}
         matrices |= {j: matrices[j] * np.outer(scale, scale) for j, scale in self._scales(draw).items()}
         return [self.piece(domain, draw, matrices)]
-
-    def diagonal(self, draw: Draws, rows: Sequence[Ints], cell: Ints) -> Floats:
-        variance = super().diagonal(draw, rows, cell)
-        for k, scale in self._scales(draw).items():
-            variance *= scale[rows[k]] ** 2
-        return variance
 
     def parameters(self, domain: Domain, draws: Draws) -> dict[str, xr.DataArray]:
         parameters = {"fine_correlation": labelled(draws["fine_correlation"], factor=domain.factors)}

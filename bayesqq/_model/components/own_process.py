@@ -1,6 +1,5 @@
 """A process that one response has alone, so that a smooth response does not force its roughness on the others."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from bayesqq._model.distributions import Distribution
 from bayesqq._model.domain import Domain, Guess, times
 from bayesqq._model.draws import Draws
 from bayesqq._stan import Fragment
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Floats
 
 
 @dataclass(frozen=True)
@@ -50,9 +49,6 @@ class OwnProcess(Product):
     def pieces(self, domain: Domain, draw: Draws) -> list[Piece]:
         alone = np.diag(np.arange(len(domain.terms[-1].cells)) == self.response) * 1.0
         return [self.piece(domain, draw, {len(domain.terms) - 1: alone})]
-
-    def diagonal(self, draw: Draws, rows: Sequence[Ints], cell: Ints) -> Floats:
-        return self.variance(draw) * (rows[-1] == self.response)
 
     def applies_to(self, response: int) -> bool:
         return response == self.response

@@ -1,6 +1,5 @@
 """The papers' components: a kernel with a roughness of its own, times level correlations."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,7 +11,7 @@ from bayesqq._model.domain import Domain, Guess, between, times
 from bayesqq._model.draws import Draws
 from bayesqq._model.priors import Gamma, LogNormal, by_name
 from bayesqq._stan import Fragment
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Floats
 
 
 @dataclass(frozen=True)
@@ -107,6 +106,3 @@ class SeparateProcess(Product):
 
     def pieces(self, domain: Domain, draw: Draws) -> list[Piece]:
         return [replace(self.piece(domain, draw), cell=self.cell)]
-
-    def diagonal(self, draw: Draws, rows: Sequence[Ints], cell: Ints) -> Floats:
-        return self.variance(draw) * (cell == self.cell)

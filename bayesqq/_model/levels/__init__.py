@@ -13,8 +13,10 @@ from bayesqq._model.levels.descriptors import Descriptors
 from bayesqq._model.levels.form import Form, Given
 from bayesqq._model.levels.latent import ExchangeableLatent, Latent, LowRank
 from bayesqq._model.levels.ordered import Autoregressive, Ordinal, Toeplitz
-from bayesqq._model.levels.structured import Exchangeable, Groups, Multiplicative
+from bayesqq._model.levels.profiled import Profiled
+from bayesqq._model.levels.structured import Exchangeable, ExchangeableRuns, Groups, Multiplicative
 from bayesqq._model.levels.term import Term
+from bayesqq._model.levels.uncertain import UncertainLatent
 from bayesqq._model.levels.unrestricted import CommonPlusLKJ, HierarchicalLKJ, Positive, Unrestricted
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "Descriptors",
     "Exchangeable",
     "ExchangeableLatent",
+    "ExchangeableRuns",
     "Form",
     "Given",
     "Groups",
@@ -29,7 +32,9 @@ __all__ = [
     "Latent",
     "LowRank",
     "Ordinal",
+    "Profiled",
     "Term",
+    "UncertainLatent",
     "Unrestricted",
     "resolve_form",
     "spelled_form",

@@ -30,7 +30,7 @@ class LowRank(Form):
 
     def fragment(self, m: int, correlation: float) -> Fragment:
         return (
-            _points(_spread_out(m, self.rank), "n_levels_#")
+            _points(spread_out(m, self.rank), "n_levels_#")
             + _ROTATIONS
             + Fragment(
                 parameters={"real log_common_#;": logit(correlation), "real log_spread_#;": -0.5},
@@ -59,7 +59,7 @@ class Latent(Form):
         checks.whole("Latent's dimensions", self.dimensions)
 
     def fragment(self, m: int, correlation: float) -> Fragment:
-        points = _spread_out(m, self.dimensions)
+        points = spread_out(m, self.dimensions)
         return (
             _points(points[1:] - points[0], "n_levels_# - 1")
             + _ROTATIONS
@@ -83,7 +83,7 @@ class ExchangeableLatent(Form):
 
     def fragment(self, m: int, correlation: float) -> Fragment:
         distances = "0.3 / rank_# * squared_distances(points_#)[2 : , 2 : ]"
-        return _points(0.3 * _spread_out(m, self.rank), "n_levels_#") + Fragment(
+        return _points(0.3 * spread_out(m, self.rank), "n_levels_#") + Fragment(
             parameters={"real logit_common_#;": logit(correlation)},
             transformed=f"{MATRIX} = exchangeable(inv_logit(logit_common_#), n_levels_#)\n    .* exp(-{distances});",
             priors="""
@@ -96,7 +96,7 @@ class ExchangeableLatent(Form):
         return Exchangeable()
 
 
-def _spread_out(m: int, rank: int) -> Floats:
+def spread_out(m: int, rank: int) -> Floats:
     """Points of unit spread, no two of which coincide."""
     return np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(m) + 0.5, np.arange(1, min(rank, m - 1) + 1)) / m)
 

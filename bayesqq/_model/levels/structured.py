@@ -26,6 +26,12 @@ class Exchangeable(Form):
         )
 
 
+class ExchangeableRuns(Exchangeable):
+    """Among the levels that were run. The adaptive structure predicts the others from those."""
+
+    reaches_unrun = False
+
+
 @dataclass(frozen=True)
 class Multiplicative(Form):
     name = "multiplicative"

@@ -1,0 +1,92 @@
+"""The choice between a factor's plain form and a latent one, by their evidence, and the search for latent positions.
+
+A fit with the plain forms comes first. Its levels' profiles say where their positions start.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayesqq._inference.climbing import Mode, approach, maximize
+from bayesqq._inference.modes import Search, best_first
+from bayesqq._inference.whitening import Whitening
+from bayesqq._model.levels import ExchangeableRuns, UncertainLatent
+from bayesqq._model.problem import Problem
+from bayesqq._predict.profiles import principal_profiles
+from bayesqq._program import Density, Target
+from bayesqq._types import Floats
+
+_LEAST_RANK, _MOST_RANK = 2, 6
+_RUNS_FOR_AN_AXIS = 3  # of each level, on average
+_OPTIMISM = 0.9  # log units that fitting gains by chance, for each coordinate of a position
+_VAGUE, _SHARP = 3.0, 9.0  # log precisions of the positions
+_ITERATIONS = 30
+_DEAR = 0.004  # nominal seconds of a gradient
+
+
+def with_best_forms(target: Target, find: Callable[[Target], Search]) -> Search:
+    """`find` searches a target that has plain forms. The search that is returned has none left open."""
+    given = {k: form.rank for k, form in enumerate(target.forms) if isinstance(form, UncertainLatent)}
+    best = find(target.with_forms(dict.fromkeys(given, ExchangeableRuns())))
+    if given:  # as in a refit
+        return _latent_search(best, given, -np.inf) or best
+    sizes = {k: len(target.problem.terms[k].cells) for k in open_terms(target)}
+    if not sizes or target.density == Density.LIKELIHOOD:  # since evidence needs priors
+        return best
+    evidence, m = _evidence(best, list(sizes)), max(sizes.values())
+    most = min(len(target.problem.y) // (_RUNS_FOR_AN_AXIS * m), m - 1, _MOST_RANK)
+    for rank in range(_LEAST_RANK, max(most, _LEAST_RANK) + 1):
+        optimism = _OPTIMISM * sum(size * min(rank, size - 1) for size in sizes.values())
+        if not (rival := _latent_search(best, dict.fromkeys(sizes, rank), evidence + optimism)):
+            break
+        best, evidence = rival, rival.modes[0].value - optimism
+    return best
+
+
+def chosen(problem: Problem, searches: list[Search]) -> Problem:
+    """With the forms that its searches settled on."""
+    return problem if problem.structure.is_separate else searches[0].target.problem
+
+
+def open_terms(target: Target) -> list[int]:
+    return [k for k in target.problem.specification.open_terms if k not in target.fixed.correlation]
+
+
+def _latent_search(before: Search, ranks: Mapping[int, int], needed: float) -> Search | None:
+    """None unless its density passes `needed`."""
+    forms = {k: UncertainLatent(rank) for k, rank in ranks.items()}
+    mode = before.target.draws(before.engine.variables(before.modes[0].raw[None]))
+    target, profiles = before.target.with_forms(forms), principal_profiles(before.target.problem, mode, list(ranks))
+    engine, inputs = type(before.engine)(target.program), max(len(target.problem.schema.inputs), 1)
+    finish = partial(approach, engine, is_dear=target.cost > _DEAR)
+
+    def climb(point: dict[str, Floats], log_precision: float, *, is_held: bool = False) -> Mode:
+        for k, form in forms.items():
+            placed = form.start_near(profiles[k], log_precision)
+            point = point | {name.replace("#", str(k + 1)): values for name, values in placed.items()}
+        moves = target.free & ~(is_held & np.char.startswith(target.names, "log_precision"))
+        reached = maximize(engine, Whitening.at(target.start_from(point), moves), _ITERATIONS * (1 + is_held), 1e-4)
+        return replace(reached, whitening=Whitening.at(reached.raw, target.free))
+
+    # The second start is afresh, since a plain fit may have taken the levels' differences for noise.
+    kept, fresh = {name: x.clip(-6, 6) for name, x in before.point.items()}, target.named(target.start(10 / inputs))
+    best = best_first(target, [climb(kept, _VAGUE), climb(fresh, _VAGUE)])[0]
+    slope = engine.gradients(best.raw[None])[1][0]  # a climb that is still steep has far to go
+    if best.value + slope @ slope < needed or (best := finish(best)).value < needed:
+        return None
+    # Positions that start vague can settle into clusters, where exact runs would have told them apart.
+    if target.noise.is_exact and np.isfinite((sharp := climb(fresh, _SHARP, is_held=True)).value):
+        best = best_first(target, [best, finish(sharp)])[0]
+    return replace(before, target=target, engine=engine, modes=[best], starts=1, agreed=1)
+
+
+def _evidence(found: Search, terms: list[int]) -> float:
+    """The mode's density, with these terms' parameters integrated out by Laplace's method.
+
+    The prior of each hypersphere angle lacks a factor of 1 / sqrt(pi), which is put back.
+    """
+    mode, is_own = found.modes[0], np.isin(found.target.factor, terms) & found.target.free
+    root = np.linalg.pinv(mode.whitening.axes)[is_own]
+    return float(mode.value - np.linalg.slogdet(root @ root.T / 2)[1] / 2)
