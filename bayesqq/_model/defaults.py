@@ -42,6 +42,7 @@ from bayesqq._types import Ints
 _EXACT_POINTS = 600  # the most that the adaptive structure fits exactly
 _MANY_LEVELS = 12  # above this, the adaptive structure's plain form is exchangeable
 _RUNS_TO_PLACE = 200  # for each of those levels, from which they fix its position and nothing is left to choose
+_RUNS_TO_LIKEN = 3  # for each level, on average, below which no latent form could earn its positions
 _LEVELS_TO_LIKEN = 4  # from which a latent form is simpler than the unrestricted one
 _RUNS_FOR_A_PAIR = 10  # of levels, from which the unrestricted form needs no simpler rival
 _SPARSE = 3  # the most distinct points of a level that has a process of its own
@@ -157,7 +158,8 @@ def _open_terms(options: Options, forms: Sequence[Form], runs: Runs, is_approxim
 
     def is_open(form: Form, m: int) -> bool:
         is_loose = m >= _LEVELS_TO_LIKEN and n < _RUNS_FOR_A_PAIR * m * (m - 1) / 2 and not is_approximate
-        return isinstance(form, ExchangeableRuns) or (isinstance(form, CommonPlusLKJ) and is_loose)
+        is_default = isinstance(form, ExchangeableRuns) or (isinstance(form, CommonPlusLKJ) and is_loose)
+        return is_default and n >= _RUNS_TO_LIKEN * m
 
     return tuple(j for j, m in enumerate(sizes) if is_auto(given[j]) and is_open(forms[j], m))
 

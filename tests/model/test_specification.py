@@ -65,7 +65,7 @@ def fitted_models(monkeypatch):
 @pytest.mark.parametrize(
     ("table", "exact_points", "chosen"),
     [
-        (many_levels(104).assign(y=lambda t: t["y"] + np.sin(t["x"] + t.index % 13)), 600, "latent with"),
+        (many_levels(104).assign(y=lambda t: t["w"] + np.sin(t["x"] / 2 + t.index % 13)), 600, "latent with"),
         (mixed_table(40, noise=0.1), 39, "Vecchia"),
         (pd.concat([NOISY, NOISY[:1].assign(y=3.0)]), 600, "estimate"),
         (NOISY.assign(y=np.append(NOISY["y"][:-1], -1)), 600, "skew"),
