@@ -21,6 +21,7 @@ from bayesqq._types import Floats
 _LEAST_RANK, _MOST_RANK = 2, 6
 _RUNS_FOR_AN_AXIS = 3  # of each level, on average
 _OPTIMISM = 0.9  # log units that fitting gains by chance, for each coordinate of a position
+_CLEAR = 3.5  # log units for each level: a gain that is worth a longer search
 _VAGUE, _SHARP = 3.0, 9.0  # log precisions of the positions
 _ITERATIONS = 30
 _DEAR = 0.004  # nominal seconds of a gradient
@@ -30,18 +31,21 @@ def with_best_forms(target: Target, find: Callable[[Target], Search]) -> Search:
     """`find` searches a target that has plain forms. The search that is returned has none left open."""
     given = {k: form.rank for k, form in enumerate(target.forms) if isinstance(form, UncertainLatent)}
     best = find(target.with_forms(dict.fromkeys(given, ExchangeableRuns())))
-    if given:  # as in a refit
-        return _latent_search(best, given, -np.inf) or best
-    sizes = {k: len(target.problem.terms[k].cells) for k in open_terms(target)}
-    if not sizes or target.density == Density.LIKELIHOOD:  # since evidence needs priors
+    terms = [*given, *(open_terms(target) if target.density != Density.LIKELIHOOD else ())]  # evidence needs priors
+    if not terms:
         return best
-    evidence, m = _evidence(best, list(sizes)), max(sizes.values())
-    most = min(len(target.problem.y) // (_RUNS_FOR_AN_AXIS * m), m - 1, _MOST_RANK)
+    sizes, evidence = [len(target.problem.terms[k].cells) for k in terms], _evidence(best, terms)
+    clear = evidence + _CLEAR * sum(sizes)
+    if given:  # as in a refit
+        return _latent_search(best, given, -np.inf, clear) or best
+    most = min(len(target.problem.y) // (_RUNS_FOR_AN_AXIS * max(sizes)), max(sizes) - 1, _MOST_RANK)
     for rank in range(_LEAST_RANK, max(most, _LEAST_RANK) + 1):
-        optimism = _OPTIMISM * sum(size * min(rank, size - 1) for size in sizes.values())
-        if not (rival := _latent_search(best, dict.fromkeys(sizes, rank), evidence + optimism)):
+        optimism = _OPTIMISM * sum(m * min(rank, m - 1) for m in sizes)
+        if not (rival := _latent_search(best, dict.fromkeys(terms, rank), evidence + optimism, clear)):
             break
         best, evidence = rival, rival.modes[0].value - optimism
+        if best.modes[0].value < clear:
+            break
     return best
 
 
@@ -54,8 +58,8 @@ def open_terms(target: Target) -> list[int]:
     return [k for k in target.problem.specification.open_terms if k not in target.fixed.correlation]
 
 
-def _latent_search(before: Search, ranks: Mapping[int, int], needed: float) -> Search | None:
-    """None unless its density passes `needed`."""
+def _latent_search(before: Search, ranks: Mapping[int, int], needed: float, clear: float) -> Search | None:
+    """None unless its density passes `needed`. If it passes `clear`, the search goes further."""
     forms = {k: UncertainLatent(rank) for k, rank in ranks.items()}
     mode = before.target.draws(before.engine.variables(before.modes[0].raw[None]))
     target, profiles = before.target.with_forms(forms), principal_profiles(before.target.problem, mode, list(ranks))
@@ -77,7 +81,11 @@ def _latent_search(before: Search, ranks: Mapping[int, int], needed: float) -> S
     if best.value + slope @ slope < needed or (best := finish(best)).value < needed:
         return None
     # Positions that start vague can settle into clusters, where exact runs would have told them apart.
-    if target.noise.is_exact and np.isfinite((sharp := climb(fresh, _SHARP, is_held=True)).value):
+    if (
+        target.noise.is_exact
+        and best.value > clear
+        and np.isfinite((sharp := climb(fresh, _SHARP, is_held=True)).value)
+    ):
         best = best_first(target, [best, finish(sharp)])[0]
     return replace(before, target=target, engine=engine, modes=[best], starts=1, agreed=1)
 
