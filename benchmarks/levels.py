@@ -13,17 +13,18 @@ NOISE = 0.05  # of the response's standard deviation
 
 
 def few_runs(runner: Runner) -> pd.DataFrame:
-    """The mean coverage at one level, by its runs. One to six other levels have ten each."""
+    """The mean coverage at one level, by its runs. One to seven other levels have ten each."""
     table = runner.grid(at_one_level, shape=SHAPES, runs=range(6), is_noisy=[False, True], repeat=runner.repeats(10))
     return table.pivot_table("coverage", "is_noisy", "runs")
 
 
 def forms(runner: Runner) -> pd.DataFrame:
-    """The RMSE over the exchangeable form's, and the seconds, with six exact runs of each level."""
+    """The RMSE and the time over the exchangeable form's, with six exact runs of each level."""
     table = runner.grid(by_form, shape=SHAPES[1:], levels=[8, 12, 13, 20], form=FORMS, repeat=runner.repeats(3))
     logs = np.log(table.pivot_table(["rmse", "seconds"], ["shape", "levels", "repeat"], "form"))
-    logs["rmse"] = logs["rmse"].sub(logs["rmse", "exchangeable"], axis=0)
-    return np.exp(logs.groupby(["shape", "levels"]).mean())
+    ratios = logs["rmse"].sub(logs["rmse", "exchangeable"], axis=0).drop(columns="exchangeable")
+    ratios["auto's time"] = logs["seconds", "auto"] - logs["seconds", "exchangeable"]
+    return np.exp(ratios.groupby(["shape", "levels"]).mean())
 
 
 def at_one_level(shape: str, runs: int, is_noisy: bool, repeat: int) -> Row:

@@ -11,6 +11,7 @@ from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.modes import Search
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._model.draws import Draws
+from bayesqq._model.levels import UncertainLatent
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats
@@ -46,9 +47,15 @@ def _calibrated(problem: Problem, draws: Draws) -> Draws:
     """Predictions use far more runs than a block has, so they trust the kernel further than the likelihood checked.
 
     The variances are therefore raised together, which moves no mean, until the leave-one-out intervals hold.
+    Latent positions flatter an exact fit, so its variances are raised by their share of the runs.
     """
-    if not problem.is_approximate or problem.noise.has_own_scale:
+    if problem.noise.has_own_scale:
         return draws
+    if not problem.is_approximate:
+        placed = sum(
+            len(term.cells) * term.form.rank for term in problem.terms if isinstance(term.form, UncertainLatent)
+        )
+        return draws.inflated(1 + placed / len(problem.y))
     surprises = Emulator(problem, draws, with_prior=True).process(0).surprises()
     factor = max(np.nanquantile(np.abs(surprises), 0.95) / ndtri(0.975), 1) ** 2
     return draws.inflated(factor)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._predict.covariance import root
-from bayesqq._types import Floats
+from bayesqq._types import Floats, Ints
 from bayesqq.plots import _canvas as canvas
 
 
@@ -36,12 +36,12 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
     ax = canvas.one_panel(ax, (1.15 * side, side))
     was_run = np.isin(shown, term.rows(analysis.problem.points))
     ax.scatter(places[:, 0], places[:, 1], s=22, facecolors=np.where(was_run, "C0", "white"), edgecolors="C0")
-    for place, k in zip(places, shown, strict=True):
-        name = canvas.text(term.cells.labels[k], 18, 1)
-        size = 9 if len(shown) <= 15 else 7
-        ax.annotate(name, tuple(place), xytext=(0, 4), textcoords="offset points", ha="center", fontsize=size)
+    size = 9 if len(shown) <= 15 else 7
+    for place, k, line in zip(places, shown, _lines(places), strict=True):
+        name, above = canvas.text(term.cells.labels[k], 18, 1), (0, 4 + 1.15 * size * line)
+        ax.annotate(name, tuple(place), xytext=above, textcoords="offset points", ha="center", fontsize=size)
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.12)
+    ax.margins(0.12, 0.12 + 0.04 * _lines(places).max())
     if shares is None:
         ax.set(xticks=[], yticks=[])
     else:
@@ -49,6 +49,16 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
     meaning = "this model takes all levels to be equally alike" if is_even else "near levels behave alike"
     ax.set_title(canvas.text(f"{term.name}: {meaning}", 60), fontsize="medium")
     return ax
+
+
+def _lines(places: Floats) -> Ints:
+    """Names that would overlap are stacked: each is a line above the near ones that lie lower."""
+    lines, reach = np.zeros(len(places), dtype=int), np.ptp(places) * np.array([0.07, 0.03])
+    order = np.argsort(places[:, 1])
+    for count, k in enumerate(order):
+        near = order[:count][(np.abs(places[order[:count]] - places[k]) <= reach).all(axis=1)]
+        lines[k] = lines[near].max(initial=-1) + 1
+    return lines
 
 
 def _circle(count: int) -> Floats:

@@ -244,3 +244,10 @@ def test_a_large_table_learns_interactions_beside_main_effects_and_invents_none(
     assert scores["coverage"] > 0.85
     new = fit.predict({"a": ["0", "new"], "b": "0"})["sd"]
     assert new.iloc[1] == pytest.approx(3 * first[:, 0].std(), rel=0.4) and new.iloc[0] < new.iloc[1] / 2
+
+
+def test_the_map_stacks_the_names_of_levels_that_coincide(families):
+    ax = qq.plots.levels(families)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent().shrunk(0.8, 0.6) for label in ax.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
