@@ -16,6 +16,8 @@ from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats
 
+_FALL, _PULLS = 4, 4  # times a normal draw's fall in log density; and the most times that one is pulled in
+
 
 def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Inference:
     processes, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
@@ -32,6 +34,8 @@ def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[
     """In pairs, on opposite sides of the mode. With many runs the first is the mode, which alone predicts."""
     whitening = found.modes[0].whitening
     half = rng.standard_normal((-(-count // 2), len(whitening)))
+    if any(isinstance(form, UncertainLatent) for form in found.target.forms):
+        half = _reined_in(found, half)
     raw: Floats = whitening.raw(np.vstack([half, -half])[:count])
     raw[: int(found.target.problem.is_approximate)] = whitening.centre
     try:
@@ -41,6 +45,20 @@ def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[
         output = found.engine.variables(raw)
     draws = found.target.draws(output, rng)
     return _calibrated(found.target.problem, draws), WarmStart.of(found, raw)
+
+
+def _reined_in(found: Search, half: Floats) -> Floats:
+    """Latent positions lie along curved ridges, which a straight step can leave. A few such draws would set every
+    standard deviation, so a pair is drawn toward the mode until it is not far less likely than a normal's.
+    """
+    mode, half, pending = found.modes[0], half.copy(), np.arange(len(half))
+    for _ in range(_PULLS):
+        values, _ = found.engine.gradients(mode.whitening.raw(np.vstack([half[pending], -half[pending]])))
+        pending = pending[values.reshape(2, -1).min(axis=0) < mode.value - _FALL * half.shape[1] / 2]
+        if not len(pending):
+            break
+        half[pending] *= 0.7
+    return half
 
 
 def _calibrated(problem: Problem, draws: Draws) -> Draws:
