@@ -33,7 +33,7 @@ def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Infer
 def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, WarmStart]:
     """In pairs, on opposite sides of the mode. With many runs the first is the mode, which alone predicts."""
     whitening = found.modes[0].whitening
-    half = rng.standard_normal((-(-count // 2), len(whitening)))
+    half: Floats = rng.standard_normal((-(-count // 2), len(whitening)))
     if any(isinstance(form, UncertainLatent) for form in found.target.forms):
         half = _reined_in(found, half)
     raw: Floats = whitening.raw(np.vstack([half, -half])[:count])
