@@ -12,7 +12,7 @@ from bayesqq._model.draws import Draws
 from bayesqq._model.levels import ExchangeableRuns, Profiled
 from bayesqq._model.problem import Problem
 from bayesqq._parallel import Progress
-from bayesqq._predict import Covariance, locate
+from bayesqq._predict import Covariance, Emulator, locate
 from bayesqq._predict.profiles import principal_profiles
 from bayesqq._program import Target
 from bayesqq._program.vecchia import Blocks
@@ -64,7 +64,7 @@ def _profiled_search(
     """From a pilot's `point` and `draws`. None unless each of two parts of the runs can stand for them all.
 
     A profile fits its own runs far better than new ones. So one part gives the profiles, and the other the
-    parameters, which say how far to trust them. Then all the runs give the profiles.
+    parameters and the surprises, which say how far to trust them. Then all the runs give the profiles.
     """
     order = rng.permutation(len(target.problem.y))
     parts = np.split(order, [int(_PROFILED_SHARE * len(order))])
@@ -83,12 +83,14 @@ def _profiled_search(
         point, draws = judging.named(mode.raw), _draws(judging, engine, mode)
         del engine
         progress.update()
+    whole = target.problem.with_forms({k: judging.forms[k] for k in terms})
+    surprises = Emulator(whole, draws, with_prior=True).process(0).surprises()[parts[1]]
     target = _with_neighbours(_profiled(target, target.problem, draws, terms), target, draws)
     engine, raw = kind(target.program), target.start_from(point)
     raw[target.names == "log_variance"] += 2 * np.log(judging.basis.scale / target.basis.scale)
     trend = maximize(engine, Whitening.at(raw, target.names == "coefficients"), 5)  # whose basis differs
     mode = Mode(replace(mode.whitening, centre=trend.raw), trend.value, mode.settled)
-    return Search(target, engine, [mode], 1, 1)
+    return Search(target, engine, [mode], 1, 1, surprises)
 
 
 def _profiled(target: Target, source: Problem, draws: Draws, terms: list[int]) -> Target:

@@ -33,6 +33,7 @@ class Search:
     modes: list[Mode]  # distinct and polished, best first
     starts: int
     agreed: int
+    surprises: Floats | None = None  # if its forms were measured from the runs: of some that such forms had not seen
 
     @property
     def point(self) -> dict[str, Floats]:

@@ -12,7 +12,6 @@ from bayesqq._inference.modes import Search
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._model.draws import Draws
 from bayesqq._model.levels import UncertainLatent
-from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats
 
@@ -44,7 +43,7 @@ def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[
         raw = np.where(np.isfinite(found.engine.gradients(raw)[0])[:, None], raw, whitening.centre)
         output = found.engine.variables(raw)
     draws = found.target.draws(output, rng)
-    return _calibrated(found.target.problem, draws), WarmStart.of(found, raw)
+    return _calibrated(found, draws), WarmStart.of(found, raw)
 
 
 def _reined_in(found: Search, half: Floats) -> Floats:
@@ -61,12 +60,13 @@ def _reined_in(found: Search, half: Floats) -> Floats:
     return half
 
 
-def _calibrated(problem: Problem, draws: Draws) -> Draws:
+def _calibrated(found: Search, draws: Draws) -> Draws:
     """Predictions use far more runs than a block has, so they trust the kernel further than the likelihood checked.
 
     The variances are therefore raised together, which moves no mean, until the leave-one-out intervals hold.
     Latent positions flatter an exact fit, so its variances are raised by their share of the runs.
     """
+    problem, surprises = found.target.problem, found.surprises
     if problem.noise.has_own_scale:
         return draws
     if not problem.is_approximate:
@@ -74,6 +74,7 @@ def _calibrated(problem: Problem, draws: Draws) -> Draws:
             len(term.cells) * term.form.rank for term in problem.terms if isinstance(term.form, UncertainLatent)
         )
         return draws.inflated(1 + placed / len(problem.y))
-    surprises = Emulator(problem, draws, with_prior=True).process(0).surprises()
+    if surprises is None:
+        surprises = Emulator(problem, draws, with_prior=True).process(0).surprises()
     factor = max(np.nanquantile(np.abs(surprises), 0.95) / ndtri(0.975), 1) ** 2
     return draws.inflated(factor)

@@ -54,9 +54,12 @@ class LocalProcess(Process):
         return self._by_cell(self._home, _each_left_out, lambda own: (own,))
 
     def surprises(self) -> Floats:
-        """Those of a few cells."""
-        cells = range(0, len(self._tree.leaves), -(-len(self._tree.leaves) // 8))
-        return np.concatenate([(cell := self.cell(k)).surprises()[self._home[cell.rows] == k] for k in cells])
+        """Those of a few cells, and NaN at the other points."""
+        found = np.full(len(self._home), np.nan)
+        for k in range(0, len(self._tree.leaves), -(-len(self._tree.leaves) // 8)):
+            is_own = self._home[(cell := self.cell(k)).rows] == k
+            found[cell.rows[is_own]] = cell.surprises()[is_own]
+        return found
 
     def left_out(self, points: Ints) -> tuple[Floats, Floats]:
         return self._by_cell(self._home[points], _left_out_among, lambda own: (points[own], points))

@@ -246,6 +246,19 @@ def test_a_large_table_learns_interactions_beside_main_effects_and_invents_none(
     assert new.iloc[1] == pytest.approx(3 * first[:, 0].std(), rel=0.4) and new.iloc[0] < new.iloc[1] / 2
 
 
+@pytest.mark.slow
+def test_a_large_table_has_intervals_that_hold_for_runs_that_its_profiles_never_saw():
+    rng, (a, b), coverages = np.random.default_rng(0), np.indices((50, 50)).reshape(2, -1), []
+    for seed in range(8):
+        first, second = rng.standard_normal((2, 50, 3))
+        y = 2 * (first[a, 0] + second[b, 0]) + (first[a] * second[b]).sum(axis=1) + 0.3 * rng.standard_t(3, len(a))
+        table = pd.DataFrame({"a": a.astype(str), "b": b.astype(str), "y": y}).sample(frac=1, random_state=seed)
+        fit = qq.fit(table[:1000], "y", qualitative=["a", "b"], noise="estimate", draws=10, seed=seed)
+        coverages.append(fit.score(table[1000:])["coverage"])
+    # Each fit sets its width from 400 runs, and is scored on 1,500.
+    assert np.mean(coverages) == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 * (1 / 400 + 1 / 1500) / 8))
+
+
 def test_the_map_stacks_the_names_of_levels_that_coincide(families):
     ax = qq.plots.levels(families)
     ax.figure.canvas.draw()

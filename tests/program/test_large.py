@@ -151,6 +151,8 @@ def test_cells_predict_nearly_as_one_solve_does(large, request):
     pd.testing.assert_frame_equal(fit.predict(NEW[5:6]), predicted[5:6], rtol=1e-8)
     assert fit.loo()["mean"].to_numpy() == pytest.approx(exact_loo["mean"], abs=0.15)
     assert fit.effects("x")["mean"].to_numpy() == pytest.approx(exact_effect["mean"], abs=0.15)
+    by_cells, at_once = (each._analysis.emulator.process(0).surprises() for each in (fit, large))
+    assert np.nanmedian(np.abs(by_cells - at_once)) < 0.2  # point by point; unrelated ones would differ by about 1
     paths = fit.predict_draws(NEW[:20], draws=4000, seed=1)
     assert paths.std("draw").to_numpy() == pytest.approx(predicted["sd"][:20], rel=0.1)
     assert fit._analysis.emulator.process(0).log_likelihood() == pytest.approx(
