@@ -8,6 +8,7 @@ from bayesqq._decisions.effects import shown_interactions
 from bayesqq._decisions.space import Space, unrun_levels
 from bayesqq._errors import listed
 from bayesqq._model.draws import Draws
+from bayesqq._model.nearness import evenly
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats, Ints
@@ -52,9 +53,9 @@ def about_levels(problem: Problem, draws: Draws) -> str:
     """Which levels behave alike, if the draws show how sure that is, and which have no runs."""
     texts = []
     for j, factor in enumerate(problem.schema.own_factors):
-        term, some = problem.terms[j], slice(None, None, -(-len(draws) // _DRAWS))
+        term, matrices = problem.terms[j], evenly(draws.correlation(j), _DRAWS)
         run = np.unique(term.rows(problem.points))
-        groups = _alike(draws.correlation(j)[some][:, run][:, :, run]) if len(draws) > 1 and len(run) > 2 else []
+        groups = _alike(matrices[:, run][:, :, run]) if len(draws) > 1 and len(run) > 2 else []
         names = [f"({listed(term.cells.labels[k] for k in run[group])})" for group in groups]
         if names:
             texts.append(f"these levels of {factor.name} behave alike: {listed(names, _MOST_GROUPS)}")

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from bayesqq._inference.climbing import Mode, approach, maximize
-from bayesqq._inference.modes import Search, best_first
+from bayesqq._inference.modes import Search, best_first, draws_at
 from bayesqq._inference.whitening import Whitening
 from bayesqq._model.levels import ExchangeableRuns, UncertainLatent
 from bayesqq._model.problem import Problem
@@ -61,7 +61,7 @@ def open_terms(target: Target) -> list[int]:
 def _latent_search(before: Search, ranks: Mapping[int, int], needed: float, clear: float) -> Search | None:
     """None unless its density passes `needed`. If it passes `clear`, the search goes further."""
     forms = {k: UncertainLatent(rank) for k, rank in ranks.items()}
-    mode = before.target.draws(before.engine.variables(before.modes[0].raw[None]))
+    mode = draws_at(before.target, before.engine, before.modes[0])
     target, profiles = before.target.with_forms(forms), principal_profiles(before.target.problem, mode, list(ranks))
     engine, inputs = type(before.engine)(target.program), max(len(target.problem.schema.inputs), 1)
     finish = partial(approach, engine, is_dear=target.cost > _DEAR)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesqq._inference.climbing import Mode, approach, maximize
 from bayesqq._inference.forms import open_terms
-from bayesqq._inference.modes import Search, quick_search
+from bayesqq._inference.modes import Search, draws_at, quick_search
 from bayesqq._inference.whitening import Whitening
 from bayesqq._model.draws import Draws
 from bayesqq._model.levels import ExchangeableRuns, Profiled
@@ -31,7 +31,7 @@ def large_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     pilot, start = _pilot(target, rng), target.start()
     if pilot is not None:
         found = quick_search(pilot, kind, rng, progress)
-        draws = _draws(pilot, found.engine, found.modes[0])
+        draws = draws_at(pilot, found.engine, found.modes[0])
         start = target.start_from(found.point)
         start[target.names == "log_variance"] = np.log(
             pilot.problem.structure.variances(draws).sum() / target.basis.scale**2
@@ -43,7 +43,7 @@ def large_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     mode = maximize(engine, Whitening.at(start, target.free), 40 + len(start) // 4, 1e-4)
     progress.update()
     if pilot is None or pilot.problem.structure != target.problem.structure:
-        target = _with_neighbours(target, target, _draws(target, engine, mode))
+        target = _with_neighbours(target, target, draws_at(target, engine, mode))
         del engine  # before the next takes as much memory
         engine = kind(target.program)
         mode = maximize(engine, mode.whitening, 40 + len(start) // 4, 1e-4)
@@ -75,12 +75,12 @@ def _profiled_search(
     for source in (shown.problem.for_few_runs(), shown.problem):  # the second profiles have the first's help
         judging = _profiled(judging, source, draws, terms)
         start = Mode(Whitening.at(judging.start_from(point), judging.free), -np.inf)
-        judging = _with_neighbours(judging, judging, _draws(judging, kind(judging.program), start))
+        judging = _with_neighbours(judging, judging, draws_at(judging, kind(judging.program), start))
         engine = kind(judging.program)
         mode = maximize(engine, start.whitening, 30 + len(start.raw) // 4, 1e-4)
         if source is shown.problem:
             mode = approach(engine, mode, is_dear=True)
-        point, draws = judging.named(mode.raw), _draws(judging, engine, mode)
+        point, draws = judging.named(mode.raw), draws_at(judging, engine, mode)
         del engine
         progress.update()
     whole = target.problem.with_forms({k: judging.forms[k] for k in terms})
@@ -96,10 +96,6 @@ def _profiled_search(
 def _profiled(target: Target, source: Problem, draws: Draws, terms: list[int]) -> Target:
     profiles = principal_profiles(source, draws, terms)
     return target.with_forms({k: Profiled(each[:, :-1][:, :_PROFILE_AXES]) for k, each in profiles.items()})
-
-
-def _draws(target: Target, engine: Engine, mode: Mode) -> Draws:
-    return target.draws(engine.variables(mode.raw[None]))
 
 
 def _pilot(target: Target, rng: np.random.Generator) -> Target | None:

@@ -12,6 +12,7 @@ import numpy as np
 from bayesqq._errors import InputError
 from bayesqq._inference.climbing import Mode, approach, climb, maximize, polish
 from bayesqq._inference.whitening import Whitening
+from bayesqq._model.draws import Draws
 from bayesqq._parallel import Progress, run_each
 from bayesqq._program import Density, Target
 from bayesqq._stan.engines import Engine
@@ -39,6 +40,11 @@ class Search:
     def point(self) -> dict[str, Floats]:
         """The best mode's parameters, by name."""
         return self.target.named(self.modes[0].raw)
+
+
+def draws_at(target: Target, engine: Engine, mode: Mode) -> Draws:
+    """The mode, as one draw."""
+    return target.draws(engine.variables(mode.raw[None]))
 
 
 def search(

@@ -8,7 +8,7 @@ from bayesqq._errors import listed
 from bayesqq._inference.forms import chosen, with_best_forms
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.large import large_search
-from bayesqq._inference.modes import Search, search
+from bayesqq._inference.modes import Search, draws_at, search
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._model.draws import Draws
 from bayesqq._model.fixed import Fixed
@@ -36,7 +36,7 @@ def point_fit(
     else:
         find = partial(search, kind=kind, rng=rng, progress=progress, starts=starts)
         searches = [with_best_forms(Target(each, density, fixed), find) for each in problem.subproblems()]
-    draws = [found.target.draws(found.engine.variables(found.modes[0].raw[None])) for found in searches]
+    draws = [draws_at(found.target, found.engine, found.modes[0]) for found in searches]
     checks = [_search_check(searches), _boundary_check(searches)]
     warm_starts = tuple(WarmStart.of(found, found.modes[0].raw[None]) for found in searches)
     modes = tuple(found.point for found in searches)

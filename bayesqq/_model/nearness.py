@@ -1,8 +1,10 @@
 """Groups of near points, among `places` whose distances say how little they are correlated."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesqq._types import Floats, Ints
 
@@ -43,8 +45,13 @@ class Tree:
         return leaf
 
 
+def evenly(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most so many of them, at a fixed stride."""
+    return values[:: -(-len(values) // most)]
+
+
 def nearest(places: Floats, squares: Floats, group: Floats, count: int, probes: int = _PROBES) -> Ints:
     """Those of `places`, whose squared lengths are `squares`, that are nearest to some point of the group."""
-    some = group[:: -(-len(group) // probes)]
+    some = evenly(group, probes)
     distance = (squares - 2 * some @ places.T + (some**2).sum(axis=1, keepdims=True)).min(axis=0)
     return np.argpartition(distance, count - 1)[:count]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from bayesqq._model.draws import Draws
-from bayesqq._model.nearness import Tree, nearest
+from bayesqq._model.nearness import Tree, evenly, nearest
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._parallel import progress_bar, run_each
@@ -56,7 +56,7 @@ class LocalProcess(Process):
     def surprises(self) -> Floats:
         """Those of a few cells, and NaN at the other points."""
         found = np.full(len(self._home), np.nan)
-        for k in range(0, len(self._tree.leaves), -(-len(self._tree.leaves) // 8)):
+        for k in evenly(np.arange(len(self._tree.leaves)), 8):
             is_own = self._home[(cell := self.cell(k)).rows] == k
             found[cell.rows[is_own]] = cell.surprises()[is_own]
         return found

@@ -13,6 +13,7 @@ from scipy.sparse import dia_array, diags_array
 from scipy.special import ndtri, stdtrit
 
 from bayesqq._model.draws import Draws
+from bayesqq._model.nearness import evenly
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._predict.covariance import Covariance, Located, of_levels, root
@@ -170,10 +171,10 @@ class Process:
         A smooth response has a prior variance far above its own, which a level with no runs would otherwise keep.
         The ratio is raised for the few levels that show it, as by Student's t with a degree of freedom for each.
         """
-        rows = _evenly(np.unique(self.data.rows[term]), _LEVELS)
+        rows = evenly(np.unique(self.data.rows[term]), _LEVELS)
         if len(rows) < 2:
             return 1.0
-        points = self.data[_evenly(np.arange(len(self.data)), _SETTINGS)].at_rows(term, rows)
+        points = self.data[evenly(np.arange(len(self.data)), _SETTINGS)].at_rows(term, rows)
         mean, explained, unexplained = (
             each.reshape(-1, len(points) // len(rows), len(rows)).var(axis=2).mean(axis=1).sum()
             for each in self.project(points)
@@ -213,7 +214,3 @@ class Process:
         rows, (piece,) = [row[::sites] for row in data.rows], self.covariance.pieces
         kernel = self.covariance.kernel(piece, data.x[:sites], data.x[:sites])
         return Kronecker(of_levels(piece, rows, rows), kernel, ridge[0])
-
-
-def _evenly(values: Ints, most: int) -> Ints:
-    return values[:: -(-len(values) // most)]

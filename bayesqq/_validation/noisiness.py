@@ -10,7 +10,7 @@ from scipy.stats import kruskal
 
 from bayesqq._inference.climbing import maximize
 from bayesqq._inference.inference import Check, Inference
-from bayesqq._inference.modes import scouting_target
+from bayesqq._inference.modes import draws_at, scouting_target
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._inference.whitening import Whitening
 from bayesqq._model.problem import Problem
@@ -98,7 +98,7 @@ def _refit_with_noise(warm_start: WarmStart, rng: np.random.Generator) -> tuple[
         target = Target(problem.with_jitter(jitter), density, source.fixed)
         engine = warm_start.kind(target.program)
         mode = maximize(engine, Whitening.at(target.hold(start), target.free), 60, tolerance=1e-4)
-        variance = problem.structure.variances(target.draws(engine.variables(mode.raw[None]))).sum()
+        variance = problem.structure.variances(draws_at(target, engine, mode)).sum()
         return mode.value, jitter, variance, mode.raw
 
     start, rungs = scout.start(2.0, 0.7), []

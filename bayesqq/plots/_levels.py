@@ -36,12 +36,12 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
     ax = canvas.one_panel(ax, (1.15 * side, side))
     was_run = np.isin(shown, term.rows(analysis.problem.points))
     ax.scatter(places[:, 0], places[:, 1], s=22, facecolors=np.where(was_run, "C0", "white"), edgecolors="C0")
-    size = 9 if len(shown) <= 15 else 7
-    for place, k, line in zip(places, shown, _lines(places), strict=True):
+    size, lines = 9 if len(shown) <= 15 else 7, _lines(places)
+    for place, k, line in zip(places, shown, lines, strict=True):
         name, above = canvas.text(term.cells.labels[k], 18, 1), (0, 4 + 1.15 * size * line)
         ax.annotate(name, tuple(place), xytext=above, textcoords="offset points", ha="center", fontsize=size)
     ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.12, 0.12 + 0.04 * _lines(places).max())
+    ax.margins(0.12, 0.12 + 0.04 * lines.max())
     if shares is None:
         ax.set(xticks=[], yticks=[])
     else:
