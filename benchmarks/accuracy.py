@@ -16,7 +16,6 @@ from benchmarks._suite import problem, scores, suite
 
 FITS: dict[str, Callable[..., qq.Fit]] = {
     "qq.fit": lambda train, noise: qq.fit(train, "y", noise=noise, seed=1),
-    "qq.fit, NUTS": lambda train, noise: qq.fit(train, "y", noise=noise, seed=1, method="sample", n_jobs=1),
     "Model.map": lambda train, noise: qq.Model(train, "y", noise=noise).map(seed=1),
     "Model.sample": lambda train, noise: qq.Model(train, "y", noise=noise).sample(seed=1, n_jobs=1),
 }
@@ -57,11 +56,6 @@ def sampling(runner: Runner) -> pd.DataFrame:
         released = runner.run(sampled_by_release, calls).drop(columns="release")
         fits = pd.concat([fits, released.assign(fit="the release's Model.sample")])
     return _effort(fits)
-
-
-def adaptive_sampling(runner: Runner) -> pd.DataFrame:
-    """NUTS on the adaptive structure."""
-    return _effort(_fits(runner, ["qq.fit, NUTS"], runner.repeats(1)))
 
 
 def fitted(fit: str, name: str, repeat: int, folder: Path) -> Row:
@@ -132,4 +126,4 @@ def _effort(fits: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main(__doc__, [kinds, problems, sampling, adaptive_sampling])
+    main(__doc__, [kinds, problems, sampling])

@@ -11,12 +11,14 @@ import xarray as xr
 
 from bayesqq import _checks as checks
 from bayesqq._analysis import description, findings
-from bayesqq._analysis.parameters import parameter_dataset, summary_table
+from bayesqq._analysis.noted import noted
+from bayesqq._analysis.summary import summary_table
 from bayesqq._decisions.effects import sobol_estimates
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError, quiet
 from bayesqq._inference.inference import Inference
 from bayesqq._model.levels import Term
+from bayesqq._model.parameters import parameter_dataset
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._predict.tables import Request
@@ -126,7 +128,9 @@ class Analysis:
         return lines
 
     def summary(self, level: float) -> pd.DataFrame:
-        return summary_table(self.parameters, level, with_mixing=self.inference.method == "nuts")
+        table = summary_table(self.parameters, level, with_mixing=self.inference.method == "nuts")
+        caveat = self.inference.caveat
+        return noted(table.rename_axis(columns="approximate" if caveat else None), caveat)
 
     def scored(self, test: Any, level: float, noise: bool) -> pd.DataFrame:
         """Predictions and scores for each run of `test`, or with None for each of the design's runs left out."""

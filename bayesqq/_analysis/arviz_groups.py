@@ -5,13 +5,18 @@ others, and `posterior_predictive` holds draws from those same conditionals.
 """
 
 from collections.abc import Hashable
+from datetime import UTC, datetime
 
 import numpy as np
 import xarray as xr
 
+import bayesqq
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._analysis.parameters import brief_dataset, pairs_of
 from bayesqq._errors import InputError
+from bayesqq._inference.inference import Inference
+from bayesqq._model.brief import brief_dataset
+from bayesqq._model.draws import Draws
+from bayesqq._model.parameters import pairs_of
 from bayesqq._model.problem import Problem
 from bayesqq._predict.tables import Request
 from bayesqq._table import Points
@@ -19,40 +24,70 @@ from bayesqq._types import Floats
 
 _SAMPLE = ("chain", "draw")
 _PREDICTED_VALUES = 100_000_000
+_TOO_MANY = "There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo()."
+_NOT_REWEIGHTED = (
+    "There is no `log_likelihood`, since az.loo reweights draws, which is wrong for these. Use fit.kfold() instead."
+)
+_THINNED = "There is no `log_likelihood`, since only some of a large table's draws predict. Use fit.loo() instead."
 
 
-def core_groups(analysis: Analysis, brief: bool = False) -> dict[str, xr.Dataset]:
+def fit_groups(
+    analysis: Analysis, rng: np.random.Generator, most_pointwise: int, brief: bool = False
+) -> dict[str, xr.Dataset]:
+    """`most_pointwise` limits the runs times the draws. The posterior's attributes say what is left out, and why."""
     problem, inference = analysis.problem, analysis.inference
+    parameters = brief_dataset(problem, inference.draws, inference.chains) if brief else analysis.parameters
     groups = {
-        "posterior": parameter_group(problem, analysis.parameters, brief),
+        "posterior": _parameter_group(problem, parameters),
         "observed_data": _response_group(problem, problem.runs.y),
         "constant_data": _settings(problem, problem.runs.points, "run"),
     }
     if inference.statistics:
         statistics = {name: (_SAMPLE, values) for name, values in inference.statistics.items()}
         groups["sample_stats"] = _portable(xr.Dataset(statistics))
+    left_out = _TOO_MANY
+    if len(problem.runs.y) * len(inference.draws) <= most_pointwise:
+        is_thinned = len(analysis.emulator.draws) < len(inference.draws)
+        left_out = _NOT_REWEIGHTED if inference.method == "quick" else _THINNED * is_thinned
+        groups |= _pointwise_groups(analysis, rng, has_likelihood=not left_out)
+    notes = {"approximation": inference.caveat, "left_out": left_out}
+    groups["posterior"].attrs |= {name: note for name, note in notes.items() if note}
     return groups
 
 
-def pointwise_groups(analysis: Analysis, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+def described(groups: dict[str, xr.Dataset], inference: Inference) -> dict[str, xr.Dataset]:
+    """With the attributes of ArviZ's schema, and the method."""
+    attributes = {
+        "created_at": datetime.now(UTC).isoformat(),
+        "creation_library": "bayesqq",
+        "creation_library_version": bayesqq.__version__,
+        "creation_library_language": "Python",
+        "inference_library": "bayesqq",
+        "inference_library_version": bayesqq.__version__,
+        "inference_method": inference.method,
+        "inference_engine": inference.engine,
+    }
+    return {name: group.assign_attrs(attributes) for name, group in groups.items()}
+
+
+def _pointwise_groups(analysis: Analysis, rng: np.random.Generator, has_likelihood: bool) -> dict[str, xr.Dataset]:
     problem = analysis.problem
     shape, count = (analysis.inference.chains, -1, len(problem.runs.y)), len(analysis.inference.draws)
     mixture, used = analysis.leave_one_out.conditionals(), len(analysis.emulator.draws)
     # With many runs, a few draws stand for all in turn.
     scores = rng.standard_normal((-(-count // used), *mixture.means.T.shape)).swapaxes(1, 2)
-    groups = {
-        "log_likelihood": mixture.log_densities(problem.runs.y)[:, np.arange(count) % used],
-        "posterior_predictive": np.hstack(list(mixture.at_scores(scores)))[:, :count],
-    }
+    groups = {"log_likelihood": mixture.log_densities(problem.runs.y)} if has_likelihood else {}
+    groups["posterior_predictive"] = np.hstack(list(mixture.at_scores(scores)))[:, :count]
     return {name: _response_group(problem, values.T.reshape(shape)) for name, values in groups.items()}
 
 
-def prior_groups(problem: Problem, prior: xr.Dataset, brief: bool) -> dict[str, xr.Dataset]:
-    """`prior` is from `prior_dataset`, at the table's own rows."""
-    place = problem.runs.cell
+def prior_groups(problem: Problem, draws: Draws, prior: xr.Dataset, brief: bool) -> dict[str, xr.Dataset]:
+    """`prior` is the `prior_dataset` of the draws, at the table's own rows."""
+    parameters = brief_dataset(problem, draws, 1) if brief else prior.drop_dims("row")
+    response = _response_group(problem, prior["prior_predictive"].to_numpy()[..., problem.runs.cell])
     return {
-        "prior": parameter_group(problem, prior.drop_dims("row"), brief),
-        "prior_predictive": _response_group(problem, prior["prior_predictive"].to_numpy()[..., place]),
+        "prior": _parameter_group(problem, parameters).assign_attrs(parameters.attrs),
+        "prior_predictive": response.assign_attrs(prior.attrs),
     }
 
 
@@ -69,15 +104,14 @@ def prediction_groups(analysis: Analysis, request: Request, rng: np.random.Gener
     }
 
 
-def parameter_group(problem: Problem, parameters: xr.Dataset, brief: bool) -> xr.Dataset:
+def _parameter_group(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
     """Without what never varies, such as a matrix's diagonal, for which ArviZ's statistics are undefined."""
-    parameters = brief_dataset(problem, parameters) if brief else parameters
     parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(_SAMPLE)
     shape = [parameters.sizes[dim] for dim in _SAMPLE]
     terms = {f"correlation_{term.name}": term for term in problem.terms}
     kept = {}
     for name, array in parameters.items():
-        if name in terms:
+        if name in terms and array.ndim == 4:
             pairs = pairs_of(terms[str(name)], array.to_numpy().reshape(-1, *array.shape[2:]))
             array = xr.DataArray(
                 pairs.to_numpy().reshape(*shape, pairs.shape[1]), pairs.coords, (*_SAMPLE, pairs.dims[1])
@@ -110,7 +144,7 @@ def _portable(dataset: xr.Dataset) -> xr.Dataset:
     for name in dataset.variables:
         if "/" in str(name):
             renamed[name] = _name(name, taken=[*dataset.variables, *renamed.values()])
-    return dataset.rename(renamed).assign_attrs(inference_library="bayesqq")
+    return dataset.rename(renamed)
 
 
 def _name(name: Hashable, taken: list[Hashable]) -> str:

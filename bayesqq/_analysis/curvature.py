@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._analysis.parameters import flat_parameters, parameter_dataset
 from bayesqq._errors import InputError
 from bayesqq._inference.log_density import LogDensity
 from bayesqq._inference.whitening import WIDEST, Whitening
 from bayesqq._model.draws import Draws
 from bayesqq._model.fixed import resolve_fixed
+from bayesqq._model.parameters import flat_parameters, parameter_dataset
 from bayesqq._model.problem import Problem
 from bayesqq._parallel import one_thread
 from bayesqq._program import Density, Target

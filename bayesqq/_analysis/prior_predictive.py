@@ -5,16 +5,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesqq._analysis.parameters import parameter_dataset
 from bayesqq._model.draws import Draws
+from bayesqq._model.parameters import parameter_dataset
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Covariance, locate
 from bayesqq._predict.emulator import distinct_points, normal_draws
 from bayesqq._predict.new_noise import NewNoise
 from bayesqq._predict.tables import Request, labelled_paths
 
+_FLAT = (
+    "The trend's prior is flat, and has no draws. The coefficients are drawn about their least-squares values, with "
+    "the weight of one run. Priors(beta=...) gives a proper one."
+)
+
 
 def prior_dataset(problem: Problem, draws: Draws, new: Any, rng: np.random.Generator) -> xr.Dataset:
+    """The attribute "stand_in" marks what is not drawn from the model's own prior."""
     request = Request.read(problem, problem.runs.table if new is None else new)
     repeats = distinct_points(request.points)
     points, point = locate(problem, repeats.points), repeats.point_of_run
@@ -30,5 +36,9 @@ def prior_dataset(problem: Problem, draws: Draws, new: Any, rng: np.random.Gener
     paths += np.sqrt(noise[:, point]) * rng.standard_normal(paths.shape)
     transform = problem.transform.at(points.cell[point], draws["transform"])
     response = labelled_paths(transform.response(points.centre[point] + points.scale[point] * paths), request, problem)
-    parameters = parameter_dataset(problem, draws, chains=1)
-    return parameters.assign(prior_predictive=response.drop_vars("response", errors="ignore").expand_dims(chain=[0]))
+    prior = parameter_dataset(problem, draws, chains=1)
+    prior["prior_predictive"] = response.drop_vars("response", errors="ignore").expand_dims(chain=[0])
+    if problem.trend.terms and not problem.domain.priors.beta:
+        for marked in (prior, prior["beta"], prior["prior_predictive"]):
+            marked.attrs["stand_in"] = _FLAT
+    return prior

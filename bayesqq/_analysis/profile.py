@@ -9,10 +9,11 @@ from scipy.optimize import minimize
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curvature import log_density_of, named, summit_of
-from bayesqq._analysis.parameters import POSITIVE, family, flat_parameters
+from bayesqq._analysis.summary import POSITIVE, family
 from bayesqq._errors import EngineError
 from bayesqq._inference.log_density import LogDensity
 from bayesqq._inference.whitening import Whitening
+from bayesqq._model.parameters import flat_parameters
 from bayesqq._predict import Emulator
 from bayesqq._program import Density
 from bayesqq._types import Floats

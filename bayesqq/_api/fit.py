@@ -12,6 +12,7 @@ from bayesqq import _arviz, _limits
 from bayesqq import _checks as checks
 from bayesqq._analysis import arviz_groups, curvature, description
 from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.noted import noted
 from bayesqq._analysis.student import student_intervals
 from bayesqq._decisions import best_level, effects, optimum, pareto, suggest
 from bayesqq._decisions.optimum import Goal
@@ -35,6 +36,7 @@ Constraints = Mapping[str, tuple[float | None, float | None]]
 
 _SAVED_POINTWISE = 2_000_000  # runs times draws; ArviZ's pointwise groups are left out above these
 _EXPORTED_POINTWISE = 50_000_000
+_PRIOR_DRAWS = 500
 
 
 class Fit:
@@ -164,11 +166,11 @@ class Fit:
             factor: its name, which may be left out if there is one.
 
         Returns:
-            The matrix, or a posterior's mean matrix, labelled by level.
+            The matrix, or a posterior's mean matrix, labelled by level. An approximate posterior's says that it is.
         """
         term, matrices = self._analysis.term(factor)
         labels = pd.Index(term.cells.labels, name=term.name)
-        return pd.DataFrame(matrices.mean(axis=0), labels, labels)
+        return noted(pd.DataFrame(matrices.mean(axis=0), labels, labels), self._inference.caveat)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters. For a point fit's uncertainty, see `standard_errors`.
@@ -177,7 +179,8 @@ class Fit:
             level: the probability of a posterior's intervals.
 
         Returns:
-            A row for each parameter: its estimate, or its posterior's mean, sd, interval, R-hat and ESS.
+            A row for each parameter: its estimate, or its posterior's mean, sd, interval, R-hat and ESS. An
+            approximate posterior's table says that it is, when it is shown and in `attrs["note"]`.
         """
         return self._analysis.summary(checks.probability("level", level))
 
@@ -521,10 +524,10 @@ class Fit:
         return Profiler(self._analysis, checks.probability("level", level), port, browser)
 
     def to_arviz(self, *, brief: bool = False, prior: bool = False, predictions: Any = None, seed: Seed = 0) -> Any:
-        """Hand the fit to ArviZ.
+        """Hand the fit to ArviZ. The groups' attributes record the method, and say what is approximate or left out.
 
         Args:
-            brief: whether to give only what a paper reports: length scales in the inputs' units, each correlation,
+            brief: whether to give only what a paper reports: length scales in the inputs' units, the correlations,
                 the shares of variance, and the standard deviations of the process and the noise.
             prior: whether to add draws from the prior.
             predictions: a table of new settings at which to add paths.
@@ -533,18 +536,17 @@ class Fit:
         Returns:
             The container of the installed ArviZ: an InferenceData on 0.23, and a DataTree on 1.x.
         """
-        groups, rng = arviz_groups.core_groups(self._analysis, checks.flag("brief", brief)), checks.generator(seed)
+        brief, rng, analysis = checks.flag("brief", brief), checks.generator(seed), self._analysis
+        groups = arviz_groups.fit_groups(analysis, rng, _EXPORTED_POINTWISE, brief)
         if self._inference.is_point:
             warn("A point fit is one draw, so az.loo and az.compare fail on it. To rank fits, use qq.compare.")
-        if self._pointwise_size <= _EXPORTED_POINTWISE:
-            groups |= arviz_groups.pointwise_groups(self._analysis, rng)
-        else:
-            warn("There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo().")
+        if notes := [note for name in ("approximation", "left_out") if (note := groups["posterior"].attrs.get(name))]:
+            warn(" ".join(notes))
         if checks.flag("prior", prior):
-            groups |= arviz_groups.prior_groups(self._problem, self._model.sample_prior(seed=rng), brief)
+            groups |= arviz_groups.prior_groups(self._problem, *self._model._from_prior(None, _PRIOR_DRAWS, rng), brief)
         if predictions is not None:
             groups |= arviz_groups.prediction_groups(self._analysis, Request.read(self._problem, predictions), rng)
-        return _arviz.container(groups)
+        return _arviz.container(arviz_groups.described(groups, self._inference))
 
     def report(self, path: str | os.PathLike[str], *, maximize: bool | None = None) -> None:
         """Write one self-contained HTML page: the answers in words, then plots, diagnostics and parameters.
@@ -571,9 +573,8 @@ class Fit:
 
         check_is_no_table(path, self._model._source)
         check_writable(path)
-        groups = arviz_groups.core_groups(self._analysis)
-        if self._pointwise_size <= _SAVED_POINTWISE:
-            groups |= arviz_groups.pointwise_groups(self._analysis, checks.generator(0))
+        groups = arviz_groups.fit_groups(self._analysis, checks.generator(0), _SAVED_POINTWISE)
+        groups = arviz_groups.described(groups, self._inference)
         model, inference = (
             records.pack_model(self._model._options, self._problem),
             records.pack_inference(self._analysis.checked, self._arguments),
@@ -594,10 +595,6 @@ class Fit:
     @property
     def _settings(self) -> dict[str, str]:
         return description.telling(self._analysis.description, self._model._options.jitter != "auto")
-
-    @property
-    def _pointwise_size(self) -> int:
-        return len(self._problem.runs.y) * len(self._inference.draws)
 
     def _cross_validated(
         self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any

@@ -20,6 +20,7 @@ from bayesqq._inference import point, posterior, prior
 from bayesqq._inference.inference import Inference
 from bayesqq._inference.sampler import Plan
 from bayesqq._model.defaults import respecify, specify
+from bayesqq._model.draws import Draws
 from bayesqq._model.fixed import resolve_fixed
 from bayesqq._model.kernels import PowerExponential
 from bayesqq._model.levels import Form
@@ -272,15 +273,10 @@ class Model:
             seed: makes them repeatable.
 
         Returns:
-            The parameters, and `prior_predictive`: the response given them.
+            The parameters, and `prior_predictive`: the response given them. A flat prior on the trend has no draws,
+            so another stands in, and the attribute "stand_in" says so.
         """
-        self._require_priors("sample_prior")
-        table = self._problem.runs.table if new is None else self._problem.schema.read(new)
-        rng, count = checks.generator(seed), _limits.response_draws(draws, len(table))
-        kind = choose_engine(self._options.engine)
-        with one_thread(), kind.session(), progress_bar("Drawing from the prior", False) as bar:
-            parameters = prior.prior_draws(self._problem, kind, count, rng, bar)
-            return prior_predictive.prior_dataset(self._problem, parameters, table, rng)
+        return self._from_prior(new, draws, seed)[1]
 
     def stan_code(self) -> str:
         """Write the model's Stan program.
@@ -342,6 +338,15 @@ class Model:
                 model._problem, runs=replace(model._problem.runs, unused=self._problem.runs.unused)
             )
         return model
+
+    def _from_prior(self, new: Any, draws: int, seed: Seed) -> tuple[Draws, xr.Dataset]:
+        self._require_priors("sample_prior")
+        table = self._problem.runs.table if new is None else self._problem.schema.read(new)
+        rng, count = checks.generator(seed), _limits.response_draws(draws, len(table))
+        kind = choose_engine(self._options.engine)
+        with one_thread(), kind.session(), progress_bar("Drawing from the prior", False) as bar:
+            parameters = prior.prior_draws(self._problem, kind, count, rng, bar)
+            return parameters, prior_predictive.prior_dataset(self._problem, parameters, table, rng)
 
     def _fit_by(self, method: str, seed: Seed, **arguments: Any) -> Fit:
         if (method := method_name(method)) == "mle" and isinstance(self._options.priors, Priors):

@@ -14,10 +14,11 @@ from bayesqq._inference.modes import Search
 from bayesqq._model.draws import Draws
 from bayesqq._parallel import Progress
 from bayesqq._stan.engines import Sampling
-from bayesqq._stan.engines.base import STATISTICS
+from bayesqq._stan.engines.base import MAX_TREE_DEPTH, STATISTICS
 from bayesqq._types import Floats
 
 _STAGES = (0.03, 0.07, 0.12, 0.2, 0.33, 0.1, 0.15)  # shares of the warm-up
+_EARLY_DEPTH = 6  # of trajectories, while a poor metric would make them long
 _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between batches
 
 
@@ -42,7 +43,7 @@ class Chains:
         lengths = np.diff(np.round(iterations * np.cumsum([0, *_STAGES])).astype(int))
         batches = []
         for stage, length in enumerate(lengths[lengths > 0], 1 - int(np.count_nonzero(lengths))):
-            batches.append(self._run(int(length)))
+            batches.append(self._run(int(length), _EARLY_DEPTH if stage < -2 else MAX_TREE_DEPTH))
             self._tune(batches[-1])
             if stage < -1 and length >= 8:
                 self._refit(_joined(batches[-2:]))
@@ -70,10 +71,10 @@ class Chains:
     def draws(self) -> Draws:
         return Draws.in_sequence(self._draws, len(self.position))
 
-    def _run(self, draws: int) -> dict[str, Floats]:
+    def _run(self, draws: int, depth: int = MAX_TREE_DEPTH) -> dict[str, Floats]:
         seed, metric = int(self.rng.integers(2**31)), self.whitening.axes.T @ self.whitening.axes
         metric = (metric + metric.T) / 2 + 1e-14 * np.diag(metric.diagonal())  # so that Stan can factorise it
-        batch = self.engine.sample(Sampling(self.position, metric, self.step_size, draws, seed, self.n_jobs))
+        batch = self.engine.sample(Sampling(self.position, metric, self.step_size, draws, seed, self.n_jobs, depth))
         batch["raw"] = np.concatenate([batch[name] for name in self.target.program.shapes if name in batch], axis=-1)
         self.position = batch["raw"][:, -1]
         self.steps_per_draw = float(batch["n_steps"].mean())
@@ -121,9 +122,10 @@ def _covariance(values: Floats) -> Floats:
 
 
 def _matching_root(of_draws: Floats, of_gradients: Floats) -> Floats:
-    """The root of the covariance in whose coordinates draws and gradients vary alike.
+    """The root of a covariance halfway between the draws' and the one under which they vary as their gradients do.
 
-    For a normal posterior this is exact from few draws, where their covariance alone would be noisy.
+    For a normal posterior the latter is exact from few draws. The former is noisy, but takes longer steps where a
+    component turns on and off.
     """
 
     def power(matrix: Floats, exponent: float) -> Floats:
@@ -131,4 +133,4 @@ def _matching_root(of_draws: Floats, of_gradients: Floats) -> Floats:
         return (vectors * values.clip(1e-14 * values[-1]) ** exponent) @ vectors.T
 
     half = power(of_draws, 0.5)
-    return power(half @ power(half @ of_gradients @ half, -0.5) @ half, 0.5)
+    return power(half @ power(half @ of_gradients @ half, -0.25) @ half, 0.5)

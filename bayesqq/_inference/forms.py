@@ -12,7 +12,7 @@ import numpy as np
 from bayesqq._inference.climbing import Mode, approach, maximize
 from bayesqq._inference.modes import Search, best_first, draws_at
 from bayesqq._inference.whitening import Whitening
-from bayesqq._model.levels import ExchangeableRuns, UncertainLatent
+from bayesqq._model.levels import ExchangeableRuns, SampledLatent, UncertainLatent
 from bayesqq._model.problem import Problem
 from bayesqq._predict.profiles import principal_profiles
 from bayesqq._program import Density, Target
@@ -29,7 +29,7 @@ _DEAR = 0.004  # nominal seconds of a gradient
 
 def with_best_forms(target: Target, find: Callable[[Target], Search]) -> Search:
     """`find` searches a target that has plain forms. The search that is returned has none left open."""
-    given = {k: form.rank for k, form in enumerate(target.forms) if isinstance(form, UncertainLatent)}
+    given = _ranks(target)
     best = find(target.with_forms(dict.fromkeys(given, ExchangeableRuns())))
     terms = [*given, *(open_terms(target) if target.density != Density.LIKELIHOOD else ())]  # evidence needs priors
     if not terms:
@@ -49,6 +49,22 @@ def with_best_forms(target: Target, find: Callable[[Target], Search]) -> Search:
     return best
 
 
+def for_sampling(found: Search) -> Search:
+    """With latent positions that are parameters like any other, where the search's were distributions."""
+    ranks = _ranks(found.target)
+    if not ranks:
+        return found
+    mode, point = draws_at(found.target, found.engine, found.modes[0]), found.point
+    forms = {k: SampledLatent(rank, bool(mode.correlation(k).min() < 0)) for k, rank in ranks.items()}
+    for k, form in forms.items():
+        places = point[f"places_{k + 1}"].reshape(-1, len(found.target.problem.terms[k].cells)).T
+        point |= _numbered(form.start_from(places), k)
+    target = found.target.with_forms(forms)
+    engine = type(found.engine)(target.program)
+    start = maximize(engine, Whitening.at(target.start_from(point), target.free), _ITERATIONS, 1e-4)
+    return replace(found, target=target, engine=engine, modes=[approach(engine, start)])
+
+
 def chosen(problem: Problem, searches: list[Search]) -> Problem:
     """With the forms that its searches settled on."""
     return problem if problem.structure.is_separate else searches[0].target.problem
@@ -56,6 +72,15 @@ def chosen(problem: Problem, searches: list[Search]) -> Problem:
 
 def open_terms(target: Target) -> list[int]:
     return [k for k in target.problem.specification.open_terms if k not in target.fixed.correlation]
+
+
+def _ranks(target: Target) -> dict[int, int]:
+    """Of the terms that are latent already."""
+    return {k: form.rank for k, form in enumerate(target.forms) if isinstance(form, UncertainLatent)}
+
+
+def _numbered(point: dict[str, Floats], term: int) -> dict[str, Floats]:
+    return {name.replace("#", str(term + 1)): values for name, values in point.items()}
 
 
 def _latent_search(before: Search, ranks: Mapping[int, int], needed: float, clear: float) -> Search | None:
@@ -68,8 +93,7 @@ def _latent_search(before: Search, ranks: Mapping[int, int], needed: float, clea
 
     def climb(point: dict[str, Floats], log_precision: float, *, is_held: bool = False) -> Mode:
         for k, form in forms.items():
-            placed = form.start_near(profiles[k], log_precision)
-            point = point | {name.replace("#", str(k + 1)): values for name, values in placed.items()}
+            point = point | _numbered(form.start_near(profiles[k], log_precision), k)
         moves = target.free & ~(is_held & np.char.startswith(target.names, "log_precision"))
         reached = maximize(engine, Whitening.at(target.start_from(point), moves), _ITERATIONS * (1 + is_held), 1e-4)
         return replace(reached, whitening=Whitening.at(reached.raw, target.free))

@@ -37,3 +37,13 @@ class Inference:
     @property
     def is_point(self) -> bool:
         return self.method in ("mle", "map")
+
+    @property
+    def caveat(self) -> str:
+        """What a reader of its parameters must know, if it only approximates the posterior."""
+        if self.method not in ("quick", "laplace"):
+            return ""
+        return (
+            f"This is an approximate posterior ({self.method}), whose intervals for parameters can be too narrow or "
+            "misplaced. Before you publish them, draw the full one with fit.model.sample()."
+        )

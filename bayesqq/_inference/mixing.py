@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.stats import gaussian_kde
 
 from bayesqq import _arviz
+from bayesqq._model.brief import brief_dataset
 from bayesqq._model.draws import Draws
+from bayesqq._model.parameters import flat_parameters, parameter_dataset
 from bayesqq._model.problem import Problem
 from bayesqq._types import Floats
 
@@ -34,15 +37,15 @@ class Mixing:
 
 
 def measure_mixing(problem: Problem, draws: Draws, chains: int) -> Mixing:
-    names, values = _moving_parameters(problem, draws)
-    if not names:
+    moving = _moving_parameters(problem, draws)
+    if not (names := list(moving)):
         return Mixing(1.0, len(draws), len(draws), "", False)
-    values = values.reshape(chains, -1, len(names))
+    values = moving.to_numpy().reshape(chains, -1, len(names))
     rhat, bulk, tail = _arviz.mixing(values)
     rhat, bulk, tail = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(bulk, nan=1), np.nan_to_num(tail, nan=1)
     worst = int(rhat.argmax())
     apart = rhat[worst] > 1.2 and all(_arviz.mixing(chain[None, :, [worst]])[1][0] > 40 for chain in values)
-    return Mixing(float(rhat[worst]), float(bulk.min()), float(tail.min()), names[worst], bool(apart))
+    return Mixing(float(rhat[worst]), float(bulk.min()), float(tail.min()), str(names[worst]), bool(apart))
 
 
 def slow_bimodal_parameter(values: Floats) -> int | None:
@@ -65,30 +68,11 @@ def _has_two_peaks(chains: Floats) -> bool:
     return bool(((density < 0.65 * lower_peak) & (lower_peak > 0.1 * density.max())).any())
 
 
-def _moving_parameters(problem: Problem, draws: Draws) -> tuple[list[str], Floats]:
-    inputs = [f"the roughness of {column.name!r}" for column in problem.schema.inputs]
-    structure = problem.structure
-    alike = {
-        "the variance": structure.variances(draws),
-        "the power": structure.powers(problem.domain, draws),
-        "the noise variance": draws["noise_variance"],
-        "the transform": draws["transform"],
-        "the nugget": draws.columns("nugget_variance"),
-        "the warp of an input": draws.columns("warp"),
-    }
-    blocks = [([name] * values.shape[1], values) for name, values in alike.items()]
-    blocks += [
-        (inputs * len(structure.components), structure.roughnesses(draws).reshape(len(draws), -1)),
-        ([f"the coefficient {name!r}" for name in problem.trend.names], draws["beta"]),
-    ]
-    for k, term in enumerate(problem.terms):
-        matrices = draws.correlation(k)
-        rows, columns = np.tril_indices(len(term.cells), -1)
-        # Repeats add nothing, and a few hundred pairs are enough to judge a large matrix by.
-        pairs = np.sort(np.unique(matrices[-1, rows, columns].round(13), return_index=True)[1])
-        pairs = pairs[:: 1 + len(pairs) // 300]
-        blocks.append(([f"the correlation of {term.name!r}"] * len(pairs), matrices[:, rows[pairs], columns[pairs]]))
-    names = [name for block_names, _ in blocks for name in block_names]
-    values = np.hstack([block for _, block in blocks])
-    moves = np.ptp(values, axis=0) > 1e-14 * np.abs(values).max(axis=0)
-    return [name for name, is_moving in zip(names, moves, strict=True) if is_moving], values[:, moves]
+def _moving_parameters(problem: Problem, draws: Draws) -> pd.DataFrame:
+    """The ranks of the rows of `summary()`, of the brief form, and of each point's noise, without repeats."""
+    noise = pd.DataFrame(draws["noise_variance"]).rename(columns=lambda _: "noise_variance")
+    shown = [flat_parameters(form(problem, draws, chains=1)) for form in (parameter_dataset, brief_dataset)]
+    flat = pd.concat([*shown, noise], axis=1)
+    ranks = flat.loc[:, flat.max() - flat.min() > 1e-14 * flat.abs().max()].rank()
+    first = {column.to_numpy().tobytes(): k for k, (_, column) in reversed(list(enumerate(ranks.items())))}
+    return ranks.iloc[:, sorted(first.values())]

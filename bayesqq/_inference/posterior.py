@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from bayesqq._inference.climbing import Mode, polish
-from bayesqq._inference.forms import chosen, with_best_forms
+from bayesqq._inference.forms import chosen, for_sampling, with_best_forms
 from bayesqq._inference.inference import Inference
 from bayesqq._inference.laplace import laplace
 from bayesqq._inference.large import large_search
@@ -35,6 +35,8 @@ def posterior_fit(
     """With the problem whose open forms it chose."""
     with progress_bar("Finding the modes", progress, unit="start") as bar:
         searches = posterior_searches(problem, fixed, kind, rng, bar)
+    if method == "nuts":
+        searches = list(map(for_sampling, searches))
     problem = chosen(problem, searches)
     with progress_bar("Sampling", progress, unit="draw") as bar:
         if method == "quick":

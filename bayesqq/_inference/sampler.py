@@ -61,7 +61,7 @@ def sample(
             more = 0
         else:
             per_draw = sum(chains.steps_per_draw * chains.target.cost for chains in processes) * plan.chains
-            wanted = kept * np.clip(1.1 * mixing.shortfall - 1, 0.3, 1.0)
+            wanted = kept * np.clip(1.1 * mixing.shortfall - 1, 0.15, 0.35)
             more = int(max(min(wanted, MOST_DRAWS - kept, (plan.budget - spent) / per_draw), 0))
             more, may_restart = more * (more >= 20), False
 

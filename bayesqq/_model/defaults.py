@@ -11,15 +11,16 @@ import numpy as np
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._model.components.by_factor import ByFactor
 from bayesqq._model.components.component import Component
-from bayesqq._model.components.fine_scale import FineScale
+from bayesqq._model.components.fine_scale import BoundedFineScale
 from bayesqq._model.components.interaction import Interaction, Shared
 from bayesqq._model.components.main_effects import MainEffects
 from bayesqq._model.components.own_process import OwnProcess
 from bayesqq._model.components.product import AdditiveTerm, Product
 from bayesqq._model.components.sparse_levels import SparseLevels
+from bayesqq._model.components.tied import TiedByFactor, TiedShared
 from bayesqq._model.distributions import BetaPrimeRoughness, LogitBeta, Normal, StudentT, StudentTRoughness
+from bayesqq._model.domain import Domain
 from bayesqq._model.kernels import resolve_kernel
 from bayesqq._model.levels import CommonPlusLKJ, ExchangeableLatent, ExchangeableRuns, Form, Unrestricted, resolve_form
 from bayesqq._model.noise.estimated import Estimated, Robust
@@ -57,7 +58,8 @@ def specify(options: Options, runs: Runs) -> Specification:
     schema = runs.schema
     kind = _kind_of_structure(options.structure, schema)
     priors = options.priors if isinstance(options.priors, Priors) else Priors()
-    by_name("Priors(roughness=...)", priors.roughness, [column.name for column in schema.inputs], None)
+    kernel = resolve_kernel(options.kernel)
+    Domain(schema, (), kernel, priors).roughness_priors()  # which refuses bad ones at once
     noise = _noise(options.noise, runs, kind.trend_columns(schema), priors)
     forms, n = _forms(kind, options.correlation, priors, runs, noise), len(runs.repeats.points)
     is_adaptive = kind is Adaptive
@@ -69,7 +71,7 @@ def specify(options: Options, runs: Runs) -> Specification:
         schema=schema,
         structure=structure,
         forms=forms,
-        kernel=resolve_kernel(options.kernel),
+        kernel=kernel,
         mean=options.mean,
         noise=noise,
         nugget=_nugget(options, noise, jitter) if is_adaptive else None,
@@ -116,16 +118,18 @@ def _papers_components(kind: type[Structure], schema: Schema, noise: Noise) -> t
 def _adaptive(runs: Runs, forms: Sequence[Form], noise: Noise) -> Structure:
     schema = runs.schema
     own, responses = tuple(range(len(schema.own_factors))), tuple(response_columns(schema))
-    ratio, small = StudentT(4, -3, 4) if noise.is_exact else StudentT(4, -2, 2), StudentT(4, -4, 3)
-    rough, smoother = StudentTRoughness(4, 3, 2.5), StudentTRoughness(4, 1, 2.5)
-    shared = LogitBeta(0.5, 0.5) if own and schema.inputs and noise.is_exact else None
+    ratio, small = StudentT(8, -3, 4.5) if noise.is_exact else StudentT(8, -2, 2.2), StudentT(8, -4, 3.3)
+    rough, smoother = StudentTRoughness(8, 3, 2.8), StudentT(4, -1, 1.5)
+    may_share, is_sole = bool(own and schema.inputs and noise.is_exact), len(own) == 1
+    shared = LogitBeta(0.5, 0.5) if may_share and not is_sole else None
     many = tuple(j for j, form in enumerate(forms) if isinstance(form, ExchangeableLatent))
     components = (
-        Interaction("product", own + responses, rough if noise.is_exact else StudentTRoughness(4, 3, 1.5), shared),
-        *(ByFactor(f"by {schema.factors[j].name}", (j, *responses), smoother, ratio) for j in own),
+        Interaction("product", own + responses, rough if noise.is_exact else StudentTRoughness(8, 3, 1.5), shared),
+        *(TiedByFactor(f"by {schema.factors[j].name}", (j, *responses), smoother, ratio) for j in own if not is_sole),
         *([Shared("shared", responses)] if shared else []),
+        *([TiedShared("shared", responses, StudentT(4, 0, 1.5), ratio)] if may_share and is_sole else []),
         MainEffects("main effects", responses, ratio, Normal(0.5, 1.5)),
-        FineScale("fine scale", responses, small, Normal(1.5, 1.5), Normal(-1, 1.5), many, Normal(0, 0.4)),
+        BoundedFineScale("fine scale", responses, small, Normal(1.5, 1.5), Normal(-1, 1.5), many, Normal(0, 0.4)),
         *(OwnProcess(f"only {name}", own, rough, small, r) for r, name in enumerate(schema.responses) if responses),
         *_sparse_levels(runs, noise),
     )
@@ -218,7 +222,10 @@ def _joint_form(correlation: Correlation, priors: Priors) -> Form:
 
 def _noise(option: NoiseOption, runs: Runs, apart: list[int], priors: Priors) -> Noise:
     """The levels of the factors `apart` are groups, whatever the option says."""
-    if option == "auto":
+    sds = by_name("Priors(noise_sd=...)", priors.noise_sd, list(runs.schema.responses), None)
+    if option == "auto" and any(sds):
+        option = "estimate"
+    elif option == "auto":
         is_replicated = (runs.repeats.sizes > 1).all()
         option = "none" if not disagreeing(runs).any() else "replicates" if is_replicated else "estimate"
     factors = [factor.name for factor in runs.schema.factors]
@@ -240,8 +247,11 @@ def _noise(option: NoiseOption, runs: Runs, apart: list[int], priors: Priors) ->
             noise = Replicated(by, tuple(checks.names(variance)), count)
         case _:
             noise = Replicated(by, (), None) if option == "replicates" else Exact(by)
-    if priors.noise:
-        raise InputError(f"Priors(noise=...) is for estimated noise, and this model's noise is {noise.name!r}.")
+    if given := "noise" * bool(priors.noise) or "noise_sd" * any(sds):
+        raise InputError(
+            f"Priors({given}=...) is for estimated noise, and this model's noise is {noise.name!r}. Leave it out, or "
+            "use noise='estimate'."
+        )
     return noise
 
 

@@ -64,7 +64,8 @@ def _roughness(problem: Problem, given: Any) -> dict[tuple[str, int], float]:
         for name, value in checks.mapping(option, values, inputs).items():
             if problem.specification.kernel.power is None:
                 raise InputError("The units of a roughness depend on the power. Give PowerExponential one.")
-            k = inputs.index(name)
+            if (k := inputs.index(name)) in problem.domain.length_scale_priors():
+                raise InputError(f"{option} holds {name!r}, which has a prior in `length_scale`. Keep one of the two.")
             value = checks.number(f"{option}[{name!r}]", value, above=0)
             held[component, k] = value * units.input_ranges(problem)[k] ** problem.specification.kernel.power
     return held

@@ -77,6 +77,7 @@ class Options:
             warn_of_idle(idle, "in a model that has no factor in `qualitative`")
         if not schema.inputs:
             idle = ["kernel"] * (self.kernel != "gaussian") + ["Priors(roughness=...)"] * bool(priors.roughness)
+            idle += ["Priors(length_scale=...)"] * bool(priors.length_scale)
             warn_of_idle(idle, "in a model that has no input in `quantitative`")
         if priors.beta and not problem.trend.terms:
             warn_of_idle(["Priors(beta=...)"], "in a model that has no trend in `mean`")
@@ -110,7 +111,8 @@ def mentions(correlation: Any, option: NoiseOption, chosen: Any, bounds: Any, me
 
     factors = keys(correlation, getattr(chosen, "correlation", None))
     factors += map(str, checks.names(getattr(option, "by", ())))
-    others = keys(bounds, getattr(chosen, "roughness", None)) + list(map(str, checks.names(log)))
+    others = keys(bounds, getattr(chosen, "roughness", None), getattr(chosen, "length_scale", None))
+    others += map(str, checks.names(log))
     return Mentions(factors, others, str(mean))
 
 

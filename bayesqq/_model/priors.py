@@ -11,7 +11,7 @@ from bayesqq._plain import Plain
 
 @dataclass(frozen=True)
 class LogNormal(Plain):
-    """A positive quantity whose logarithm is normal, for a roughness or the noise.
+    """A positive quantity whose logarithm is normal, for a length scale, a roughness or the noise.
 
     Args:
         mu: the logarithm's mean.
@@ -97,7 +97,11 @@ class Priors(Plain):
     """The priors of a model. Whatever is left as None keeps its default, which scales to the data.
 
     Args:
-        roughness: for inputs scaled to run from 0 to 1; one for all, or a mapping by input.
+        length_scale: as `to_arviz(brief=True)` reports it, in an input's units; one for all, or a mapping by input.
+            It governs every component.
+        noise_sd: of one run's estimated noise, in the response's units; one for all, or a mapping by response.
+        roughness: for inputs scaled to run from 0 to 1; one for all, or a mapping by input. It does not reach the
+            adaptive structure's main effects.
         variance: of the process, in the response's squared units.
         beta: on the trend's coefficients, in the user's units.
         noise: on the ratio of an estimated noise variance to the process's variance.
@@ -111,6 +115,8 @@ class Priors(Plain):
     """
 
     _: KW_ONLY
+    length_scale: LogNormal | Mapping[str, LogNormal] | None = None
+    noise_sd: LogNormal | Mapping[str, LogNormal] | None = None
     roughness: LogNormal | Gamma | Mapping[str, LogNormal | Gamma] | None = None
     variance: InverseGamma | None = None
     beta: ConjugateNormal | None = None
@@ -118,11 +124,15 @@ class Priors(Plain):
     correlation: LKJ | Mapping[str, LKJ] | None = None
 
     def __post_init__(self) -> None:
+        _require("length_scale", self.length_scale, LogNormal, by_name=True)
+        _require("noise_sd", self.noise_sd, LogNormal, by_name=True)
         _require("roughness", self.roughness, LogNormal, Gamma, by_name=True)
         _require("variance", self.variance, InverseGamma)
         _require("beta", self.beta, ConjugateNormal)
         _require("noise", self.noise, LogNormal)
         _require("correlation", self.correlation, LKJ, by_name=True)
+        if self.noise and self.noise_sd:
+            raise InputError("Priors has both `noise` and `noise_sd`, which say the same thing. Keep `noise_sd`.")
 
 
 def by_name(option: str, value: Any, names: list[str], default: Any) -> list[Any]:

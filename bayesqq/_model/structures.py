@@ -11,6 +11,7 @@ from bayesqq._model.components.product import SeparateProcess
 from bayesqq._model.distributions import Distribution
 from bayesqq._model.domain import Domain, Guess, between, times
 from bayesqq._model.draws import Draws, labelled
+from bayesqq._model.length_scale import stretch
 from bayesqq._plain import Plain
 from bayesqq._stan import Fragment
 from bayesqq._table import Cells, Schema, response_columns
@@ -145,21 +146,25 @@ class Adaptive(Structure):
         division = Fragment(
             transformed=f"real total = {' + '.join(ratios)};", covariance=f"R = {times(['R / total', *responses])};"
         )
-        before = [each.fragment(domain, guess) for each in self.components if not each.follows_total]
-        after = [each.fragment(domain, guess) for each in self.components if each.follows_total]
-        return sum([*before, division, *after], self.separation(domain))
+        plain = replace(domain, priors=replace(domain.priors, length_scale=None))  # which `stretch` takes
+        before = [each.fragment(plain, guess) for each in self.components if not each.follows_total]
+        after = [each.fragment(plain, guess) for each in self.components if each.follows_total]
+        return sum([*before, division, *after, stretch(self.components, domain)], self.separation(domain))
 
     def separation(self, domain: Domain) -> Fragment:
         if not domain.inputs:
             return Fragment()
-        return Fragment(
+        warp = Fragment(
             parameters={"vector[n_inputs] warp; // omega_i": np.full(len(domain.inputs), 0.01)},
             priors=f"warp ~ {self.warp_prior};",
             labels={"warp": [f"the warp of {name!r}" for name in domain.inputs]},
-        ) + domain.kernel.fragment("warped(x, warp)", is_data=False)
+        )
+        stretched = "separation = diag_post_multiply(separation, stretch);" * bool(domain.length_scale_priors())
+        return warp + domain.kernel.fragment("warped(x, warp)", is_data=False) + Fragment(covariance=stretched)
 
     def draws(self, domain: Domain, output: Output) -> dict[str, Floats]:
-        return super().draws(domain, output) | {"warp": columns(output, "warp")}
+        draws = super().draws(domain, output) | {"warp": columns(output, "warp")}
+        return draws | {name: x * output.get("stretch", 1) for name, x in draws.items() if name.startswith("roughness")}
 
     def warped(self, x: Floats, draw: Draws, runs: Floats) -> Floats:
         """Past the bounds and the runs, a warp goes on straight."""

@@ -10,11 +10,11 @@ from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._stan import Fragment
 
 
-def variance_prior(problem: Problem, basis: TrendBasis, has_runs: bool) -> InverseGamma:
-    """On Stan's scale. The default is too vague to draw from, so without runs one near the data's scale stands in."""
+def variance_prior(problem: Problem, basis: TrendBasis) -> InverseGamma:
+    """On Stan's scale."""
     given = problem.domain.priors.variance
     if not given:
-        return problem.specification.variance_prior if has_runs else InverseGamma(4, 3)
+        return problem.specification.variance_prior
     return InverseGamma(
         given.shape, given.scale / (basis.scale * units.common_scale(problem, "Priors(variance=...)")) ** 2
     )

@@ -15,6 +15,7 @@ from bayesqq._model.fixed import Fixed
 from bayesqq._model.levels import Form, Given
 from bayesqq._model.levels.form import FOR_MODE
 from bayesqq._model.noise.known import Known
+from bayesqq._model.priors import LogNormal, by_name
 from bayesqq._model.problem import Problem
 from bayesqq._model.transforms import TRANSFORMS
 from bayesqq._model.trend_basis import TrendBasis
@@ -52,13 +53,14 @@ class Target:
         if density == Density.LIKELIHOOD:
             self.forms = [form.without_prior() for form in self.forms]
         self.basis = TrendBasis(problem)
-        self.variance_prior = kriging.variance_prior(problem, self.basis, density != Density.PRIOR)
+        self.variance_prior = kriging.variance_prior(problem, self.basis)
         self.noise, scatter = problem.noise, problem.scatter  # as Stan sees them
         if (known := self._held_noise()) is not None:
             self.noise, scatter = Known(problem.noise.by, ()), replace(scatter, known=known)
         self.scatter = scatter.scaled(np.array(self.basis.scale))
         has_scale = self.noise.has_own_scale or any(component.has_own_scale for component in problem.components)
-        self.explicit_variance = has_scale or bool(fixed.variance or self.blocks)
+        self.scatter = replace(self.scatter, priors=self._noise_priors())
+        self.explicit_variance = has_scale or bool(fixed.variance or self.blocks or self.scatter.priors)
 
         self.fragment = self._fragment(Guess())
         sizes = {name: start.size for name, start in self.fragment.starts.items()}
@@ -187,6 +189,19 @@ class Target:
         if specification.nugget:
             ridge += specification.nugget.fragment(problem.cell, len(problem.trend.cells), guess)
         return ridge + self.noise.fragment(self.scatter, guess, y_moves=specification.learns_transform)
+
+    def _noise_priors(self) -> dict[int, LogNormal]:
+        """The user's on the standard deviation, as priors on each group's variance, on Stan's scale."""
+        problem, first = self.problem, np.unique(self.problem.scatter.group, return_index=True)[1]
+        given = by_name("Priors(noise_sd=...)", problem.domain.priors.noise_sd, list(problem.schema.responses), None)
+        if not self.noise.is_estimated or not any(given) or self.density == Density.LIKELIHOOD:
+            return {}
+        units, response = problem.scaling.units(problem.points), problem.schema.response_of(problem.points)
+        return {
+            k: LogNormal(2 * (prior.mu - float(np.log(self.basis.scale * units[point]))), 2 * prior.sigma)
+            for k, point in enumerate(first)
+            if (prior := given[response[point]])
+        }
 
     def _held_noise(self) -> Floats | None:
         problem, has_priors = self.problem, self.density != Density.LIKELIHOOD

@@ -91,7 +91,7 @@ def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, 
         text += " The parameters have seen every run, so this picture flatters the fit: its accuracy is given above."
     yield Section("Run by run", text), partial(_run_by_run, analysis)
     text = "A larger roughness means that the response changes faster along that input, in its own units or in decades."
-    yield Section("Parameters", text), partial(_parameters, analysis)
+    yield Section("Parameters", f"{analysis.inference.caveat} {text}".strip()), partial(_parameters, analysis)
 
 
 def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section:

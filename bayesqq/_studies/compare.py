@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._analysis.parameters import flat_parameters
 from bayesqq._api.fit import Fit
 from bayesqq._errors import EngineError, InputError, listed, quiet, warn_of_idle
 from bayesqq._inference.inference import Check
+from bayesqq._model.parameters import flat_parameters
 from bayesqq._report import html
 from bayesqq._studies.unseen import FOLDS, gaps, require_same_runs, shared_folds
 from bayesqq._types import Seed

@@ -91,6 +91,17 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Iterable[Any], title: str |
         _make_room(figure, width - 1, height - 3.3)
 
 
+def footnote(ax: Axes, note: str) -> None:
+    """Under the figure, or under the axes if the figure is the user's."""
+    figure: Any = ax.figure
+    style: dict[str, Any] = {"fontsize": "x-small", "color": "0.35"}
+    if note and _is_ours(figure):
+        label = figure.supxlabel(text(note, int(17 * figure.get_figwidth()), 5), **style)
+        _make_room(figure, 0, _inches(label)[1])
+    elif note:
+        ax.annotate(text(note, 60, 5), (0, 0), (0, -4), ax.xaxis.label, "offset points", ha="center", va="top", **style)
+
+
 def intervals(ax: Axes, place: Any, table: Any, *, horizontal: bool = False, **style: Any) -> Any:
     """Dots at a table's `mean`, on lines from `lower` to `upper`."""
     line_style = {key: value for key, value in style.items() if key in ("color", "alpha")}

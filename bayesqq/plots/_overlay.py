@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._analysis.parameters import flat_parameters
 from bayesqq._errors import InputError
+from bayesqq._model.parameters import flat_parameters
 from bayesqq.plots import _canvas as canvas
 from bayesqq.plots._cut import Cut
 from bayesqq.plots._parameters import histogram, shown_parameters
@@ -79,6 +79,7 @@ def overlay(
         panel.set_ylim(ends.min(), ends.max())
     canvas.legend(axes[-1], lines, inner)
     cut.caption(axes, ax is None)
+    canvas.footnote(axes[-1], main.inference.caveat)
     return canvas.returned(axes)
 
 

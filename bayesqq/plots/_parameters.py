@@ -12,9 +12,10 @@ from scipy.stats import chi2
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._analysis.parameters import POSITIVE, chosen_parameters, family, flat_parameters
 from bayesqq._analysis.profile import profiled_names, profiles
+from bayesqq._analysis.summary import POSITIVE, chosen_parameters, family
 from bayesqq._errors import InputError
+from bayesqq._model.parameters import flat_parameters
 from bayesqq.plots import _canvas as canvas
 
 _MOST_LABELLED = 14  # levels
@@ -64,6 +65,7 @@ def correlation(fit: Any, factor: str | None = None, *, level: float = 0.95, ax:
     for axis in (ax.xaxis, ax.yaxis):
         canvas.level_ticks(axis, term.cells.labels)
     ax.set_title(canvas.text(title, 50), fontsize="medium")
+    canvas.footnote(ax, analysis.inference.caveat)
     return ax
 
 
@@ -98,6 +100,7 @@ def posterior(
         panel.set(yticks=[], xlabel=canvas.text(name))
     if lines:
         canvas.legend(axes[-1], list(lines.values()), lines)
+    canvas.footnote(axes[-1], analysis.inference.caveat)
     return canvas.returned(axes)
 
 

@@ -8,8 +8,8 @@ from scipy.special import expit
 from tables import CASES, CONJUGATE, EVERY_PROGRAM, REPLICATED, cross_array, mixed_model, mixed_table
 
 import bayesqq as qq
-from bayesqq._analysis.parameters import parameter_dataset
 from bayesqq._model.fixed import Fixed
+from bayesqq._model.parameters import parameter_dataset
 from bayesqq._program import Density, Target
 from bayesqq._stan.engines import Embedded
 

@@ -12,8 +12,8 @@ from scipy.stats import chi2, multivariate_normal
 from tables import CASES, ROUNDING, SAME_MODE, SIGMAS, at_parameters, mixed_model, mixed_table, short_of_a_block_mode
 
 import bayesqq as qq
-from bayesqq._analysis.parameters import parameter_dataset
 from bayesqq._model.fixed import Fixed
+from bayesqq._model.parameters import parameter_dataset
 from bayesqq._predict import Emulator, local
 from bayesqq._program import Density, Target, vecchia
 from bayesqq._stan.engines import Embedded

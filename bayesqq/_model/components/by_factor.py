@@ -36,5 +36,8 @@ class ByFactor(Product):
     def ratios(self, domain: Domain) -> list[str]:
         return ["sum(by_factor)"]
 
+    def slopes(self) -> tuple[str, str]:
+        return f"by_factor[{self.terms[0] + 1}]", f"by_factor[{self.terms[0] + 1}] * roughness{self.suffix}"
+
     def share(self, output: Output) -> Floats:
         return output["by_factor"][:, self.terms[0]] / output["total"][:, 0]

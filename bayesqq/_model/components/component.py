@@ -52,6 +52,16 @@ class Component(Plain):
         """In the adaptive structure, what it adds to `total`, the variance by which `R` is then divided."""
         return []
 
+    def slopes(self) -> tuple[str, str] | None:
+        """For the effective roughness: its variance that moves with the inputs, and that times each roughness.
+
+        Both are Stan expressions, on the scale of `ratios`. `slopes_in` gives the same from the draws.
+        """
+        return None
+
+    def slopes_in(self, draws: Draws) -> tuple[Floats, Floats]:
+        return self.variance(draws), self.variance(draws)[:, None] * self.roughness(draws)
+
     def ridge(self, domain: Domain) -> Fragment:
         """What it adds to `ridge`, where its variance differs from point to point."""
         return Fragment()

@@ -1,6 +1,7 @@
 """Local detail: the product's kernel made rougher, with exchangeable levels (Deng 2017, 3.3)."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,9 @@ class FineScale(Component):
     apart_prior: Distribution
     scaled_terms: tuple[int, ...]
     scale_prior: Distribution
+    # Its variance and its roughness over the product's, and what the two parameters are.
+    ratios_are: ClassVar = "exp(log_fine_scale)", "exp(log_finer)"
+    symbols: ClassVar = "log g", "log kappa"
 
     @property
     def suffix(self) -> str:
@@ -34,16 +38,16 @@ class FineScale(Component):
         factors = [domain.kernel_of("roughness_fine"), "exp((same - 1) * apart)" if domain.factors else ""]
         factors += ["scale[pairs[1]] .* scale[pairs[2]]"] * bool(self.scaled_terms)
         fragment = self._level_scales(domain) + Fragment(
-            parameters={"real log_fine_scale; // log g": -3.0},
-            transformed="real fine_scale = exp(log_fine_scale);",
+            parameters={f"real log_fine_scale; // {self.symbols[0]}": -3.0},
+            transformed=f"real fine_scale = {self.ratios_are[0]};",
             priors=f"log_fine_scale ~ {self.ratio_prior};",
             covariance=f"R += fine_scale * {times(factors)}; // Deng 2017, 3.3",
             labels={"log_fine_scale": ["the share of variance at the fine scale"]},
         )
         if domain.inputs:
             fragment += Fragment(
-                parameters={"real log_finer; // log kappa": 1.5},
-                transformed="vector[n_inputs] roughness_fine = exp(log_finer) * roughness;",
+                parameters={f"real log_finer; // {self.symbols[1]}": 1.5},
+                transformed=f"vector[n_inputs] roughness_fine = {self.ratios_are[1]} * roughness;",
                 priors=f"log_finer ~ {self.finer_prior};",
                 labels={"log_finer": ["the roughness at the fine scale"]},
             )
@@ -58,6 +62,9 @@ class FineScale(Component):
 
     def ratios(self, domain: Domain) -> list[str]:
         return ["fine_scale"]
+
+    def slopes(self) -> tuple[str, str]:
+        return "fine_scale", "fine_scale * roughness_fine"
 
     def ridge(self, domain: Domain) -> Fragment:
         line = "ridge += (1 + jitter) * fine_scale / total * (square(scale) - 1);"
@@ -99,3 +106,10 @@ class FineScale(Component):
             ).numbered(k + 1)
         logs = " + ".join(f"log_scale_{k + 1}[level_{k + 1}]" for k in self.scaled_terms)
         return fragment + Fragment(covariance=logs and f"vector[n] scale = exp({logs});")
+
+
+class BoundedFineScale(FineScale):
+    """Smaller and rougher than the product, as the paper requires, so that the two cannot change places."""
+
+    ratios_are = "inv_logit(log_fine_scale)", "(1 + exp(log_finer))"
+    symbols = "log(g / (1 - g))", "log(kappa - 1)"

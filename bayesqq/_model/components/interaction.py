@@ -38,6 +38,9 @@ class Interaction(Product):
     def ratios(self, domain: Domain) -> list[str]:
         return ["1"]
 
+    def slopes(self) -> tuple[str, str]:
+        return "1", "roughness"  # with `Shared`
+
     def share(self, output: Output) -> Floats:
         return (expit(-output["logit_shared"][:, 0]) if self.shared_prior else 1) / output["total"][:, 0]
 

@@ -54,6 +54,14 @@ class MainEffects(Component):
     def ratios(self, domain: Domain) -> list[str]:
         return ["sum(level_offset)"] * bool(domain.factors) + ["sum(main_effect)"] * bool(domain.inputs)
 
+    def slopes(self) -> tuple[str, str]:
+        return "sum(main_effect)", "main_effect .* roughness_main"
+
+    def slopes_in(self, draws: Draws) -> tuple[Floats, Floats]:
+        roughness = self.roughness(draws)
+        variances = self.variance(draws)[:, None] * draws["main_share"][:, : roughness.shape[1]]
+        return variances.sum(axis=1), variances * roughness
+
     def draws(self, domain: Domain, output: Output) -> dict[str, Floats]:
         each = _by_column(output)
         return super().draws(domain, output) | {"main_share": each / each.sum(axis=1, keepdims=True)}

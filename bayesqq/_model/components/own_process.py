@@ -40,6 +40,9 @@ class OwnProcess(Product):
             )
         )
 
+    def slopes(self) -> tuple[str, str]:
+        return f"total * only[{self.response + 1}]", f"total * only[{self.response + 1}] * roughness{self.suffix}"
+
     def ridge(self, domain: Domain) -> Fragment:
         return Fragment(covariance=f"ridge += (1 + jitter) * only[level_{len(domain.terms)}];")
 

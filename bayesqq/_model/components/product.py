@@ -9,7 +9,7 @@ from bayesqq._model.components.component import Component, Output, Piece, column
 from bayesqq._model.distributions import Distribution
 from bayesqq._model.domain import Domain, Guess, between, times
 from bayesqq._model.draws import Draws
-from bayesqq._model.priors import Gamma, LogNormal, by_name
+from bayesqq._model.priors import Gamma, LogNormal
 from bayesqq._stan import Fragment
 from bayesqq._types import Floats
 
@@ -39,7 +39,7 @@ class Product(Component):
             transformed=f"vector[n_inputs] {name} = exp(log_{name});",
             labels={f"log_{name}": [f"the roughness of {column!r}{place}" for column in inputs]},
         )
-        priors = by_name("Priors(roughness=...)", domain.priors.roughness, inputs, None)
+        priors = domain.roughness_priors()
         for kind, word, law in (
             (type(None), "default", ""),
             (LogNormal, "lognormal", "normal"),
@@ -47,7 +47,7 @@ class Product(Component):
         ):
             if not (chosen := [k for k, prior in enumerate(priors) if isinstance(prior, kind)]):
                 continue
-            subject, size = f"log_{name}", "n_inputs"
+            subject, size = f"log_{name}" if law else self._under_default_prior, "n_inputs"
             if len(chosen) < len(inputs):
                 subject, size = f"{subject}[{word}_inputs]", f"n_{word}"
                 fragment += Fragment(
@@ -61,6 +61,10 @@ class Product(Component):
                 priors=f"{subject} ~ {law}({', '.join(numbers)});" if law else f"{subject} ~ {self.prior};",
             )
         return fragment
+
+    @property
+    def _under_default_prior(self) -> str:
+        return f"log_roughness{self.suffix}"
 
 
 @dataclass(frozen=True)

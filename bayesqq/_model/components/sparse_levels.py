@@ -48,6 +48,10 @@ class SparseLevels(Component):
             },
         )
 
+    def slopes_in(self, draws: Draws) -> tuple[Floats, Floats]:
+        """None, since it is no part of most levels."""
+        return 0 * self.variance(draws), 0 * self.roughness(draws)
+
     def ridge(self, domain: Domain) -> Fragment:
         count = " + ".join(f"is_sparse_{j + 1}[level_{j + 1}]" for j in self.levels)
         return Fragment(covariance=f"ridge += (1 + jitter) * exp(log_sparse - log_variance) * ({count});")

@@ -16,7 +16,7 @@ from bayesqq._model.levels.ordered import Autoregressive, Ordinal, Toeplitz
 from bayesqq._model.levels.profiled import Profiled
 from bayesqq._model.levels.structured import Exchangeable, ExchangeableRuns, Groups, Multiplicative
 from bayesqq._model.levels.term import Term
-from bayesqq._model.levels.uncertain import UncertainLatent
+from bayesqq._model.levels.uncertain import SampledLatent, UncertainLatent
 from bayesqq._model.levels.unrestricted import CommonPlusLKJ, HierarchicalLKJ, Positive, Unrestricted
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "LowRank",
     "Ordinal",
     "Profiled",
+    "SampledLatent",
     "Term",
     "UncertainLatent",
     "Unrestricted",

@@ -43,6 +43,10 @@ class LowRank(Form):
             )
         )
 
+    def start_near(self, places: Floats) -> dict[str, Floats]:
+        """Where the correlations are near the cosines between these points."""
+        return {"coordinates_#": _unrotated(places / places.std()), "log_spread_#": np.ones(1)}
+
 
 @dataclass(frozen=True)
 class Latent(Form):
@@ -73,6 +77,10 @@ class Latent(Form):
             )
         )
 
+    def start_near(self, places: Floats) -> dict[str, Floats]:
+        spread = places.std()
+        return {"coordinates_#": _unrotated(places[1:] - places[0]) / spread, "log_spread_#": np.log([spread])}
+
 
 @dataclass(frozen=True)
 class ExchangeableLatent(Form):
@@ -102,11 +110,15 @@ def spread_out(m: int, rank: int) -> Floats:
 
 
 def _points(points: Floats, count: str) -> Fragment:
-    """It defines `points_#`, which start at `points`, turned so that point k has only k coordinates."""
-    rank = points.shape[1]
-    coordinates = np.linalg.qr(points.T).R[np.triu_indices(rank, m=len(points))]
+    """It defines `points_#`, which start at `points`."""
+    rank, coordinates = points.shape[1], _unrotated(points)
     return Fragment(
         data={"int rank_#;": rank, "int n_coordinates_#;": len(coordinates)},
         parameters={"vector[n_coordinates_#] coordinates_#;": coordinates},
         transformed=f"matrix[{count}, rank_#] points_# = unrotated(coordinates_#, {count}, rank_#);",
     )
+
+
+def _unrotated(points: Floats) -> Floats:
+    """Turned so that point k has only k coordinates."""
+    return np.linalg.qr(points.T).R[np.triu_indices(points.shape[1], m=len(points))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesqq._model.levels.form import MATRIX, Form
-from bayesqq._model.levels.latent import spread_out
+from bayesqq._model.levels.latent import Latent, LowRank, spread_out
 from bayesqq._stan import Fragment
 from bayesqq._types import Floats
 
@@ -53,3 +53,25 @@ class UncertainLatent(Form):
 
     def _scaled(self, places: Floats) -> Floats:
         return places.T.ravel() * np.sqrt(_SPREAD / np.mean(places**2))
+
+
+@dataclass(frozen=True)
+class SampledLatent(UncertainLatent):
+    """For a sampler, whose draws of the positions are their uncertainty.
+
+    Nearness and inner products can each do the other's work, which would part the chains. So it keeps one of them.
+    """
+
+    is_signed: bool  # whether some correlations are negative, which takes inner products
+    name = "latent with sampled positions"
+
+    def fragment(self, m: int, correlation: float) -> Fragment:
+        return self._form.fragment(m, correlation)
+
+    def start_from(self, places: Floats) -> dict[str, Floats]:
+        """From the mean positions, of which an axis may have collapsed."""
+        return self._form.start_near(places + 0.02 * places.std() * spread_out(*places.shape))
+
+    @property
+    def _form(self) -> Latent | LowRank:
+        return LowRank(self.rank) if self.is_signed else Latent(self.rank)

@@ -34,15 +34,31 @@ class Estimated(Grouped):
         groups, squares = len(np.unique(scatter.group)), scatter.sample_variance * (scatter.count - 1)
         data = {} if y_moves else {"vector[n] scatter; // the sum of squares about each point's mean": squares}
         start = np.full(groups, np.log(guess.noise))
-        return super().fragment(scatter, guess, y_moves=y_moves) + Fragment(
-            data={"real noise_mu;": self.prior.mu, "real noise_sigma;": self.prior.sigma, **data},
+        shared = super().fragment(scatter, guess, y_moves=y_moves) + self._prior(scatter, groups)
+        return shared + Fragment(
+            data=data,
             parameters={"vector[n_groups] log_noise_ratio; // of the noise's variance to sigma^2": start},
             transformed="vector[n_groups] noise_ratio = jitter + exp(log_noise_ratio);",
-            priors="log_noise_ratio ~ normal(noise_mu, noise_sigma);",
             covariance="ridge += noise_ratio[group] ./ count;",
             likelihood="target += -0.5 * dot_product(count - 1, log(noise_ratio)[group]); // for the scatter",
             generated="vector[n_groups] noise_variance = variance * noise_ratio;",
             labels={"log_noise_ratio": ["the noise variance"] * groups},
+        )
+
+    def _prior(self, scatter: Scatter, groups: int) -> Fragment:
+        if not (given := scatter.priors):
+            return Fragment(
+                data={"real noise_mu;": self.prior.mu, "real noise_sigma;": self.prior.sigma},
+                priors="log_noise_ratio ~ normal(noise_mu, noise_sigma);",
+            )
+        priors = [given.get(k, self.prior) for k in range(groups)]
+        return Fragment(
+            data={
+                "vector[n_groups] noise_mu;": [prior.mu for prior in priors],
+                "vector[n_groups] noise_sigma;": [prior.sigma for prior in priors],
+                "vector[n_groups] on_variance; // 0 if on its ratio": [float(k in given) for k in range(groups)],
+            },
+            priors="(log_noise_ratio + on_variance * log_variance) ~ normal(noise_mu, noise_sigma);",
         )
 
     def draws(self, output: Mapping[str, Floats], variance: Floats, scatter: Scatter) -> Floats:

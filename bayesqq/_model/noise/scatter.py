@@ -1,11 +1,12 @@
 """What the runs say about the noise at each distinct point."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesqq._errors import InputError
+from bayesqq._model.priors import LogNormal
 from bayesqq._table import Cells, Repeats, Runs, numeric_column, row_name
 from bayesqq._types import Flags, Floats, Ints
 
@@ -15,7 +16,7 @@ _AGREEMENT = 1e-6
 
 @dataclass(frozen=True)
 class Scatter:
-    """Arrays have one entry for each point, except `cells`, `by_run` and `correlation`."""
+    """Arrays have one entry for each point, except `cells`, `by_run`, `correlation` and `priors`."""
 
     cells: Cells  # the groups that share an estimate, or that are pooled
     group: Ints
@@ -25,6 +26,7 @@ class Scatter:
     by_run: Floats  # a run's variance: in the response's units if known, and else as a multiple of one replicate's
     correlation: Floats | None = None  # between the noises of the points' means, if they share random numbers
     x: Floats | None = None  # the inputs, if the noise changes along them
+    priors: Mapping[int, LogNormal] | None = None  # the user's, on the variance of some groups
 
     def subset(self, rows: Ints) -> "Scatter":
         arrays = {name: getattr(self, name)[rows] for name in ("group", "count", "known", "sample_variance")}

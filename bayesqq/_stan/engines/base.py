@@ -39,6 +39,7 @@ class Sampling:
     draws: int
     seed: int
     n_jobs: int
+    depth: int = MAX_TREE_DEPTH
 
 
 class Engine(ABC):

@@ -67,7 +67,7 @@ class CmdStan(Engine):
             "step_size": sampling.step_size,
             "metric": "dense_e",
             "inv_metric": sampling.inverse_metric,
-            "max_treedepth": base.MAX_TREE_DEPTH,
+            "max_treedepth": sampling.depth,
             "seed": sampling.seed,
             "parallel_chains": sampling.n_jobs,
         }

@@ -76,7 +76,7 @@ class Embedded(Engine):
                     step_size=sampling.step_size,
                     metric="dense_e",
                     inv_metric=sampling.inverse_metric,
-                    max_depth=base.MAX_TREE_DEPTH,
+                    max_depth=sampling.depth,
                     seed=sampling.seed,
                     refresh=0,
                 )
