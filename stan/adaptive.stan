@@ -61,7 +61,7 @@ parameters {
   vector[n_inputs] log_roughness_1, log_roughness_2; // log phi_j
   vector[n_factors] log_level_offset; // log c_j
   vector[n_inputs] log_main_effect, log_roughness_main; // log b_i; log psi_i
-  real log_fine_scale, log_finer; // log g; log kappa
+  real log_fine_scale, log_finer; // log(g / (1 - g)); log(kappa - 1)
   vector[n_factors] log_apart; // log(-log rho_j)
   vector[n_powers] raw_transform; // logit(lambda / 2)
   vector[n_responses] log_nugget; // over sigma^2
@@ -79,8 +79,8 @@ transformed parameters {
   vector[n_factors] level_offset = exp(log_level_offset);
   vector[n_inputs] main_effect = exp(log_main_effect);
   vector[n_inputs] roughness_main = exp(log_roughness_main);
-  real fine_scale = exp(log_fine_scale);
-  vector[n_inputs] roughness_fine = exp(log_finer) * roughness;
+  real fine_scale = inv_logit(log_fine_scale);
+  vector[n_inputs] roughness_fine = (1 + exp(log_finer)) * roughness;
   vector[n_factors] apart = exp(log_apart);
   real total = 1 + sum(by_factor) + sum(level_offset) + sum(main_effect) + fine_scale;
   vector[n_powers] transform_power = 2 * inv_logit(raw_transform);
@@ -116,15 +116,15 @@ model {
     logit_common_2 ~ logit_beta(1, 1);
     raw_angles_2 ~ lkj_angles(eta_2, n_levels_2, for_mode);
     warp ~ normal(0, 1);
-    log_roughness ~ student_t(4, log(3.0 / n_inputs), 2.5);
+    log_roughness ~ student_t(8, log(3.0 / n_inputs), 2.8);
     logit_shared ~ logit_beta(0.5, 0.5);
-    log_by_factor ~ student_t(4, -3, 4);
-    log_roughness_1 ~ student_t(4, log(1.0 / n_inputs), 2.5);
-    log_roughness_2 ~ student_t(4, log(1.0 / n_inputs), 2.5);
-    log_level_offset ~ student_t(4, -3, 4);
-    log_main_effect ~ student_t(4, -3, 4);
+    log_by_factor ~ student_t(8, -3, 4.5);
+    (log_roughness_1 - log_roughness) ~ student_t(4, -1, 1.5);
+    (log_roughness_2 - log_roughness) ~ student_t(4, -1, 1.5);
+    log_level_offset ~ student_t(8, -3, 4.5);
+    log_main_effect ~ student_t(8, -3, 4.5);
     log_roughness_main ~ normal(0.5, 1.5);
-    log_fine_scale ~ student_t(4, -4, 3);
+    log_fine_scale ~ student_t(8, -4, 3.3);
     log_finer ~ normal(1.5, 1.5);
     log_apart ~ normal(-1, 1.5);
     raw_transform ~ logit_beta(1, 1);

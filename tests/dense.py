@@ -130,7 +130,8 @@ class Dense:
         )
         for name in self.factors:
             shapes["product"] *= self.levels(a, b, name)
-            shapes[f"by {name}"] *= self.levels(a, b, name)
+            if len(self.factors) > 1:
+                shapes[f"by {name}"] *= self.levels(a, b, name)
             shapes["fine scale"] *= np.where(same[name], 1, parameters["fine_correlation"].sel(factor=name))
         return sum(float(parameters["variance"].sel(component=name)) * shape for name, shape in shapes.items())
 

@@ -137,6 +137,11 @@ CASES = {
     "power and skew": {**TWO_RESPONSES, "transform": {"y": "skew", "y2": "power"}},
     "limits": {"limits": (1, 5.1)},
     "adaptive": {"structure": "adaptive"},
+    "adaptive with one factor and a prior": {
+        "structure": "adaptive",
+        "qualitative": ["grade"],
+        "priors": qq.Priors(length_scale={"w": qq.LogNormal(0, 0.5)}),
+    },
     "adaptive with noise": {"structure": "adaptive", "table": NOISY, "noise": "estimate", "limits": (1, None)},
     "adaptive with replicates": {
         "structure": "adaptive",

@@ -38,5 +38,5 @@ def _score(problem: Problem, has_prior: bool, level: float) -> float:
     basis, n = TrendBasis(problem), problem.scatter.count.sum()
     dof = n if has_prior and len(basis.prior_rows) else n - basis.size
     if has_prior:  # the MAP fit's variance is already the t's scale
-        return float(stdtrit(dof + 2 * variance_prior(problem, basis, True).shape, (1 + level) / 2))
+        return float(stdtrit(dof + 2 * variance_prior(problem, basis).shape, (1 + level) / 2))
     return float(stdtrit(dof, (1 + level) / 2) * np.sqrt(n / dof))

@@ -543,7 +543,8 @@ class Fit:
         if notes := [note for name in ("approximation", "left_out") if (note := groups["posterior"].attrs.get(name))]:
             warn(" ".join(notes))
         if checks.flag("prior", prior):
-            groups |= arviz_groups.prior_groups(self._problem, *self._model._from_prior(None, _PRIOR_DRAWS, rng), brief)
+            draws, dataset = self._model._from_prior(None, _PRIOR_DRAWS, rng)
+            groups |= arviz_groups.prior_groups(self._problem, draws, dataset, brief)
         if predictions is not None:
             groups |= arviz_groups.prediction_groups(self._analysis, Request.read(self._problem, predictions), rng)
         return _arviz.container(arviz_groups.described(groups, self._inference))

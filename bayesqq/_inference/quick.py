@@ -1,4 +1,4 @@
-"""The quick posterior: draws from the normal approximation about the mode, as they come.
+"""The quick posterior: draws from a split normal approximation about the mode, as they come.
 
 Importance weights would rest on a few draws, since there are dozens of parameters, and predict worse for it.
 """
@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from bayesqq._errors import EngineError
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.modes import Search
+from bayesqq._inference.split_normal import SplitNormal
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._model.draws import Draws
 from bayesqq._model.levels import UncertainLatent
@@ -20,7 +21,7 @@ _FALL, _PULLS = 4, 4  # times a normal draw's fall in log density; and the most 
 
 def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Inference:
     processes, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
-    text = "This is an approximate posterior, normal about its mode."
+    text = "This is an approximate posterior, fitted about its mode."
     if not searches[0].target.problem.is_approximate:
         text += " For the full one, use fit.model.sample()."
     checks = [Check("ok", text)]
@@ -31,12 +32,14 @@ def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Infer
 
 def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, WarmStart]:
     """In pairs, on opposite sides of the mode. With many runs the first is the mode, which alone predicts."""
-    whitening = found.modes[0].whitening
+    whitening, is_large = found.modes[0].whitening, found.target.problem.is_approximate
+    is_plain = is_large or not len(whitening)
+    shape = SplitNormal(whitening) if is_plain else SplitNormal.about(found.modes[0], found.engine)
     half: Floats = rng.standard_normal((-(-count // 2), len(whitening)))
     if any(isinstance(form, UncertainLatent) for form in found.target.forms):
-        half = _reined_in(found, half)
-    raw: Floats = whitening.raw(np.vstack([half, -half])[:count])
-    raw[: int(found.target.problem.is_approximate)] = whitening.centre
+        half = _reined_in(found, shape, half)
+    raw = shape.raw(np.vstack([half, -half])[:count])
+    raw[: int(is_large)] = whitening.centre
     try:
         output = found.engine.variables(raw)
     except EngineError:  # with too little jitter, rounding defeats some draws
@@ -46,13 +49,13 @@ def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[
     return _calibrated(found, draws), WarmStart.of(found, raw)
 
 
-def _reined_in(found: Search, half: Floats) -> Floats:
+def _reined_in(found: Search, shape: SplitNormal, half: Floats) -> Floats:
     """Latent positions lie along curved ridges, which a straight step can leave. A few such draws would set every
     standard deviation, so a pair is drawn toward the mode until it is not far less likely than a normal's.
     """
     mode, half, pending = found.modes[0], half.copy(), np.arange(len(half))
     for _ in range(_PULLS):
-        values, _ = found.engine.gradients(mode.whitening.raw(np.vstack([half[pending], -half[pending]])))
+        values, _ = found.engine.gradients(shape.raw(np.vstack([half[pending], -half[pending]])))
         pending = pending[values.reshape(2, -1).min(axis=0) < mode.value - _FALL * half.shape[1] / 2]
         if not len(pending):
             break

@@ -44,5 +44,6 @@ def _condensed(problem: Problem, draws: Draws) -> dict[str, xr.DataArray]:
     for k, term in sorted(enumerate(problem.terms), key=lambda each: len(each[1].cells)):
         pairs = pairs_of(term, draws.correlation(k))
         if (listed := listed + pairs.shape[1]) > _LISTED_PAIRS and pairs.shape[1] > 1:
-            condensed[f"correlation_{term.name}"] = pairs.mean(pairs.dims[1]).expand_dims({pairs.dims[1]: ["mean"]}, 1)
+            mean = pairs.to_numpy().mean(axis=1, keepdims=True)
+            condensed[f"correlation_{term.name}"] = labelled(mean, **{f"{term.name}_pair": ["mean"]})
     return condensed

@@ -22,7 +22,7 @@ def length_scales(components: Sequence[Component], domain: Domain, draws: Draws)
     variances, slopes = zip(*(each.slopes_in(draws) for each in components), strict=True)
     power = np.reshape(components[0].power(domain, draws), (-1, 1))
     is_limited = ~np.isin(np.arange(len(domain.inputs)), list(domain.length_scale_priors()))
-    return (sum(slopes) / sum(variances)[:, None] + is_limited * float(LONGEST) ** -power) ** (-1 / power)
+    return (np.sum(slopes, 0) / np.sum(variances, 0)[:, None] + is_limited * float(LONGEST) ** -power) ** (-1 / power)
 
 
 def stretch(components: Sequence[Component], domain: Domain) -> Fragment:
