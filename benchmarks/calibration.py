@@ -19,7 +19,7 @@ PRIORS = qq.Priors(variance=qq.InverseGamma(3, 2), beta=qq.ConjugateNormal(0, 1)
 def ranks(runner: Runner) -> pd.DataFrame:
     """The p-value of a chi-squared test that the ranks are uniform, and the share of fits that converged."""
     table = runner.grid(ranked, noise=["none", "estimate"], repeat=runner.repeats(60)).drop(columns="repeat")
-    by_noise = table.drop(columns="converged").groupby("noise", sort=False).agg(_uniformity)
+    by_noise = table.drop(columns="converged").groupby("noise", sort=False).agg(uniformity)
     return by_noise.assign(converged=table.groupby("noise")["converged"].mean())
 
 
@@ -27,7 +27,7 @@ def ranked(noise: str, repeat: int) -> Row:
     rng = np.random.default_rng([repeat, len(noise)])
     roughness = 20 * stats.betaprime.rvs(0.2 if noise == "none" else 0.5, 1, random_state=rng)
     common = rng.beta(0.5, 1)
-    matrix = common + (1 - common) * _lkj(0.25 + rng.lognormal(2 * np.log(LEVELS - 2), 1.5), rng)
+    matrix = common + (1 - common) * lkj(0.25 + rng.lognormal(2 * np.log(LEVELS - 2), 1.5), LEVELS, rng)
     variance = 2 / rng.gamma(3)
     mean, ratio = rng.normal(0, np.sqrt(variance)), rng.lognormal(-3, 3) * (noise == "estimate")
 
@@ -48,13 +48,13 @@ def ranked(noise: str, repeat: int) -> Row:
     return {name: int((values < truth).sum()) for name, (values, truth) in pairs.items()} | {"converged": fit.converged}
 
 
-def _lkj(eta: float, rng: np.random.Generator) -> np.ndarray:
+def lkj(eta: float, m: int, rng: np.random.Generator) -> np.ndarray:
     """The correlations of a Wishart matrix on 2 eta + m - 1 degrees of freedom are LKJ(eta)."""
-    matrix = stats.wishart.rvs(2 * eta + LEVELS - 1, np.eye(LEVELS), random_state=rng)
+    matrix = stats.wishart.rvs(2 * eta + m - 1, np.eye(m), random_state=rng)
     return matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
 
 
-def _uniformity(ranks: pd.Series) -> float:
+def uniformity(ranks: pd.Series) -> float:
     if ranks.isna().all():
         return np.nan
     return stats.chisquare(np.bincount(ranks.astype(int) * BINS // (DRAWS + 1), minlength=BINS)).pvalue

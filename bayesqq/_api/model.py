@@ -222,8 +222,8 @@ class Model:
             draws: how many to keep from each. The default goes on until R-hat is at most 1.01 and bulk and tail
                 ESS are at least 400, or until the budget ends.
             warmup: the iterations of each chain that tune the sampler.
-            method: "nuts", or "sample" for the same; "quick", for draws from a normal approximation; or "laplace",
-                which resamples those. The last two run no chains, and `draws` is their number in all.
+            method: "nuts", or "sample" for the same; "quick", for draws from an approximation; or "laplace", which
+                resamples normal draws. The last two run no chains, and `draws` is their number in all.
             budget: the work after which no more draws are added, in seconds of one typical core. It is counted in
                 gradients, not by the clock, so that a seed always gives the same draws.
             target_accept: the sampler's acceptance rate. A higher one takes shorter steps, and diverges less.

@@ -2,11 +2,12 @@
 
 import argparse
 import csv
+import math
 import re
 import sys
 from typing import Any, NoReturn
 
-from bayesqq import __version__
+import bayesqq as qq
 
 _SAVED = "a file that `bayesqq fit` or `bayesqq analyze` wrote"
 
@@ -32,7 +33,7 @@ def parser() -> argparse.ArgumentParser:
         description="Emulators for experiments with qualitative and quantitative factors.",
         allow_abbrev=False,
     )
-    top.add_argument("--version", action="version", version=f"bayesqq {__version__}")
+    top.add_argument("--version", action="version", version=f"bayesqq {qq.__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
     def command(name: str, summary: str) -> Any:
@@ -178,6 +179,8 @@ def _add_model_arguments(add: Any, structure: str) -> None:
     add("--normalize", action="store_true", help="standardise the response within each level combination")
     add("--bounds", type=_ranges, action="extend", metavar="NAME=LOW:HIGH,...", help="default: the data's ranges")
     add("--log", **names, help="inputs to see through their logarithm, none, or auto (the default of analyze)")
+    add("--length-scale", type=_priors, metavar="LOW:HIGH", help="a prior's 95%% range, or INPUT=LOW:HIGH,...")
+    add("--noise-sd", type=_priors, metavar="LOW:HIGH", help="a prior's 95%% range, or RESPONSE=LOW:HIGH,...")
     add("--approximation", default="auto", help="for thousands of runs: auto (default), none or vecchia")
     add("--jitter", type=float, help="default: by the number of points")
     add(
@@ -231,6 +234,16 @@ def _limits(text: str) -> Any:
             raise argparse.ArgumentTypeError(f"{item!r} is not a pair of limits such as 0:100 or yield=0:") from None
         limits[name.strip()] = lower, upper
     return limits[""] if list(limits) == [""] else limits
+
+
+def _priors(text: str) -> Any:
+    """Log-normal ones, from their central 95% ranges."""
+    priors = {}
+    for name, (lower, upper) in _ranges(text):
+        if not 0 < lower < upper < math.inf:
+            raise argparse.ArgumentTypeError(f"{lower:g}:{upper:g} is not a rising range of positive numbers")
+        priors[name] = qq.LogNormal(math.log(lower * upper) / 2, math.log(upper / lower) / (2 * 1.96))
+    return priors[""] if list(priors) == [""] else priors
 
 
 def _runs(text: str) -> int | dict[str, int]:

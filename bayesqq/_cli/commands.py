@@ -99,7 +99,7 @@ def summary(arguments: Namespace) -> None:
     if fitted.method in ("mle", "map"):
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
             table = fitted.standard_errors()
-    print(fitted, file=sys.stderr)
+    print(fitted, table.attrs.get("note", ""), sep="\n", file=sys.stderr)
     _write_csv(table.reset_index(), out)
 
 
@@ -180,6 +180,7 @@ def _model(arguments: Namespace) -> Any:
         "approximation",
         "missing",
     )
+    priors = {"length_scale": arguments.length_scale, "noise_sd": arguments.noise_sd}
     return qq.Model(
         arguments.table,
         arguments.response,
@@ -188,6 +189,7 @@ def _model(arguments: Namespace) -> Any:
         noise=_noise(arguments.noise),
         log=_log(arguments.log or ["auto" if arguments.command == "analyze" else "none"]),
         engine=getattr(arguments, "engine", "auto"),
+        priors=qq.Priors(**priors) if any(priors.values()) else None,
         ignore=arguments.ignore,
         order=_by_name("--order", arguments.order),
         sheet=arguments.sheet,

@@ -1,12 +1,14 @@
 """ArviZ's own functions on our output. CI runs this file on both of ArviZ's major versions."""
 
 import warnings
+from datetime import datetime
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from tables import CASES, NOISY, mixed_model, mixed_table, quick_posterior
 
+import bayesqq as qq
 from bayesqq import ConvergenceWarning, DataWarning, _arviz
 
 az = _arviz.arviz()
@@ -45,6 +47,10 @@ def test_the_groups_carry_the_users_names_and_work_in_arviz(fit):
     assert data.predictions["yield g_L"].shape == (4, 300, 2)
     assert data.prior_predictive["yield g_L"].shape == (1, 500, 48)
     assert set(data.prior.data_vars) == set(data.posterior.data_vars)
+    assert all("flat" in each.attrs["stand_in"] for each in (data.prior, data.prior["beta"], data.prior_predictive))
+    for group in (data.posterior, data.log_likelihood, data.prior, data.predictions):
+        assert (group.attrs["inference_method"], group.attrs["inference_library_version"]) == ("nuts", qq.__version__)
+        assert datetime.fromisoformat(group.attrs["created_at"]).tzinfo
 
     assert np.isfinite(az.summary(data).to_numpy(dtype=float)).all()
     with warnings.catch_warnings():
@@ -86,9 +92,24 @@ def test_smoothed_weights_are_the_importance_ratios_where_those_are_tame():
 
 def test_the_brief_form_has_what_a_paper_reports():
     fit = mixed_model(NOISY, structure="additive", noise="estimate").sample(seed=1, method="quick", draws=50)
-    brief, whole = fit.to_arviz(brief=True).posterior, fit.parameters
+    with pytest.warns(DataWarning, match="approximate"):
+        brief, whole = fit.to_arviz(brief=True).posterior, fit.parameters
     assert brief["length_scale"].to_numpy() == pytest.approx(whole["roughness"].to_numpy() ** -0.5)
     assert brief["noise_sd"].to_numpy() == pytest.approx(whole["noise_variance"].to_numpy() ** 0.5)
     assert brief["variance_share"].mean(["chain", "draw"]).to_numpy() == pytest.approx(fit.variance_shares())
     assert brief["correlation_grade"].shape[2:] == (6,)
     assert not [name for name in brief.data_vars if name.startswith(("angles", "roughness"))]
+
+
+@pytest.mark.parametrize("approximation", ["none", "vecchia"])
+def test_a_quick_posterior_says_what_it_is_and_why_it_has_no_likelihood(approximation, tmp_path):
+    model = mixed_model(NOISY, structure="adaptive", noise="estimate", approximation=approximation)
+    fit = model.sample(seed=1, method="quick", draws=20)
+    with pytest.warns(DataWarning, match=r"approximate.*fit\.model\.sample\(\).*no `log_likelihood`"):
+        data = fit.to_arviz(brief=True)
+    fit.save(tmp_path / "fit.nc")
+    for each in (data, az.from_netcdf(tmp_path / "fit.nc")):
+        assert not hasattr(each, "log_likelihood")
+        assert each.posterior.attrs["inference_method"] == "quick"
+        assert "kfold" in each.posterior.attrs["left_out"]
+    assert data.posterior["length_scale"].dims == ("chain", "draw", "input")

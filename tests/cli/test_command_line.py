@@ -128,6 +128,16 @@ def test_a_value_may_start_with_a_minus_sign(text, limits):
     assert (arguments.limits, arguments.mean) == (limits, "-1+x")
 
 
+def test_a_prior_is_given_by_its_95_percent_range_and_a_quick_summary_says_what_it_is(run):
+    assert run(f"{FIT} --method quick --length-scale x=3.9:4.1 --noise-sd 0.29:0.31")[0] == 0
+    parameters = qq.load("runs.nc").parameters
+    assert parameters["roughness"].sel(input="x").median() ** -0.5 == pytest.approx(4, abs=0.1)
+    assert parameters["noise_variance"].median() ** 0.5 == pytest.approx(0.3, abs=0.01)
+    assert "Before you publish" in run("summary runs.nc")[2]
+    status, _, error = run(f"{FIT} --noise-sd 0:1")
+    assert status and "--noise-sd" in error and "positive" in error
+
+
 def test_predict_keeps_the_spelling_of_the_columns_that_it_passes_on(run):
     run(f"{FIT} --method map")
     extra = {"id": ["007", "008"], "serial": ["12345678901234567891", "22345678901234567892"]}

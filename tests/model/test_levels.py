@@ -181,6 +181,18 @@ def test_the_latent_matrix_is_an_average_over_positions_and_its_prior_their_dive
     assert values[0] - values[1] == pytest.approx((place**2 / population).sum() / 2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("reach", [1, 4], ids=["alike", "some opposite"])
+def test_the_full_posterior_samples_the_latent_positions(reach, tmp_path):
+    phases = np.linspace(0, reach, 8)
+    quick, test = qq.fit(phased(8, 6, 0, phases), "y", seed=1), phased(8, 20, 1, phases)
+    quick.model.sample(seed=1, chains=2, draws=20, warmup=30).save(tmp_path / "fit.nc")
+    full = qq.load(tmp_path / "fit.nc")
+    assert "latent with sampled positions" in str(full.model)
+    assert full.score(test)["nse"] > 0.99
+    assert "latent with uncertain positions" in str(full.model.sample(seed=1, method="quick").model)
+
+
 @pytest.mark.parametrize("m", [9, 12, 13, 18])
 def test_the_default_learns_which_levels_are_alike_at_any_number_of_them(m):
     train, test = phased(m, 6, 1), phased(m, 15, 2)
