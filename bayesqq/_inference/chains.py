@@ -19,6 +19,7 @@ from bayesqq._types import Floats
 
 _STAGES = (0.03, 0.07, 0.12, 0.2, 0.33, 0.1, 0.15)  # shares of the warm-up
 _EARLY_DEPTH = 6  # of trajectories, while a poor metric would make them long
+_MANY = 150  # parameters: about half the draws that the default warm-up's last refit has
 _BATCH_SECONDS = 4.0  # nominal; progress shows, and interrupts land, between batches
 
 
@@ -125,12 +126,12 @@ def _matching_root(of_draws: Floats, of_gradients: Floats) -> Floats:
     """The root of a covariance halfway between the draws' and the one under which they vary as their gradients do.
 
     For a normal posterior the latter is exact from few draws. The former is noisy, but takes longer steps where a
-    component turns on and off.
+    component turns on and off. With many parameters it is too noisy, and the latter is taken alone.
     """
 
     def power(matrix: Floats, exponent: float) -> Floats:
         values, vectors = np.linalg.eigh(matrix)
         return (vectors * values.clip(1e-14 * values[-1]) ** exponent) @ vectors.T
 
-    half = power(of_draws, 0.5)
-    return power(half @ power(half @ of_gradients @ half, -0.25) @ half, 0.5)
+    half, weight = power(of_draws, 0.5), 0.5 if len(of_draws) > _MANY else 0.25
+    return power(half @ power(half @ of_gradients @ half, -weight) @ half, 0.5)

@@ -48,6 +48,7 @@ def levels(fit: Any, factor: str | None = None, *, ax: Axes | None = None) -> Ax
         ax.set(xlabel=f"{shares[0]:.0%} of the differences", ylabel=f"{shares[1]:.0%} of the differences")
     meaning = "this model takes all levels to be equally alike" if is_even else "near levels behave alike"
     ax.set_title(canvas.text(f"{term.name}: {meaning}", 60), fontsize="medium")
+    canvas.footnote(ax, analysis.inference.caveat)
     return ax
 
 
