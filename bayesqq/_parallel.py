@@ -3,7 +3,7 @@
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayesqq import _checks as checks
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Any  # a tqdm bar
 
@@ -25,11 +26,26 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
         warnings.simplefilter("ignore")  # that a notebook has no widgets, and gets a text bar
         from tqdm.auto import tqdm
 
-    is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    is_shown = is_watched if shown is None else checks.flag("progress", shown)
+    is_shown = _is_watched() if shown is None else checks.flag("progress", shown)
     delay = 1.0 if shown is None else 0.0
     with tqdm(desc=description, total=0, unit=unit, disable=not is_shown, delay=delay, leave=False) as bar:
         yield bar
+
+
+def tracked(items: Collection[Item], description: str) -> Iterator[Item]:
+    """The items, with a bar in a terminal or a notebook once they have taken a second."""
+    if len(items) < 2 or not _is_watched():
+        yield from items
+        return
+    with progress_bar(description, None) as bar:
+        bar.total = len(items)
+        for item in items:
+            yield item
+            bar.update()
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], progress: Progress) -> list[Result]:

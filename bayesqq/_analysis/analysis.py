@@ -47,10 +47,12 @@ class Analysis:
     @cached_property
     def emulator(self) -> Emulator:
         """With many runs the parameters are all but known, and each draw is dear, so few predict."""
-        whole = Emulator(self.problem, self.inference.draws, with_prior=self.inference.method != "mle")
+        is_quick, with_prior = self.inference.method == "quick", self.inference.method != "mle"
+        most = self.problem.specification.quick_draws if is_quick else None
+        whole = Emulator(self.problem, self.inference.draws, with_prior=with_prior, most=most)
         if not self.problem.is_approximate:
             return whole
-        return whole.thinned(1 if self.inference.method == "quick" else 100)  # the first quick draw is the mode
+        return whole.thinned(1 if is_quick else 100)  # the first quick draw is the mode
 
     @cached_property
     def parameters(self) -> xr.Dataset:

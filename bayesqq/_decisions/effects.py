@@ -15,16 +15,17 @@ from scipy.integrate import simpson
 from bayesqq import _checks as checks
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
-from bayesqq._parallel import one_thread
+from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator, Located
 from bayesqq._predict.surfaces import locate_blocks, mean_surface, mirrored_surfaces
 from bayesqq._types import Floats
 
 _PAIRS, _ESTIMATING_PAIRS = 100, 16  # of functions: for an interval, and for a mean
-_SCRAMBLES = 32  # sets of points
+_DRAWS = 32  # the most of the parameters, among which the functions are shared
+_SCRAMBLES = 20  # sets of points
 _GRID = 21
 _AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
-_SOBOL_POINTS, _PAIR_POINTS = 512, 128
+_SOBOL_POINTS, _ESTIMATING_POINTS, _PAIR_POINTS = 512, 256, 128
 
 
 def effect_table(
@@ -59,9 +60,12 @@ def effect_table(
 
 
 def sobol_estimates(emulator: Emulator, space: Space, rng: np.random.Generator) -> pd.DataFrame:
-    """The posterior means of the indices. Each pair of functions has its own points, whose errors thus average out."""
+    """The posterior means of the indices. Each pair of functions has a stretch of one sequence of points, so their
+    errors nearly cancel.
+    """
     _require_every_combination(space)
-    surfaces = _pairs(emulator, space, partial(_sobol_points, space, rng), _ESTIMATING_PAIRS, rng)
+    stretches = np.split(space.sample(_ESTIMATING_PAIRS * _ESTIMATING_POINTS, rng, copies=2), _ESTIMATING_PAIRS)
+    surfaces = _pairs(emulator, space, list(map(_sobol_points, stretches)), rng)
     indices = np.mean([_sobol_indices(space, pair) for pair in surfaces], axis=(0, 1)).reshape(2, -1).clip(0, 1)
     return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, pd.Index(space.schema.names, name="factor"))
 
@@ -69,7 +73,11 @@ def sobol_estimates(emulator: Emulator, space: Space, rng: np.random.Generator) 
 def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
     """The `sobol_estimates`, with intervals from many more functions."""
     estimates, columns = sobol_estimates(emulator, space, rng), {}
-    draws = _draws(emulator, space, partial(_sobol_points, space, rng), partial(_sobol_indices, space), rng)
+
+    def points() -> Floats:
+        return _sobol_points(space.sample(_SOBOL_POINTS, rng, copies=2))
+
+    draws = _draws(emulator, space, points, partial(_sobol_indices, space), rng)
     for (name, estimate), values in zip(estimates.items(), np.hsplit(draws, 2), strict=True):
         ends = _summary(values, level)
         columns[name] = estimate
@@ -85,29 +93,27 @@ def shown_interactions(emulator: Emulator, space: Space, names: Sequence[str], r
     axes, pairs = [space.schema.names.index(name) for name in names], list(combinations(range(len(names)), 2))
     swapped = [[], *([axis] for axis in axes), *([axes[i], axes[j]] for i, j in pairs)]
 
-    def points() -> Floats:
-        a, b = np.hsplit(space.sample(_PAIR_POINTS, rng, copies=2), 2)
+    def points(both: Floats) -> Floats:
+        a, b = np.hsplit(both, 2)
         return np.vstack([np.where(np.isin(np.arange(space.size), some), b, a) for some in swapped])
 
-    shares = []
-    for pair in _pairs(emulator, space, points, _ESTIMATING_PAIRS // 2, rng):
+    shares, count = [], _ESTIMATING_PAIRS // 2
+    stretches = np.split(space.sample(count * _PAIR_POINTS, rng, copies=2), count)
+    for pair in _pairs(emulator, space, list(map(points, stretches)), rng):
         f = pair.reshape(2, len(swapped), -1).swapaxes(0, 1)
         contrasts = [f[0] - f[1 + i] - f[1 + j] + f[1 + len(axes) + k] for k, (i, j) in enumerate(pairs)]
         shares.append(np.prod(contrasts, axis=1).mean(axis=1) / (4 * pair.var(axis=1).mean() + 1e-300))
     return pd.Series(np.mean(shares, axis=0), [(names[i], names[j]) for i, j in pairs])
 
 
-def _pairs(
-    emulator: Emulator, space: Space, points: Callable[[], Floats], count: int, rng: np.random.Generator
-) -> list[Floats]:
-    """Mirrored functions from the posterior, each pair at a new set of `points()`."""
+def _pairs(emulator: Emulator, space: Space, sets: list[Floats], rng: np.random.Generator) -> list[Floats]:
+    """Mirrored functions from the posterior, a pair at each set of points."""
+    pairs, draws = list[Floats](), np.sort(emulator.cycled(len(sets), _DRAWS)).tolist()
     with one_thread():
-        return [
-            next(
-                mirrored_surfaces(emulator.process(k), locate_blocks(emulator.problem, space.points(points())), 1, rng)
-            )
-            for k in np.sort(np.resize(emulator.spread(count), count)).tolist()
-        ]
+        for k, unit in zip(draws, tracked(sets, "Averaging"), strict=True):
+            blocks = locate_blocks(emulator.problem, space.points(unit))
+            pairs += mirrored_surfaces(emulator.process(k), blocks, 1, rng, is_rough=True)
+    return pairs
 
 
 def _require_every_combination(space: Space) -> None:
@@ -118,19 +124,20 @@ def _require_every_combination(space: Space) -> None:
         )
 
 
-def _sobol_points(space: Space, rng: np.random.Generator) -> Floats:
-    a, b = np.hsplit(space.sample(_SOBOL_POINTS, rng, copies=2), 2)
-    return np.vstack([a, b, *np.where(np.eye(space.size, dtype=bool)[:, None], b, a)])
+def _sobol_points(both: Floats) -> Floats:
+    """From points of two cubes side by side."""
+    a, b = np.hsplit(both, 2)
+    return np.vstack([a, b, *np.where(np.eye(a.shape[1], dtype=bool)[:, None], b, a)])
 
 
 def _sobol_indices(space: Space, values: Floats) -> Floats:
     """For each function's values at those points, the first-order indices and then the total ones."""
     from scipy.stats import sobol_indices
 
-    f = values.reshape(len(values), -1, _SOBOL_POINTS).swapaxes(0, 1)
+    f = values.reshape(len(values), space.size + 2, -1).swapaxes(0, 1)
     f = f - f.mean(axis=(0, 2), keepdims=True)
     f = np.tile(f, (1, 2, 1))  # SciPy cannot take a single function of a single input
-    found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=_SOBOL_POINTS)
+    found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=f.shape[2])
     return np.hstack([each.reshape(-1, space.size) for each in (found.first_order, found.total_order)])[: len(values)]
 
 
@@ -157,10 +164,10 @@ def _draws(
 
     pairs, scrambles = round(effort * _PAIRS), round(effort * _SCRAMBLES)
     with one_thread():
-        shared, times = located(), Counter(np.resize(emulator.spread(pairs), pairs).tolist())
-        surfaces = (mirrored_surfaces(emulator.process(k), shared, count, rng) for k, count in times.items())
+        shared, times = located(), Counter(emulator.cycled(pairs, _DRAWS).tolist())
+        surfaces = (mirrored_surfaces(emulator.process(k), shared, times[k], rng) for k in tracked(times, "Drawing"))
         draws = np.vstack([quantity(pair) for batch in surfaces for pair in batch])
-        others = np.array([reference(located()) for _ in range(scrambles)])
+        others = np.array([reference(located()) for _ in tracked(range(scrambles), "Averaging")])
         left = np.outer(rng.standard_normal(pairs), others.std(axis=0) / np.sqrt(scrambles))
         return draws + others.mean(axis=0) - reference(shared) + np.vstack([left, -left])
 

@@ -1,6 +1,6 @@
 """The setting with the best predicted response, under limits on the responses (Chen 2013, example 2)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,19 +9,20 @@ import pandas as pd
 from scipy.optimize import differential_evolution
 
 from bayesqq import _checks as checks
+from bayesqq._decisions.descent import lowest_setting
 from bayesqq._decisions.space import Space
 from bayesqq._errors import warn, warn_of_idle
 from bayesqq._model.problem import Problem
+from bayesqq._parallel import progress_bar
 from bayesqq._predict import Emulator
+from bayesqq._predict.condense import MOST_DRAWS
 from bayesqq._table import Points, Schema, for_response
 from bayesqq._types import Floats
 
 Limits = dict[int, tuple[float, float]]  # by response
-_SEARCH_DRAWS = 32
+_EVOLVING_DRAWS = 32
 _GENERATIONS = 150  # for the answer itself; a setting that only leads to one needs fewer
 _CANDIDATES = 4096
-_WIDE = 12  # inputs
-_STRIDES = np.geomspace(0.6, 0.01, 16)  # of the sweeps along the axes
 _FEASIBILITY_DRAWS = 4000
 _TOLERANCE = 1e-6  # standard deviations of the response
 _INFEASIBLE = 1e6  # standard deviations of the response, added where a limit is broken
@@ -97,15 +98,6 @@ class Goal:
         return excess
 
 
-def for_search(emulator: Emulator, draws: int) -> Emulator:
-    """With that many draws, or fewer where each prediction is dear."""
-    return emulator.thinned(draws // 4 if _is_wide(emulator.problem) else draws)
-
-
-def _is_wide(problem: Problem) -> bool:
-    return problem.structure.kernels_per_input * len(problem.schema.inputs) > _WIDE
-
-
 def sign_of(maximize: bool) -> float:
     return -1.0 if checks.flag("maximize", maximize) else 1.0
 
@@ -116,7 +108,7 @@ def response_spreads(problem: Problem) -> list[float]:
 
 
 def find_optimum(emulator: Emulator, space: Space, goal: Goal, level: float, rng: np.random.Generator) -> Optimum:
-    unit, is_feasible = best_setting(for_search(emulator, _SEARCH_DRAWS), space, goal, rng, _GENERATIONS)
+    unit, is_feasible = best_setting(emulator.for_search(MOST_DRAWS), space, goal, rng, _GENERATIONS)
     if not is_feasible:
         warn("No setting is predicted to meet the constraints, so this is the one that comes nearest. Loosen them.")
     responses = space.schema.responses
@@ -145,48 +137,37 @@ def feasible_settings(emulator: Emulator, space: Space, goal: Goal, unit: Floats
 def best_setting(
     emulator: Emulator, space: Space, goal: Goal, rng: np.random.Generator, generations: int = 40
 ) -> tuple[Floats, bool]:
-    """A point of the cube, by differential evolution from the best of many candidates, and whether it is feasible."""
-    problem = emulator.problem
+    """A point of the cube, and whether it is feasible. Under limits it is evolved from the best of many candidates."""
+    problem, few = emulator.problem, emulator.for_search(_EVOLVING_DRAWS)
     centre = problem.runs.y[problem.runs.response == space.response].mean()
     spread = response_spreads(problem)[space.response]
 
     def cost(unit: Floats) -> Floats:
-        excess = goal.excess(emulator, space, unit)
-        objective = goal.sign * (emulator.moments(space.points(unit))[0] - centre) / spread
+        excess = goal.excess(few, space, unit)
+        objective = goal.sign * (few.moments(space.points(unit))[0] - centre) / spread
         return np.where(excess > 0, _INFEASIBLE + excess, objective)
 
     if (settings := space.every_setting(_CANDIDATES)) is not None:
         costs = cost(settings)
         return settings[costs.argmin()], bool(costs.min() < _INFEASIBLE)
-    candidates = space.sample(_CANDIDATES, rng)
-    if _is_wide(problem) and not goal.limits:
-        return _swept(cost, candidates[cost(candidates).argmin()]), True
-    size = min(20 + 5 * space.size, 200)
-    found = differential_evolution(
-        lambda columns: cost(columns.T),
-        [(0, 1)] * space.size,
-        init=np.vstack([candidates[np.argsort(cost(candidates))[:size]], candidates[:size]]),
-        maxiter=generations,
-        tol=0,
-        atol=_TOLERANCE,
-        polish=False,
-        vectorized=True,
-        updating="deferred",
-        rng=rng,
-    )
+    if not goal.limits:
+        return lowest_setting(emulator, space, goal.sign, spread, rng), True
+    candidates, size = space.sample(_CANDIDATES, rng), min(20 + 5 * space.size, 200)
+    with progress_bar("Searching", None) as bar:
+        bar.total = generations
+        found = differential_evolution(
+            lambda columns: cost(columns.T),
+            [(0, 1)] * space.size,
+            init=np.vstack([candidates[np.argsort(cost(candidates))[:size]], candidates[:size]]),
+            maxiter=generations,
+            tol=0,
+            atol=_TOLERANCE,
+            callback=lambda intermediate_result: bar.update() and False,  # True would stop it
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=rng,
+        )
     # Evolution nears a bound without ever reaching it.
     snapped = np.where(np.abs(found.x - 0.5) > 0.499, np.round(found.x), found.x)
     return (snapped if cost(snapped[None])[0] <= found.fun + _TOLERANCE else found.x), bool(found.fun < _INFEASIBLE)
-
-
-def _swept(cost: Callable[[Floats], Floats], unit: Floats) -> Floats:
-    """Each sweep tries moves along every axis, and then makes the best few of them together."""
-    axes = np.arange(len(unit))
-    for stride in _STRIDES:
-        moves = np.stack([unit, unit - stride, unit + stride, unit - stride / 3, unit + stride / 3]).clip(0, 1)
-        trials = np.where(np.eye(len(unit), dtype=bool), moves[:, None], unit)
-        costs = cost(trials.reshape(-1, len(unit))).reshape(len(moves), -1)
-        rank = np.argsort(np.argsort(costs.min(axis=0)))
-        combined = np.where(rank <= axes[:, None], moves[costs.argmin(axis=0), axes], unit)
-        unit = combined[cost(combined).argmin()]
-    return unit

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._decisions.optimum import Goal, best_setting, feasible_settings, for_search
+from bayesqq._decisions.optimum import Goal, best_setting, feasible_settings
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
+from bayesqq._parallel import tracked
 from bayesqq._predict import Emulator
 from bayesqq._predict.tables import with_predictions
 from bayesqq._table import Schema, response_number
@@ -48,7 +49,7 @@ def pareto_table(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The front of the predicted means, evolved from many candidates and from each response's own optimum."""
-    few = for_search(emulator, _DRAWS)
+    few = emulator.for_search(_DRAWS)
 
     def costs(of: Emulator, unit: Floats) -> Floats:
         return np.column_stack([sign * of.moments(space.points(unit, k))[0] for k, sign in signs.items()])
@@ -56,7 +57,7 @@ def pareto_table(
     ends = [best_setting(few, space.about(k), goal.towards(sign), rng)[0] for k, sign in signs.items()]
     unit = feasible_settings(few, space, goal, space.distinct(np.vstack([*ends, space.sample(_CANDIDATES, rng)])), 1)
     values = costs(few, unit)
-    for step in _STEPS:
+    for step in tracked(_STEPS, "Searching"):
         kept = _spread_front(values, 4 * count)
         parents = unit[rng.choice(kept, _OFFSPRING)]
         children = (parents + step * rng.standard_normal(parents.shape) * (rng.random(parents.shape) < 0.6)).clip(0, 1)

@@ -16,6 +16,8 @@ from bayesqq._model.problem import Problem
 from bayesqq._table import RESOLUTION, Input, Points, Schema, check_range, find_repeats, response_number
 from bayesqq._types import Flags, Floats, Ints
 
+_INTEGER_STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
+
 
 @dataclass(frozen=True)
 class Space:
@@ -74,10 +76,11 @@ class Space:
     @property
     def widths(self) -> Floats:
         """Of the inputs' ranges, as shares of their bounds."""
-        return np.diff(self._ends, axis=0)[0]
+        return np.diff(self.ends, axis=0)[0]
 
     @property
-    def _ends(self) -> Floats:
+    def ends(self) -> Floats:
+        """The inputs' lower ends, and then their upper ones, as shares of their bounds."""
         ends = [column.to_unit(np.array(pair)) for column, pair in zip(self.schema.inputs, self.ranges, strict=True)]
         return np.reshape(ends, (-1, 2)).T
 
@@ -85,11 +88,43 @@ class Space:
         return replace(self, response=response)
 
     def holds(self, points: Points) -> Flags:
-        lower, upper = self._ends
+        lower, upper = self.ends
         is_inside = ((lower - RESOLUTION <= points.x) & (points.x <= upper + RESOLUTION)).all(axis=1)
         for z, codes in zip(points.z.T, self.levels, strict=False):
             is_inside &= np.isin(z, codes)
         return is_inside & (self.schema.response_of(points) == self.response)
+
+    def are_apart(self, points: Points, other: Points, share: float) -> Flags:
+        """Whether each is at other levels than one point, or more than this share of some range from it."""
+        return (points.z != other.z).any(axis=1) | (np.abs(points.x - other.x) > share * self.widths).any(axis=1)
+
+    def neighbours(self, point: Points, *, with_integers: bool) -> Points:
+        """One point with another level of one factor, or a step along one integer input."""
+        moved, count = [(point.x, point.z)], len(self.levels)
+        if self.combinations is None:
+            moved += [(point.x, _with(point.z, j, code)) for j, codes in enumerate(self.levels) for code in codes]
+        else:
+            moved += [(point.x, _with(point.z, slice(count), codes)) for codes in self.combinations]
+        for k in np.flatnonzero(self.integer if with_integers else []).tolist():
+            column = self.schema.inputs[k]
+            values = np.clip(np.round(column.from_unit(point.x[k])) + _INTEGER_STEPS, *self.ranges[k])
+            moved += [(_with(point.x, k, x), point.z) for x in column.to_unit(values)]
+        points = Points(*map(np.array, zip(*moved, strict=True)))
+        return points[self.are_apart(points, point, RESOLUTION)]
+
+    def cube(self, points: Points) -> Floats:
+        """The inverse of `points`, with the integer inputs rounded."""
+        columns = []
+        for k, column in enumerate(self.schema.inputs):
+            if self.integer[k]:
+                columns.append(self._axis(k).to_unit(np.round(column.from_unit(points.x[:, k])) + 0.5))
+            else:
+                columns.append((points.x[:, k] - self.ends[0, k]) / (self.widths[k] or 1))
+        z = points.z[:, : len(self.levels)]
+        columns += [(np.searchsorted(codes, z[:, j]) + 0.5) / len(codes) for j, codes in enumerate(self.levels)]
+        if self.combinations is not None:
+            columns[-1] = ((z[:, None] == self.combinations).all(axis=2).argmax(axis=1) + 0.5) / len(self.combinations)
+        return np.transpose(columns).clip(0, 1)
 
     def distinct(self, unit: Floats) -> Floats:
         """The first point of the cube for each setting."""
@@ -158,6 +193,12 @@ def unrun_levels(problem: Problem, factor: int) -> Ints:
     except InputError:
         return codes[:0]
     return codes
+
+
+def _with(values: np.ndarray, place: int | slice, value: Any) -> np.ndarray:
+    values = values.copy()
+    values[place] = value
+    return values
 
 
 def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from bayesqq._decisions.optimum import Goal, best_setting, feasible_settings, for_search, response_spreads
+from bayesqq._decisions.optimum import Goal, best_setting, feasible_settings, response_spreads
 from bayesqq._decisions.probability import chance_within
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError, quiet, warn
-from bayesqq._parallel import one_thread
+from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator, locate
 from bayesqq._predict.tables import with_predictions
 from bayesqq._table import Points, for_response
@@ -15,11 +15,11 @@ from bayesqq._types import Floats
 
 MOST_RUNS = 200
 _CANDIDATES = 1024
-_DRAWS = 16
+_DRAWS, _SCREENING_DRAWS = 8, 4
 # A run counts for little where the variance is below this share of the largest. Otherwise a batch bunches up,
 # since a smooth model trusts two close runs to give it a slope.
 _DOUBT = 0.1
-_SCREENED = 8192  # the candidates for improvement are the most promising of these
+_PROMISING, _SCREENED = 512, 8192  # the candidates for improvement, and the settings from which they are chosen
 _PATHS = 2000
 _LEADING_RUNS = 64  # the best so far is among them
 _APART = 0.05  # of some input's range, between two runs of a batch at the same levels
@@ -33,7 +33,7 @@ def reduce_variance(emulator: Emulator, space: Space, goal: Goal, count: int, rn
 
 def replicate(emulator: Emulator, space: Space, goal: Goal, count: int, rng: np.random.Generator) -> pd.DataFrame:
     """As `reduce_variance`, among the settings that were run. One may be chosen many times."""
-    problem, few = emulator.problem, for_search(emulator, _DRAWS)
+    problem, few = emulator.problem, emulator.for_search(_DRAWS)
     if not _may_repeat(emulator):
         raise InputError("This model has no noise, so a replicate adds nothing. Use criterion='variance'.")
     known = np.flatnonzero(space.holds(problem.points))
@@ -50,7 +50,7 @@ def replicate(emulator: Emulator, space: Space, goal: Goal, count: int, rng: np.
 
 def improve(emulator: Emulator, space: Space, goal: Goal, count: int, rng: np.random.Generator) -> pd.DataFrame:
     """Each run adds the most to the batch's expected improvement, which is estimated from joint paths."""
-    few, problem = for_search(emulator, 2 * _DRAWS), emulator.problem
+    few, problem = emulator.for_search(2 * _DRAWS), emulator.problem
     unit = _promising(few, space, goal, count, rng)
     known = problem.points[problem.schema.response_of(problem.points) == space.response]
     known = known[np.lexsort([goal.sign * few.moments(known)[0], goal.excess_at(few, known)])[:_LEADING_RUNS]]
@@ -69,9 +69,7 @@ def improve(emulator: Emulator, space: Space, goal: Goal, count: int, rng: np.ra
             return space.table(_filled(emulator, space, goal, unit[chosen], count, rng))
         chosen.append(best := int(gain.argmax()))  # where all are zero, the most promising is first
         record = np.minimum(record, costs[:, best])
-        is_open &= (points.z != points.z[best]).any(axis=1) | (
-            np.abs(points.x - points.x[best]) > _APART * space.widths
-        ).any(axis=1)
+        is_open &= space.are_apart(points, points[best], _APART)
     return space.table(unit[chosen])
 
 
@@ -91,12 +89,13 @@ def detailed(
 def _promising(few: Emulator, space: Space, goal: Goal, count: int, rng: np.random.Generator) -> Floats:
     """Candidates for improvement, in the order of their optimistic bounds."""
     centre, _ = best_setting(few, space, goal, rng)
-    steps = np.geomspace(1e-3, 0.3, _CANDIDATES // 4)[:, None]
+    steps = np.geomspace(1e-3, 0.3, _PROMISING // 4)[:, None]
     nearby = (centre + steps * rng.standard_normal((len(steps), space.size))).clip(0, 1)
     unit = _new_settings(few, space, np.vstack([centre, nearby, space.sample(_SCREENED, rng)]), count)
     unit = feasible_settings(few, space, goal, unit, 1)
-    mean, sd = few.moments(space.points(unit))
-    return unit[np.argsort(goal.sign * mean - 2 * sd)[: _CANDIDATES // len({space.response, *goal.limits})]]
+    mean, sd = few.for_search(_SCREENING_DRAWS).moments(space.points(unit))
+    most = min(max(_PROMISING, 5 * count), _CANDIDATES // len({space.response, *goal.limits}))
+    return unit[np.argsort(goal.sign * mean - 2 * sd)[:most]]
 
 
 def _cost_paths(few: Emulator, space: Space, goal: Goal, points: Points, rng: np.random.Generator) -> Floats:
@@ -116,7 +115,7 @@ def _filled(
     emulator: Emulator, space: Space, goal: Goal, given: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """The `given` settings, and then those that reduce the variance most."""
-    few = for_search(emulator, _DRAWS)
+    few = emulator.for_search(_DRAWS)
     unit = _new_settings(
         few, space, np.vstack([given, space.sample(_SCREENED if goal.limits else _CANDIDATES, rng)]), count
     )
@@ -139,7 +138,7 @@ def _most_informative(
     chosen: list[int] = []
     with one_thread():
         covariances, noise = map(np.array, zip(*few.covariances(points), strict=True))
-        for step in range(count):
+        for step in tracked(range(count), "Choosing runs"):
             variance = np.diagonal(covariances, axis1=1, axis2=2).clip(0) + noise + 1e-300
             shared = covariances[:, among, over]
             total = (variance + doubt * variance.max(axis=1, keepdims=True))[:, among]

@@ -18,7 +18,7 @@ def laplace(searches: list[Search], count: int, rng: np.random.Generator, progre
     for found in searches:
         whitening = found.modes[0].whitening
         whitened = rng.standard_normal((max(count, 100), len(whitening)))
-        values, _ = found.engine.gradients(whitening.raw(whitened))
+        values = found.engine.values(whitening.raw(whitened))
         usable = np.flatnonzero(np.isfinite(values))
         weights, k = _arviz.smooth_weights(values[usable] + 0.5 * (whitened[usable] ** 2).sum(axis=1))
         chosen, repeat = np.unique(rng.choice(usable, count, p=weights / weights.sum()), return_inverse=True)

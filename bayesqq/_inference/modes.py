@@ -6,6 +6,7 @@ nearly independent levels to nearly equal ones. The best climbs are then polishe
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -71,25 +72,38 @@ def search(
 
 def quick_search(target: Target, kind: type[Engine], rng: np.random.Generator, progress: Progress) -> Search:
     """For the adaptive structure, whose many parameters make each curvature dear."""
-    scout, inputs = scouting_target(target, rng), max(len(target.problem.schema.inputs), 1)
+    scout, inputs = _some_of(target, _quick_scouted(target), rng), max(len(target.problem.schema.inputs), 1)
     engine = kind(scout.program)
     # From the last guess, a fit that estimates the noise can end up interpolating it.
     guesses = _QUICK_GUESSES[: -1 if target.noise.is_estimated else None]
     starts = [Whitening.at(scout.start(total / inputs, *rest), scout.free) for total, *rest in guesses]
     leader = best_first(target, run_each(maximize, [(engine, start, 100, 1e-4) for start in starts], progress))[0]
     if scout is not target:
-        engine = kind(target.program)
-        leader = maximize(engine, Whitening.at(target.start_from(scout.named(leader.raw)), target.free), 30, 1e-4)
-    return Search(target, engine, run_each(approach, [(engine, leader)], progress), len(starts), 1)
+        start = Whitening.at(target.start_from(scout.named(leader.raw)), target.free)
+        del engine  # before the next takes more memory
+        leader = maximize(engine := kind(target.program), start, 100, 1e-4)
+    finish = partial(approach, is_dear=target.is_dear)
+    return Search(target, engine, run_each(finish, [(engine, leader)], progress), len(starts), 1)
 
 
 def scouting_target(target: Target, rng: np.random.Generator) -> Target:
     """The target on a random subset of a large design's points, if the subset can stand for it."""
-    problem = target.problem
-    size = max(_SCOUTED_POINTS, 5 * (target.free & (target.names != "noise_score")).sum())
-    if problem.sites < 1.5 * size:
+    return _some_of(target, _scouted(target), rng)
+
+
+def _scouted(target: Target) -> int:
+    return max(_SCOUTED_POINTS, 5 * int((target.free & (target.names != "noise_score")).sum()))
+
+
+def _quick_scouted(target: Target) -> int:
+    """Priors hold what a subset cannot fix, so a smaller one will do."""
+    return min(max(len(target.problem.y) // 2, _SCOUTED_POINTS // 2), _scouted(target))
+
+
+def _some_of(target: Target, size: int, rng: np.random.Generator) -> Target:
+    if target.problem.sites < 1.5 * size:
         return target
-    return target.on(np.sort(rng.choice(len(problem.y), size, replace=False))) or target
+    return target.on(np.sort(rng.choice(len(target.problem.y), size, replace=False))) or target
 
 
 def best_first(target: Target, climbs: Sequence[Mode]) -> list[Mode]:

@@ -75,5 +75,5 @@ def _on_boundary(found: Search) -> list[str]:
     if not movable.any():
         return []
     limit = np.sign(mode.raw) * np.maximum(np.abs(mode.raw), _FAR)
-    values, _ = found.engine.gradients(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.raw))
+    values = found.engine.values(np.where(np.eye(len(limit), dtype=bool)[movable], limit, mode.raw))
     return [target.labels[j] for j in np.flatnonzero(movable)[values > mode.value - 0.05]]

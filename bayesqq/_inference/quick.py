@@ -43,7 +43,7 @@ def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[
     try:
         output = found.engine.variables(raw)
     except EngineError:  # with too little jitter, rounding defeats some draws
-        raw = np.where(np.isfinite(found.engine.gradients(raw)[0])[:, None], raw, whitening.centre)
+        raw = np.where(np.isfinite(found.engine.values(raw))[:, None], raw, whitening.centre)
         output = found.engine.variables(raw)
     draws = found.target.draws(output, rng)
     return _calibrated(found, draws), WarmStart.of(found, raw)
@@ -55,7 +55,7 @@ def _reined_in(found: Search, shape: SplitNormal, half: Floats) -> Floats:
     """
     mode, half, pending = found.modes[0], half.copy(), np.arange(len(half))
     for _ in range(_PULLS):
-        values, _ = found.engine.gradients(shape.raw(np.vstack([half[pending], -half[pending]])))
+        values = found.engine.values(shape.raw(np.vstack([half[pending], -half[pending]])))
         pending = pending[values.reshape(2, -1).min(axis=0) < mode.value - _FALL * half.shape[1] / 2]
         if not len(pending):
             break

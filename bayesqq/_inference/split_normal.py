@@ -30,7 +30,7 @@ class SplitNormal:
         """
         whitening = _along_parameters(mode.whitening)
         steps = _REACH * np.eye(len(whitening))
-        falls = mode.value - engine.gradients(whitening.raw(np.vstack([steps, -steps])))[0]
+        falls = mode.value - engine.values(whitening.raw(np.vstack([steps, -steps])))
         return cls(whitening, *(_REACH / np.sqrt(2 * falls.clip(1e-6))).clip(1, _WIDEST).reshape(2, -1))
 
     def raw(self, scores: Floats) -> Floats:

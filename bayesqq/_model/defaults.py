@@ -34,6 +34,7 @@ from bayesqq._model.noise.varying import Varying
 from bayesqq._model.nugget import Nugget
 from bayesqq._model.options import Correlation, Options, is_auto
 from bayesqq._model.priors import InverseGamma, LogNormal, Priors, by_name
+from bayesqq._model.separation import Separation
 from bayesqq._model.specification import Specification
 from bayesqq._model.structures import STRUCTURES, Adaptive, Additive, Independent, Joint, Structure
 from bayesqq._model.transforms import TRANSFORMS
@@ -49,6 +50,7 @@ _RUNS_FOR_A_PAIR = 10  # of levels, from which the unrestricted form needs no si
 _SPARSE = 3  # the most distinct points of a level that has a process of its own
 _ALL_SPARSE = 20  # the most of all such levels together; more are too many to explain away
 _PREDICTING_DRAWS = 100  # the papers' structures take more for a smaller design, where each one costs less
+_FEW_POINTS, _QUICK_PAIRS = 100, (8, 2)  # of draws that a quick posterior predicts from: there, and at _EXACT_POINTS
 _NOISE_PRIOR = LogNormal(-3.0, 3.0)
 _NOISE_CURVE_PRIOR = (2.0, 0.8, 0.4, 0.25)  # of the log variance along an input, by degree
 _VARIANCE_PRIOR = InverseGamma(0.25, 0.05)
@@ -59,7 +61,7 @@ def specify(options: Options, runs: Runs) -> Specification:
     kind = _kind_of_structure(options.structure, schema)
     priors = options.priors if isinstance(options.priors, Priors) else Priors()
     kernel = resolve_kernel(options.kernel)
-    Domain(schema, (), kernel, priors).roughness_priors()  # which refuses bad ones at once
+    Domain(schema, (), Separation(kernel), priors).roughness_priors()  # which refuses bad ones at once
     noise = _noise(options.noise, runs, kind.trend_columns(schema), priors)
     forms, n = _forms(kind, options.correlation, priors, runs, noise), len(runs.repeats.points)
     is_adaptive = kind is Adaptive
@@ -85,6 +87,7 @@ def specify(options: Options, runs: Runs) -> Specification:
         jitter=jitter,
         predicting_draws=_PREDICTING_DRAWS if is_adaptive else int(np.clip(54_000 // n, _PREDICTING_DRAWS, 1000)),
         open_terms=_open_terms(options, forms, runs, is_approximate) if is_adaptive else (),
+        quick_draws=_quick_draws(n) if is_adaptive else None,
     )
 
 
@@ -290,6 +293,11 @@ def _is_approximate(approximation: str, structure: Structure, noise: Noise, is_w
             "Noise that is shared by `replication` has no approximation. Leave out one of the two options."
         )
     return is_wanted and not is_shared if approximation == "auto" else approximation == "vecchia"
+
+
+def _quick_draws(n: int) -> int:
+    """Fewer pairs as the runs pin the parameters down, until a large table needs only the mode."""
+    return 2 * round(np.interp(n, [_FEW_POINTS, _EXACT_POINTS], _QUICK_PAIRS))
 
 
 def _jitter(n: int, structure: Structure) -> float:

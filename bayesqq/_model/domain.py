@@ -8,6 +8,7 @@ from bayesqq._errors import InputError
 from bayesqq._model.kernels import Kernel
 from bayesqq._model.levels import Term
 from bayesqq._model.priors import Gamma, LogNormal, Priors, by_name
+from bayesqq._model.separation import Separation
 from bayesqq._table import Schema
 
 
@@ -26,8 +27,12 @@ class Domain:
 
     schema: Schema
     terms: tuple[Term, ...]
-    kernel: Kernel
+    separation: Separation
     priors: Priors  # the user's own
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.separation.kernel
 
     @property
     def inputs(self) -> list[str]:
@@ -62,7 +67,7 @@ class Domain:
 
     def kernel_of(self, roughness: str) -> str:
         """The kernel's Stan expression, or nothing if there are no inputs."""
-        return self.kernel.call(f"separation * {roughness}") if self.inputs else ""
+        return self.separation.kernel_of(roughness) if self.inputs else ""
 
 
 def between(term: int) -> str:

@@ -1,6 +1,7 @@
 """Correlation functions of the quantitative inputs.
 
-Each is a function of one distance, the sum over inputs of roughness * |difference|^power.
+Each is a function of one distance, the sum over inputs of roughness * |difference|^power, which rounding
+may leave just below zero.
 To add one, write its class here, list it in `KERNELS`, and write its function in stan/functions/kernels.stan.
 """
 
@@ -8,12 +9,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._plain import Plain
-from bayesqq._stan import Fragment
 from bayesqq._types import Floats
 
 _SPREADS = np.array([1.0, 1.0, 1.7, 3.0])
@@ -44,30 +43,11 @@ class Kernel(Plain):
     spectrum_dof: ClassVar[int | None] = None  # with the power 2, its spectrum is Student's t, or with None normal
 
     def formula(self, distance: Floats) -> Floats:
-        return np.exp(np.negative(distance, out=distance), out=distance)
+        return np.exp(-distance)
 
-    def correlation(self, a: Floats, b: Floats, roughness: Floats, power: float) -> Floats:
-        """The correlations between the rows of `a` and the rows of `b`."""
-        return self.formula(_distance(a, b, roughness, power))
-
-    def fragment(self, x: str, *, is_data: bool) -> Fragment:
-        """It defines `separation`: |difference|^power, for each pair of the rows of `x`."""
-        named: dict[float | None, str] = {2: "square({})", 1: "abs({})"}
-        line = named.get(self.power, "powers({}, power)").format(f"differences({x}, pairs)")
-        line = f"matrix[n_pairs, n_inputs] separation = {line};"
-        fragment = Fragment(prepared=line) if is_data and self.power else Fragment(covariance=line)
-        if self.power is not None:
-            return fragment if self.power in named else fragment + Fragment(data={"real power;": self.power})
-        return fragment + Fragment(
-            parameters={"real logit_power; // logit(p / 2)": 2.0},
-            transformed="real power = 2 * inv_logit(logit_power);",
-            priors="logit_power ~ logit_beta(4, 1);",
-            labels={"logit_power": ["the power"]},
-        )
-
-    def call(self, distance: str) -> str:
-        """Its Stan function, of a vector of distances."""
-        return f"{self.function}({distance})"
+    def slope(self, distance: Floats) -> Floats:
+        """The formula's derivative."""
+        return -np.exp(-distance)
 
     def frequencies(
         self, count: int, roughness: Floats, power: float, rng: np.random.Generator
@@ -93,16 +73,23 @@ class Matern32(Kernel):
     function, spectrum_dof = "matern32", 3
 
     def formula(self, distance: Floats) -> Floats:
-        r = np.sqrt(3 * distance)
+        r = np.sqrt(3 * abs(distance))
         return (1 + r) * np.exp(-r)
+
+    def slope(self, distance: Floats) -> Floats:
+        return -1.5 * np.exp(-np.sqrt(3 * abs(distance)))
 
 
 class Matern52(Kernel):
     function, spectrum_dof = "matern52", 5
 
     def formula(self, distance: Floats) -> Floats:
-        r = np.sqrt(5 * distance)
+        r = np.sqrt(5 * abs(distance))
         return (1 + r + r * r / 3) * np.exp(-r)
+
+    def slope(self, distance: Floats) -> Floats:
+        r = np.sqrt(5 * abs(distance))
+        return -5 / 6 * (1 + r) * np.exp(-r)
 
 
 KERNELS = {
@@ -123,12 +110,3 @@ def resolve_kernel(kernel: str | PowerExponential) -> Kernel:
     if kernel.p is None:
         return KERNELS["power_exponential"]
     return Kernel(f"power exponential, p = {kernel.p:g}", float(kernel.p))
-
-
-def _distance(a: Floats, b: Floats, roughness: Floats, power: float) -> Floats:
-    if power == 2 and len(roughness):
-        return cdist(a * np.sqrt(roughness), b * np.sqrt(roughness), "sqeuclidean")
-    total = np.zeros((len(a), len(b)))
-    for k, weight in enumerate(roughness):
-        total += weight * np.abs(a[:, k, None] - b[:, k]) ** power
-    return total

@@ -10,12 +10,14 @@ from scipy.spatial import KDTree
 from bayesqq._model.components.component import Component
 from bayesqq._model.domain import Domain
 from bayesqq._model.draws import Draws
+from bayesqq._model.kernels import KERNELS
 from bayesqq._model.levels import Form, Term
 from bayesqq._model.noise.noise import Noise
 from bayesqq._model.noise.scatter import Scatter
 from bayesqq._model.preprocessing import Preprocessing, preprocess
 from bayesqq._model.priors import Priors
 from bayesqq._model.scaling import Scaling
+from bayesqq._model.separation import InnerProducts, Separation
 from bayesqq._model.specification import Specification
 from bayesqq._model.structures import Independent, Structure
 from bayesqq._model.transforms import Transform
@@ -110,7 +112,15 @@ class Problem:
 
     @cached_property
     def domain(self) -> Domain:
-        return Domain(self.schema, self.terms, self.specification.kernel, self.specification.priors or Priors())
+        kernel = self.specification.kernel
+        is_quicker = self.structure.warps_inputs and kernel == KERNELS["gaussian"] and not self.is_approximate
+        separation = (InnerProducts if is_quicker else Separation)(kernel)
+        return Domain(self.schema, self.terms, separation, self.specification.priors or Priors())
+
+    @cached_property
+    def reach(self) -> Floats:
+        """The least of each input, and then the greatest, over its bounds and its runs."""
+        return np.array([self.points.x.min(axis=0, initial=0), self.points.x.max(axis=0, initial=1)])
 
     @cached_property
     def lookup(self) -> KDTree:

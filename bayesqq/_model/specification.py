@@ -36,6 +36,7 @@ class Specification(Plain):
     jitter: float
     predicting_draws: int  # the most that a prediction averages over
     open_terms: tuple[int, ...] = ()  # for which a fit tries a latent form; its own specification then has none
+    quick_draws: int | None = None  # in place of `predicting_draws`, for the quick posterior
 
     def trend_on(self, points: Points) -> Trend:
         return fit_trend(

@@ -31,6 +31,7 @@ class Structure(Plain):
     defines_all_combinations: ClassVar[bool] = True  # of levels, even those that were not run
     pools_levels: ClassVar[bool] = False  # whether a level that has no runs is one more like those that have
     has_idle_components: ClassVar[bool] = False  # which priors switch off: parameters are many, and mean little singly
+    warps_inputs: ClassVar[bool] = False
     can_hold_variances: ClassVar[bool] = True
     kernels_per_input: ClassVar[int] = 0  # beside those of all the inputs together; they dominate the cost
     on_correlations: ClassVar[str] = ""  # what a reader of the level correlations should know
@@ -57,7 +58,7 @@ class Structure(Plain):
         return sum((each.fragment(domain, guess) for each in self.components), self.separation(domain))
 
     def separation(self, domain: Domain) -> Fragment:
-        return domain.kernel.fragment("x", is_data=True) if domain.inputs else Fragment()
+        return domain.separation.fragment("x", is_data=True) if domain.inputs else Fragment()
 
     def draws(self, domain: Domain, output: Output) -> dict[str, Floats]:
         """Its parameters by name, with variances as shares of the process's."""
@@ -76,9 +77,13 @@ class Structure(Plain):
         """As (draw, component)."""
         return np.stack([np.broadcast_to(each.power(domain, draws), len(draws)) for each in self.components], axis=1)
 
-    def warped(self, x: Floats, draw: Draws, runs: Floats) -> Floats:
-        """The inputs as the kernels see them."""
+    def warped(self, x: Floats, draw: Draws, reach: Floats) -> Floats:
+        """The inputs as the kernels see them. `reach` is the `Problem`'s."""
         return x
+
+    def warp_slopes(self, x: Floats, draw: Draws, reach: Floats) -> Floats:
+        """The derivative of each warped input."""
+        return np.ones(x.shape)
 
     def parameters(self, domain: Domain, draws: Draws) -> dict[str, xr.DataArray]:
         """What a user sees of it, beside the variances and the roughnesses."""
@@ -136,7 +141,7 @@ class Adaptive(Structure):
     warp_prior: Distribution
 
     name, is_sum, has_idle_components, can_hold_variances, kernels_per_input = "adaptive", True, True, False, 1
-    pools_levels = True
+    pools_levels, warps_inputs = True, True
     formula = "sigma^2 times a sum of components of the warped inputs, in the symbols of docs/adaptive.md"
     on_correlations = " Even so, one level may lie far above another: the main effects show that."
 
@@ -159,18 +164,22 @@ class Adaptive(Structure):
             priors=f"warp ~ {self.warp_prior};",
             labels={"warp": [f"the warp of {name!r}" for name in domain.inputs]},
         )
-        stretched = "separation = diag_post_multiply(separation, stretch);" * bool(domain.length_scale_priors())
-        return warp + domain.kernel.fragment("warped(x, warp)", is_data=False) + Fragment(covariance=stretched)
+        stretched = domain.separation.stretched("stretch") * bool(domain.length_scale_priors())
+        return warp + domain.separation.fragment("warped(x, warp)", is_data=False) + Fragment(covariance=stretched)
 
     def draws(self, domain: Domain, output: Output) -> dict[str, Floats]:
         draws = super().draws(domain, output) | {"warp": columns(output, "warp")}
         return draws | {name: x * output.get("stretch", 1) for name, x in draws.items() if name.startswith("roughness")}
 
-    def warped(self, x: Floats, draw: Draws, runs: Floats) -> Floats:
-        """Past the bounds and the runs, a warp goes on straight."""
-        warp = draw["warp"] + 2e-8 * (np.abs(draw["warp"]) < 1e-8)  # as in Stan, to avoid 0 / 0
-        near = x.clip(runs.min(axis=0, initial=0), runs.max(axis=0, initial=1))
-        return (np.expm1(warp * near) + warp * np.exp(warp * near) * (x - near)) / np.expm1(warp)
+    def warped(self, x: Floats, draw: Draws, reach: Floats) -> Floats:
+        """Past its reach, a warp goes on straight."""
+        warp, near = _warp(draw), np.minimum(np.maximum(x, reach[0]), reach[1])
+        grown = np.expm1(warp * near)
+        return (grown + warp * (1 + grown) * (x - near)) / np.expm1(warp)
+
+    def warp_slopes(self, x: Floats, draw: Draws, reach: Floats) -> Floats:
+        warp = _warp(draw)
+        return warp / np.expm1(warp) * np.exp(warp * np.clip(x, *reach))
 
     def parameters(self, domain: Domain, draws: Draws) -> dict[str, xr.DataArray]:
         return {"warp": labelled(draws["warp"], input=domain.inputs)} | super().parameters(domain, draws)
@@ -179,6 +188,10 @@ class Adaptive(Structure):
         if may_sample:
             return "Try the full posterior, with sample(), or a rougher kernel such as 'matern32'."
         return "Add runs, or try a rougher kernel such as 'matern32'."
+
+
+def _warp(draw: Draws) -> Floats:
+    return draw["warp"] + 2e-8 * (np.abs(draw["warp"]) < 1e-8)  # as in Stan, to avoid 0 / 0
 
 
 STRUCTURES = {kind.name: kind for kind in (Structure, Joint, Additive, Independent, Adaptive)}

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, logit
+from scipy.special import logit
 
 from bayesqq._plain import Plain
 from bayesqq._stan import Fragment
@@ -147,19 +147,37 @@ class Power(Transform):
     def _forward(self, v: Floats) -> Floats:
         near = self._near(v)
         with np.errstate(over="ignore"):
-            return boxcox(near, self.shape) + near**self.shape * (v / near - 1)
+            return self._box_cox(near) + np.exp(self.shape * np.log(near)) * (v / near - 1)
 
     def _inverse(self, h: Floats) -> Floats:
         within = np.clip(h, *self._reach)
-        near = self._near(np.nan_to_num(inv_boxcox(within, self.shape)))
-        return near if (within == h).all() else near + (h - within) * near ** (1 - self.shape)
+        with np.errstate(divide="ignore"):
+            log = np.clip(np.log1p(np.maximum(self._power * within, -1)) / self._power, *self._log_reach)
+        return np.exp(log) + (h - within) * np.where(h < within, *self._end_slopes)
 
     def _log_slope(self, v: Floats) -> Floats:
         return (self.shape - 1) * np.log(self._near(v))
 
+    def _box_cox(self, v: Floats) -> Floats:
+        return np.expm1(self._power * np.log(v)) / self._power
+
     @cached_property
-    def _reach(self) -> tuple[Floats, Floats]:
-        return boxcox(self._kink(self.least), self.shape), boxcox(self.most * _ABOVE, self.shape)
+    def _power(self) -> Floats:
+        """Never zero, where the formulas would be 0 / 0."""
+        return self.shape + 1e-100
+
+    @cached_property
+    def _reach(self) -> list[Floats]:
+        return [self._box_cox(end) for end in (self._kink(self.least), self.most * _ABOVE)]
+
+    @cached_property
+    def _log_reach(self) -> list[Floats]:
+        return [np.log(end) for end in (self._kink(self.least), self.most * _ABOVE)]
+
+    @cached_property
+    def _end_slopes(self) -> list[Floats]:
+        """Of the inverse."""
+        return [np.exp((1 - self.shape) * end) for end in self._log_reach]
 
     def _near(self, v: Floats) -> Floats:
         return np.clip(v, self._kink(self.least), self.most * _ABOVE)

@@ -13,6 +13,8 @@ from bayesqq._model.formula import formula_context, least_columns, parse_formula
 from bayesqq._table import Cells, Points, Schema
 from bayesqq._types import Floats
 
+_STEP = 1e-6  # of an input's range
+
 
 @dataclass(frozen=True)
 class Trend:
@@ -41,6 +43,19 @@ class Trend:
         cell = self.cells.require(points, "With structure='independent' it has no process. Use 'product'.")
         chosen = cell[:, None] == np.arange(len(self.cells))
         return (chosen[:, :, None] * columns[:, None, :]).reshape(len(points), len(self.names))
+
+    def slopes(self, points: Points) -> Floats:
+        """Their derivatives along the unit inputs, as (point, input, regressor), by differences.
+
+        No step leaves the bounds, or goes further from them, since a term may not be defined there.
+        """
+        count, inputs = points.x.shape
+        if self.specification is None or not inputs:
+            return np.zeros((count, inputs, len(self.names)))
+        x, z = points.x[:, None], points.z.repeat(inputs, axis=0)
+        low, high = ((x + side * _STEP * np.eye(inputs)).clip(x.clip(max=0), x.clip(min=1)) for side in (-1, 1))
+        before, after = (self.matrix(Points(end.reshape(-1, inputs), z)) for end in (low, high))
+        return (after - before).reshape(count, inputs, -1) / (high - low).sum(axis=2, keepdims=True)
 
     def _evaluate(self, specification: Any, points: Points) -> Any:
         table = self.schema.decode(points)

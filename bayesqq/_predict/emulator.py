@@ -11,10 +11,10 @@ from bayesqq._errors import InputError
 from bayesqq._model.draws import Draws
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
-from bayesqq._parallel import one_thread
-from bayesqq._predict.condense import condensed
-from bayesqq._predict.covariance import Located, locate
+from bayesqq._parallel import one_thread, tracked
+from bayesqq._predict.condense import MOST_DRAWS, condensed
 from bayesqq._predict.local import EXACT_POINTS, LocalProcess
+from bayesqq._predict.located import Located, locate, whole_tiles
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.new_noise import NewNoise, Variances
 from bayesqq._predict.process import Process
@@ -24,17 +24,19 @@ from bayesqq._types import Floats, Ints
 JOINT_POINTS = 10_000  # the most distinct points in one set of sample paths
 _BLOCK_VALUES = 1_000_000  # of an array over a block of points
 _CACHED_VALUES = 25_000_000  # of the factorisations that are kept
-_CONDENSED_VALUES = 5_000_000  # points times draws, above which a few weighted draws stand in for all
-_PILOT_POINTS = 480
-_TILE = 24  # blocks are padded to a multiple of this, so that BLAS treats every point alike
 
 
 class Emulator:
-    """`with_prior` is False for a maximum-likelihood fit, which ignores a prior on the trend's coefficients."""
+    """`with_prior` is False for a maximum-likelihood fit, which ignores a prior on the trend's coefficients.
 
-    def __init__(self, problem: Problem, draws: Draws, *, with_prior: bool) -> None:
+    `most` is how many of the draws predict, if that is not the specification's number.
+    """
+
+    def __init__(self, problem: Problem, draws: Draws, *, with_prior: bool, most: int | None = None) -> None:
         self.problem, self.draws, self.with_prior = problem, draws, with_prior
+        self._most = most or problem.specification.predicting_draws
         self.is_local = problem.is_approximate and len(problem.y) > EXACT_POINTS
+        self._capacity = max(_CACHED_VALUES // problem.sites**2, 1)
         self._processes: dict[int, Process] = {}
 
     @cached_property
@@ -44,28 +46,50 @@ class Emulator:
     @cached_property
     def used(self) -> Ints:
         """The draws that predictions average over."""
-        return self.spread(self.problem.specification.predicting_draws)
+        return self.spread(self._most)
+
+    @cached_property
+    def weighted(self) -> tuple[Ints, Floats | None]:
+        """The `used` draws. If they are many, a few that stand in for them, with their weights."""
+        if len(self.used) <= MOST_DRAWS:
+            return self.used, None
+        with one_thread():
+            processes = map(self.process, tracked(self.used, "Weighing the draws"))
+            chosen, weights = condensed(self.problem, self.data, self.draws[self.used], processes)
+        self._processes.clear()  # to make room for those
+        return self.used[chosen], weights
 
     def spread(self, most: int) -> Ints:
         """At most this many draws, evenly spaced over the chains."""
         count = min(most, len(self.draws))
         return np.arange(count) * len(self.draws) // count
 
+    def cycled(self, count: int, most: int) -> Ints:
+        """Exactly this many draws, by repeating at most so many, and no more than predict."""
+        return np.resize(self.spread(min(count, most, self._most)), count)
+
     def shuffled(self, count: int, rng: np.random.Generator) -> Ints:
         """Exactly this many draws, in random order, repeating them if need be."""
-        return rng.permutation(np.resize(self.spread(min(count, len(self.used))), count))
+        return rng.permutation(self.cycled(count, count))
 
     @cached_property
     def few(self) -> "Emulator":
         """With enough draws for a rough answer."""
-        return self.thinned(8)
+        return self.thinned(min(8, self._most))
+
+    def for_search(self, most: int) -> "Emulator":
+        """One that predicts from at most so many draws, and keeps their factorisations, since it is asked often."""
+        is_few = min(len(self.used), MOST_DRAWS) <= min(most, self._capacity)
+        return self if is_few else self.thinned(min(most, self._most))
 
     def thinned(self, most: int) -> "Emulator":
-        """With few enough draws to keep all their factorisations, for a search that asks many times."""
-        count = int(np.clip(_CACHED_VALUES // self.problem.sites**2, 1, most))
-        if count >= len(self.draws):
+        """With at most so many draws, and few enough to keep all their factorisations."""
+        chosen = self.spread(min(most, self._capacity))
+        if len(chosen) == len(self.draws):
             return self
-        return Emulator(self.problem, self.draws[self.spread(count)], with_prior=self.with_prior)
+        thinned = Emulator(self.problem, self.draws[chosen], with_prior=self.with_prior)
+        thinned._processes = {k: self._processes[draw] for k, draw in enumerate(chosen) if draw in self._processes}
+        return thinned
 
     def process(self, draw: int) -> Process:
         if draw in self._processes:
@@ -73,7 +97,7 @@ class Emulator:
         process = (LocalProcess if self.is_local else Process)(
             self.problem, self.data, self._basis, self.draws[draw], self.with_prior
         )
-        if not self._processes or (len(self._processes) + 1) * self.problem.sites**2 <= _CACHED_VALUES:
+        if len(self._processes) < self._capacity:
             self._processes[draw] = process
         return process
 
@@ -90,31 +114,32 @@ class Emulator:
         `noise` is whether to add the noise of a new run, or else its variance at each point.
         `counts` is the number of runs of which each new observation is the mean.
         """
-        n, counts = len(self.problem.y), np.broadcast_to(counts, len(points))
-
-        def block(rows: slice, draws: Ints) -> tuple[Mixture, Ints]:
+        counts = np.broadcast_to(counts, len(points))
+        size = self._block_size(smooths_noise=noise is True and self.problem.noise.has_own_scale)
+        for rows in self._blocks(len(points), size):
             own = noise[rows] if isinstance(noise, np.ndarray) else noise
-            return self._mixture(points[rows], own, counts[rows], component, draws)
-
-        draws, weights = self.used, None
-        with one_thread():
-            if len(draws) > 100 and len(points) * len(draws) > _CONDENSED_VALUES:
-                chosen, weights = condensed(block(slice(None, None, len(points) // _PILOT_POINTS), draws)[0])
-                draws = draws[chosen]
-        # A block is large enough to repay factorising again for the draws that are not cached.
-        size = max(_BLOCK_VALUES // max(n, len(draws)), min(n, 10 * _BLOCK_VALUES // n), _TILE)
-        if self.is_local and (noise is not True or not self.problem.noise.has_own_scale):
-            size = _BLOCK_VALUES
-        elif self.is_local:
-            size = _BLOCK_VALUES // 200
-        for start in range(0, max(len(points), 1), size):
             with one_thread():
-                mixture, cell = block(slice(start, start + size), draws)
-            if weights is not None:
-                mixture = replace(mixture, weights=np.broadcast_to(weights, mixture.means.shape))
-            if component is None:
-                mixture = mixture.through(self.problem.transform.at(cell, self.draws["transform"][draws]))
-            yield slice(start, start + size), mixture
+                mixture = self._mixture(points[rows], own, counts[rows], component)
+            yield rows, mixture
+
+    def gradient(self, points: Points) -> tuple[Floats, Floats]:
+        """The mean at each point, and its derivatives along the unit inputs, as (point, input)."""
+        means, slopes = np.empty(len(points)), np.empty(points.x.shape)
+        width = (1 + points.x.shape[1]) * max(len(self.weighted[0]), self._basis.size)
+        for rows in self._blocks(len(points), min(self._block_size(), 10 * _BLOCK_VALUES // width + 1)):
+            count, padded = len(means[rows]), points[rows][whole_tiles(len(means[rows]))]
+            if not count:
+                break
+            located, of_regressors = locate(self.problem, padded), self.problem.trend.slopes(padded)
+            with one_thread():
+                found = [self.process(int(draw)).slopes(located, of_regressors) for draw in self.weighted[0]]
+            (mean, *of_mean), (variance, *of_variance) = np.stack(found, axis=-1)[:, :, :count]
+            mixture, scale = self._response(located[:count], mean, variance), located.scale[:count, None]
+            by_mean, by_variance = mixture.mean_slopes()
+            for k, (first, second) in enumerate(zip(of_mean, of_variance, strict=True)):
+                slopes[rows, k] = (by_mean * scale * first + by_variance * scale**2 * second).sum(axis=1)
+            means[rows] = mixture.mean
+        return means, slopes
 
     def moments(self, points: Points) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each point."""
@@ -128,7 +153,7 @@ class Emulator:
         """
         located = locate(self.problem, points)
         new_noise = self._new_noise.at(points, located.design_point)
-        for process in map(self.process, self.used):
+        for process in map(self.process, tracked(self.used, "Comparing runs")):
             mean, covariance = process.joint(located)
             noise = self._noise(process, located, mean, True, new_noise) + process.covariance.white(located)
             scale = located.scale / _slope(process, located, mean)
@@ -143,7 +168,7 @@ class Emulator:
         new_noise = self._new_noise.at(points, everywhere.design_point) if noise is True else None
         paths = np.empty((len(chosen), len(points)))
         with one_thread():
-            for draw in np.unique(chosen):
+            for draw in tracked(np.unique(chosen), "Drawing paths"):
                 process, rows = self.process(int(draw)), chosen == draw
                 mean, covariance = process.joint(located)
                 standard = normal_draws(mean, covariance, int(rows.sum()), rng)[:, repeats.point_of_run]
@@ -152,27 +177,41 @@ class Emulator:
                 paths[rows] = process.response(everywhere, standard + np.sqrt(extra) * scores)
         return paths
 
-    def _mixture(
-        self, points: Points, noise: bool | Floats, counts: Floats, component: int | None, draws: Ints
-    ) -> tuple[Mixture, Ints]:
-        """On the transform's scale, with each point's cell."""
-        count = len(points)
+    def _block_size(self, *, smooths_noise: bool = False) -> int:
+        """Large enough to repay factorising again for the draws that are not cached."""
+        if self.is_local:
+            return _BLOCK_VALUES // (200 if smooths_noise else 1)
+        n = len(self.problem.y)
+        return max(_BLOCK_VALUES // max(n, len(self.weighted[0])), min(n, 10 * _BLOCK_VALUES // n), 1)
+
+    def _blocks(self, count: int, size: int) -> Iterator[slice]:
+        return (slice(start, start + size) for start in tracked(range(0, max(count, 1), size), "Predicting"))
+
+    def _mixture(self, points: Points, noise: bool | Floats, counts: Floats, component: int | None) -> Mixture:
+        count, draws, padded = len(points), self.weighted[0], whole_tiles(len(points))
         means, variances = np.empty((2, count, len(draws)))
         if not count:
-            return Mixture(means, variances), draws[:0]
-        padded = np.minimum(np.arange(-(-count // _TILE) * _TILE), count - 1)
+            return Mixture(means, variances)
         located = locate(self.problem, points[padded])
         new_noise = self._new_noise.at(points[padded], located.design_point) if noise is True else None
         noise = noise[padded] if isinstance(noise, np.ndarray) else noise
-        for column, draw in enumerate(draws):
+        for column, draw in enumerate(tracked(draws, "Averaging over draws")):
             process = self.process(int(draw))
             mean, variance = process.moments(located, component)
             means[:, column] = mean[:count]
             variances[:, column] = (
                 variance[:count] + self._noise(process, located, mean, noise, new_noise)[:count] / counts
             )
-        centre, scale = located.centre[:count, None] * (component is None), located.scale[:count, None]
-        return Mixture(centre + scale * means, scale**2 * variances), located.cell[:count]
+        return self._response(located[:count], means, variances, is_whole=component is None)
+
+    def _response(self, points: Located, means: Floats, variances: Floats, *, is_whole: bool = True) -> Mixture:
+        """From each draw's moments on the standard scale. A component has no centre and no transform."""
+        (draws, weights), scale = self.weighted, points.scale[:, None]
+        weights = None if weights is None else np.broadcast_to(weights, means.shape)
+        mixture = Mixture(points.centre[:, None] * is_whole + scale * means, scale**2 * variances, weights)
+        if not is_whole:
+            return mixture
+        return mixture.through(self.problem.transform.at(points.cell, self.draws["transform"][draws]))
 
     def _noise(
         self, process: Process, points: Located, mean: Floats, noise: bool | Floats, new_noise: Variances | None

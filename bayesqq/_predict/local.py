@@ -14,7 +14,8 @@ from bayesqq._model.nearness import Tree, evenly, nearest
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
 from bayesqq._parallel import progress_bar, run_each
-from bayesqq._predict.covariance import Covariance, Located
+from bayesqq._predict.covariance import Covariance
+from bayesqq._predict.located import Located
 from bayesqq._predict.process import Answer, Process
 from bayesqq._types import Flags, Floats, Ints
 
@@ -37,10 +38,14 @@ class LocalProcess(Process):
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers answer for cells, and need no factorisation of this one's."""
-        return vars(self) | {"_cells": {}, "solver": None}
+        return vars(self) | {"_cells": {}, "solver": None, "_with_data": None}
 
     def moments(self, points: Located, component: int | None = None) -> tuple[Floats, Floats]:
         return self._by_cell(self._cell_of(points), Process.moments, lambda own: (points[own], component))
+
+    def slopes(self, points: Located, of_regressors: Floats) -> Floats:
+        cell = self._cell_of(points)
+        return np.array(self._by_cell(cell, Process.slopes, lambda own: (points[own], of_regressors[own])))
 
     def joint(self, points: Located) -> tuple[Floats, Floats]:
         """The errors in different cells are taken to be independent."""
@@ -102,11 +107,11 @@ class LocalProcess(Process):
         return np.where(points.design_point >= 0, self._home[points.design_point], found)
 
     def _by_cell(self, cell: Ints, ask: Callable[..., Any], arguments: Callable[[Ints], Any]) -> tuple[Floats, Floats]:
-        """Two values for each entry of `cell`, from that cell's process."""
+        """Two arrays, whose last axis has each entry of `cell`, from that cell's process."""
         groups = {int(k): np.flatnonzero(cell == k) for k in np.unique(cell)}
         with progress_bar("Predicting", None, unit="cell") as bar:
             answers = run_each(self._ask, [(k, ask, arguments(own)) for k, own in groups.items()], bar)
-        first, second = np.hstack(answers)[:, np.argsort(np.concatenate(list(groups.values())))]
+        first, second = np.concatenate(answers, axis=-1)[..., np.argsort(np.concatenate(list(groups.values())))]
         return first, second
 
     def _ask_cell(self, k: int, ask: Callable[[Process, Flags], Answer]) -> Answer:

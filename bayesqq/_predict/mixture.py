@@ -1,10 +1,10 @@
 """A predictive distribution: at each point, a mixture of one normal for each draw, seen through a transform."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 from scipy.special import logsumexp, ndtr, ndtri
 
 from bayesqq import _checks as checks
@@ -13,6 +13,8 @@ from bayesqq._types import Floats, Ints
 
 _TINY = 1e-150
 _legendre = cache(np.polynomial.legendre.leggauss)
+_STEPS = 200  # toward a quantile; a few are usual
+_AGREEMENT = 1e-4  # of two short quadratures' variances; the longer one's error is about its square
 _FAR = 7.0  # standard deviations, beyond which a normal is taken to have no mass
 
 
@@ -34,12 +36,12 @@ class Mixture:
 
     @cached_property
     def mean(self) -> Floats:
-        means = self._moments[0]
+        means = self.moments[0]
         return means[:, 0] + self._average(means - means[:, :1])
 
     @cached_property
     def sd(self) -> Floats:
-        means, variances = self._moments
+        means, variances = self.moments
         return np.sqrt(self._average(variances + (means - self.mean[:, None]) ** 2))
 
     def summary(self, level: float) -> dict[str, Floats]:
@@ -47,19 +49,31 @@ class Mixture:
         return {"mean": self.mean, "sd": self.sd, "lower": self.quantile(tail), "upper": self.quantile(1 - tail)}
 
     def quantile(self, probability: float) -> Floats:
-        """It lies between the least and the greatest of the draws' own."""
-        own = self.at_scores(ndtri(probability))
-        least, width = own.min(axis=1), np.ptp(own, axis=1)
-        if not width.any():
-            return least
-        root = find_root(
-            lambda share, rows: self.rows(rows).cdf(least[rows] + share * width[rows]) - probability,
-            (0.0, 1.0),
-            args=(np.arange(len(own)),),
-            tolerances={"xatol": 1e-13, "fatol": 1e-10 * min(probability, 1 - probability)},
-        )
-        # With no root between them, the distribution jumps past the probability at a limit.
-        return least + width * np.where(root.status == -1, root.f_bracket[0] < 0, np.nan_to_num(root.x))
+        """By Newton's method on the scale of normal scores, between the least and the greatest of the draws' own."""
+        score = ndtri(probability)
+        own = self._unlimited(self.means + score * np.sqrt(self.variances))
+        found, low, high = self._average(own), own.min(axis=1), own.max(axis=1)
+        found, step, least = found.clip(low, high), 2 * (high - low), 1e-13 * (high - low)
+        rows, some = np.arange(len(own)), self
+        for _ in range(_STEPS * bool(least.any())):
+            y, z = found[rows], some._scores(found[rows, None]).clip(-40, 40)
+            below = ndtri(some._average(ndtr(z)).clip(0, 1))
+            low[rows], high[rows] = np.where(below < score, [y, high[rows]], [low[rows], y])
+            with np.errstate(all="ignore"):
+                density = some._average(_density(z) * np.exp(some._log_slope(y[:, None])) / some._sds)
+                move = (score - below) * _density(below) / density
+            is_near = np.abs(below - score) < 1e-5  # so that this move leaves about the square of that
+            is_sound = (low[rows] <= y + move) & (y + move <= high[rows]) & (is_near | (2 * abs(move) < step[rows]))
+            found[rows] = np.where(is_sound, y + move, (low[rows] + high[rows]) / 2)
+            step[rows] = np.abs(found[rows] - y)
+            if not (is_open := ~(is_near & is_sound) & (step[rows] > least[rows])).any():
+                break
+            rows, some = rows[is_open], some.rows(np.flatnonzero(is_open))
+        return found
+
+    def mean_slopes(self) -> tuple[Floats, Floats]:
+        """The derivatives of the mean in each draw's own mean and variance."""
+        return np.broadcast_to(self._shares, self.means.shape), np.zeros(self.means.shape)
 
     def at_scores(self, scores: Floats | float) -> Floats:
         """Each draw's response at these standard normal scores."""
@@ -82,11 +96,11 @@ class Mixture:
     def log_densities(self, y: Floats) -> Floats:
         """Under each draw."""
         with np.errstate(over="ignore"):
-            return -0.5 * self._scores(y[:, None]) ** 2 - np.log(self._sds * np.sqrt(2 * np.pi))
+            squares = self._scores(y[:, None]) ** 2
+        return self._log_slope(y[:, None]) - 0.5 * squares - np.log(self._sds * np.sqrt(2 * np.pi))
 
     def log_density(self, y: Floats) -> Floats:
-        weights = 1 / self.means.shape[1] if self.weights is None else self.weights
-        return logsumexp(self.log_densities(y), axis=1, b=weights)
+        return logsumexp(self.log_densities(y), axis=1, b=self._shares)
 
     def crps(self, y: Floats) -> Floats:
         """E|X - y| - E|X - X'| / 2, where the second part is the integral of F (1 - F)."""
@@ -103,8 +117,19 @@ class Mixture:
         return self._average(self._distances(y[:, None])) - sd * spread * (ends[1] - ends[0]) / 2
 
     @property
-    def _moments(self) -> tuple[Floats, Floats]:
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each draw's mean and variance."""
         return self.means, self.variances
+
+    @property
+    def _shares(self) -> Floats | float:
+        return 1 / self.means.shape[1] if self.weights is None else self.weights
+
+    def _unlimited(self, latent: Floats) -> Floats:
+        return latent
+
+    def _log_slope(self, y: Floats) -> Floats | float:
+        return 0.0
 
     @cached_property
     def _sds(self) -> Floats:
@@ -122,7 +147,7 @@ class Mixture:
         return Mixture(self.means[rows], self.variances[rows], None if self.weights is None else self.weights[rows])
 
     def _average(self, values: Floats) -> Floats:
-        return values.mean(axis=1) if self.weights is None else (values * self.weights).sum(axis=1)
+        return values.sum(axis=1) / values.shape[1] if self.weights is None else (values * self.weights).sum(axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +158,7 @@ class Transformed(Mixture):
 
     @cached_property
     def mean(self) -> Floats:
-        return np.clip(self._average(self._moments[0]), self.transform.lower[:, 0], self.transform.upper[:, 0])
+        return np.clip(self._average(self.moments[0]), self.transform.lower[:, 0], self.transform.upper[:, 0])
 
     def quantile(self, probability: float) -> Floats:
         return np.clip(super().quantile(probability), self.transform.lower[:, 0], self.transform.upper[:, 0])
@@ -145,36 +170,59 @@ class Transformed(Mixture):
         """At the upper limit, that of the values below it."""
         return np.where(y < self.transform.lower[:, 0], 0, np.where(y > self.transform.upper[:, 0], 1, super().cdf(y)))
 
-    def log_densities(self, y: Floats) -> Floats:
-        return super().log_densities(y) + self.transform.log_slope(y[:, None])
+    def mean_slopes(self) -> tuple[Floats, Floats]:
+        by_mean, by_sd = np.zeros((2, *self.means.shape))
+        for z, mass in self._masses(self.transform)[1:-1]:
+            slope = mass * np.exp(-self._log_slope(self._unlimited(self.means + z * self._sds)))
+            by_mean, by_sd = by_mean + slope, by_sd + slope * z
+        return self._shares * by_mean, self._shares * by_sd / (2 * self._sds)
 
     @cached_property
-    def _moments(self) -> tuple[Floats, Floats]:
-        return self._moments_above(self.transform.lower)
+    def moments(self) -> tuple[Floats, Floats]:
+        """Most draws are so narrow that the transform is nearly straight across them, and a few nodes will do."""
+        transform = self.transform
+        rough, (mean, variance) = (self._integrated(transform, _hermite(count)) for count in (3, 5))
+        ends = np.maximum(transform.lower, transform.kink), transform.upper
+        is_done = (self._scores(ends[0]) < -_FAR) & (self._scores(ends[1]) > _FAR)
+        is_done &= np.abs(rough[1] - variance) <= _AGREEMENT * variance
+        if len(rows := np.flatnonzero(~is_done.all(axis=1))):
+            mean[rows], variance[rows] = (some := self.rows(rows)).moments_above(some.transform.lower)
+        return mean, variance
 
-    def _moments_above(self, floor: Floats) -> tuple[Floats, Floats]:
-        """Each draw's mean and variance of max(X, floor), by quadrature between the kinks."""
+    def moments_above(self, floor: Floats) -> tuple[Floats, Floats]:
+        """Each draw's mean and variance of max(X, floor)."""
         transform = replace(self.transform, lower=np.clip(floor, self.transform.lower, self.transform.upper))
-        low, high = (self._scores(limit).clip(-_FAR, _FAR) for limit in (transform.lower, transform.upper))
-        kink = self._scores(transform.kink).clip(low, high)
+        return self._integrated(transform, self._masses(transform))
+
+    def _integrated(self, transform: Transform, masses: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
         median, sds = transform.response(self.means), np.sqrt(self.variances)
-        first, second = np.zeros((2, *self.means.shape))
-        masses: list[tuple[Floats, Floats]] = [(z, width * _density(z)) for z, width in _rule(kink, high, 32)]
-        masses += _straight_rule(low, kink) if (kink > low).any() else []
-        for z, mass in [(low, ndtr(low)), *masses, (high, ndtr(-high))]:
+        first = second = 0 * median
+        for z, mass in masses:
             departure = transform.response(self.means + z * sds) - median
-            first += mass * departure
-            second += mass * departure**2
+            first, second = first + mass * departure, second + mass * departure**2
         return median + first, np.maximum(second - first**2, 0)
+
+    def _masses(self, transform: Transform) -> list[tuple[Floats, Floats]]:
+        """A quadrature between the kinks, as normal scores with their masses. The first and last are on the limits."""
+        low, high = (np.clip(self._scores(limit), -_FAR, _FAR) for limit in (transform.lower, transform.upper))
+        kink = np.clip(self._scores(transform.kink), low, high)
+        curved = [(z, width * _density(z)) for z, width in _rule(kink, high, 32)]
+        return [(low, ndtr(low)), *_straight_rule(low, kink), *curved, (high, ndtr(-high))]
+
+    def _unlimited(self, latent: Floats) -> Floats:
+        return self.transform.unlimited(latent)
+
+    def _log_slope(self, y: Floats) -> Floats:
+        return self.transform.log_slope(y)
 
     def _scores(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return super()._scores(self.transform.latent(y))
 
     def _distances(self, y: Floats) -> Floats:
-        return 2 * np.maximum(self._moments_above(y)[0], y) - self._moments[0] - y
+        return 2 * np.maximum(self.moments_above(y)[0], y) - self.moments[0] - y
 
-    def rows(self, rows: Ints) -> "Mixture":
+    def rows(self, rows: Ints) -> "Transformed":
         some = super().rows(rows)
         return Transformed(
             some.means, some.variances, some.weights, transform=self.transform.mapped(lambda values: values[rows])
@@ -183,6 +231,13 @@ class Transformed(Mixture):
 
 def _density(z: Floats) -> Floats:
     return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+
+
+@cache
+def _hermite(count: int) -> list[tuple[Floats, Floats]]:
+    """Gauss and Hermite's normal scores, with their masses, but for the middle one, where nothing departs."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return [(z, mass) for z, mass in zip(nodes, weights / weights.sum(), strict=True) if z]
 
 
 def _straight_rule(low: Floats, high: Floats) -> list[tuple[Floats, Floats]]:

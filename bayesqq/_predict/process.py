@@ -16,7 +16,9 @@ from bayesqq._model.draws import Draws
 from bayesqq._model.nearness import evenly
 from bayesqq._model.problem import Problem
 from bayesqq._model.trend_basis import TrendBasis
-from bayesqq._predict.covariance import Covariance, Located, of_levels, root
+from bayesqq._predict.covariance import Covariance, root
+from bayesqq._predict.cross import CrossCovariance
+from bayesqq._predict.located import Located
 from bayesqq._predict.solvers import Dense, Kronecker
 from bayesqq._types import Flags, Floats, Ints
 
@@ -65,23 +67,34 @@ class Process:
         self.beta = basis.shift + basis.to_beta @ self._coefficients
         if spreads := {k: self._spread_of_levels(k) for k, term in enumerate(problem.terms) if len(term.unrun)}:
             self.covariance = replace(self.covariance, spreads=spreads)
+            vars(self).pop("_with_data", None)
 
     def moments(self, points: Located, component: int | None = None) -> tuple[Floats, Floats]:
         """The mean and variance at each point, of the whole process or of one component without the trend."""
-        mean, explained, unexplained = self.project(points, component)
-        prior = self.covariance.variance(points, component) + (
-            self.covariance.white(points) if component is None else 0
-        )
-        variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
-        # Only a run at that very point removes the white noise's variance, and it leaves the error of rounding.
-        white = (self.covariance.white(points) - self.covariance.revealed(points)) * (component is None)
-        return mean, np.maximum(variance, white + _ROUNDING * prior)
+        return self._moments(points, component, *self.project(points, component))
+
+    def slopes(self, points: Located, of_regressors: Floats) -> Floats:
+        """The mean and then the variance, each followed by its derivatives: as (2, 1 + input, point).
+
+        `of_regressors` has theirs, as (point, input, regressor).
+        """
+        projection = _, explained, unexplained = self.project(points)
+        coefficients = 2 * self._trend_root @ unexplained
+        by_cross = -self.solver.whiten_transposed(2 * explained + self._trend @ coefficients).T
+        by_cross = np.stack(np.broadcast_arrays(self.weights, by_cross))
+        by_regressors = np.stack(np.broadcast_arrays(self.beta, (self.basis.to_beta @ coefficients).T))
+        slopes = self._with_data.slopes(self.covariance.warped(points), by_cross)
+        slopes *= self.problem.structure.warp_slopes(points.x, self.draw, self.problem.reach)
+        slopes += np.einsum("pir,kpr->kpi", of_regressors, by_regressors)
+        return np.hstack([np.array(self._moments(points, None, *projection))[:, None], slopes.swapaxes(1, 2)])
 
     def joint(self, points: Located) -> tuple[Floats, Floats]:
         """The mean and the covariance matrix of distinct points."""
         mean, explained, unexplained = self.project(points)
-        prior = self.covariance.between(points, points) + np.diag(self.covariance.white(points))
-        return mean, prior - explained.T @ explained + unexplained.T @ unexplained
+        lower = np.tril(self.covariance.between(points, points, is_lower=True), -1)
+        covariance = lower + lower.T - np.vstack([explained, unexplained]).T @ np.vstack([explained, -unexplained])
+        covariance[np.diag_indices(len(points))] += self.covariance.variance(points) + self.covariance.white(points)
+        return mean, covariance
 
     def project(self, points: Located, component: int | None = None) -> tuple[Floats, Floats, Floats]:
         """The mean, and matrices E and U with a column for each point: the covariance is prior - E'E + U'U."""
@@ -95,28 +108,33 @@ class Process:
         unexplained = self._trend_root.T @ ((regressors @ self.basis.to_beta).T - self._trend.T @ explained)
         return mean, explained, unexplained
 
+    @cached_property
     def weights(self) -> Floats:
         """K^-1 (y - trend): the mean is the trend, plus covariances with its points times these."""
         return self.solver.whiten_transposed(self._residual[:, None])[:, 0]
 
-    def correction(self, prior_at_data: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Coefficients and weights that turn a path from the prior into a departure from the mean (Matheron's rule)."""
-        observed = prior_at_data + self._noise_root @ rng.standard_normal(len(self._ridge))
-        coefficients = self._trend_root @ rng.standard_normal(self.basis.size)
-        whitened = self.solver.whiten(observed[:, None]) + (self._trend @ coefficients)[:, None]
-        return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)[:, 0]
+    def corrections(self, paths: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Coefficients and weights that turn paths from the prior into departures from the mean (Matheron's rule).
+
+        Each has a column for each path, as do the `paths`' values at the design points.
+        """
+        observed = paths + self._noise_root @ rng.standard_normal(paths.shape)
+        coefficients = self._trend_root @ rng.standard_normal((self.basis.size, paths.shape[1]))
+        whitened = self.solver.whiten(observed) + self._trend @ coefficients
+        return self.basis.to_beta @ coefficients, -self.solver.whiten_transposed(whitened)
 
     def cross(self, points: Located) -> Floats:
         """The prior covariances of `points` with the design points."""
-        cross = self.covariance.between(points, self.data)
-        place, revealed = self._coinciding(points)
-        cross[np.arange(len(points)), place] += revealed
+        cross = self._with_data.matrix(self.covariance.warped(points))
+        if points.has_runs:
+            place, revealed = self._coinciding(points)
+            cross[np.arange(len(points)), place] += revealed
         return cross
 
     def cross_times(self, points: Located, weights: Floats) -> Floats:
         """`cross(points) @ weights`."""
         place, revealed = self._coinciding(points)
-        return self.covariance.times(points, self.data, weights) + (weights[place].T * revealed).T
+        return self._with_data.times(self.covariance.warped(points), weights) + (weights[place].T * revealed).T
 
     def response(self, points: Located, standard: Floats) -> Floats:
         """The process's values at some points, on the last axis, as the response in its own units."""
@@ -132,7 +150,7 @@ class Process:
         precision = inverse - (self.solver.whiten_transposed(self._trend @ self._trend_root) ** 2).sum(axis=1)
         with np.errstate(divide="ignore"):
             variance = 1 / np.where(precision > 1e-10 * inverse, precision, 0)
-        return self.y[self.rows] - self.weights() * np.where(np.isfinite(variance), variance, np.nan), variance
+        return self.y[self.rows] - self.weights * np.where(np.isfinite(variance), variance, np.nan), variance
 
     def surprises(self) -> Floats:
         """Standardised leave-one-out errors."""
@@ -164,6 +182,20 @@ class Process:
         solver = Dense(self.covariance.between(data, data, is_lower=True), ridge)
         scores = solver.whiten((self.y[points] - data.regressors @ self.draw["beta"])[:, None])[-count:, 0]
         return -float(np.log(np.sqrt(2 * np.pi) * solver.root.diagonal()[-count:]).sum() + scores @ scores / 2)
+
+    @cached_property
+    def _with_data(self) -> CrossCovariance:
+        return self.covariance.with_points(self.data, self.covariance.pieces)
+
+    def _moments(
+        self, points: Located, component: int | None, mean: Floats, explained: Floats, unexplained: Floats
+    ) -> tuple[Floats, Floats]:
+        white = self.covariance.white(points) * (component is None)
+        prior = self.covariance.variance(points, component) + white
+        variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
+        # Only a run at that very point removes the white noise's variance, and it leaves the error of rounding.
+        hidden = white - self.covariance.revealed(points) if points.has_runs and component is None else white
+        return mean, np.maximum(variance, hidden + _ROUNDING * prior)
 
     def _spread_of_levels(self, term: int) -> float:
         """The variance between a term's levels given the runs, over what it was before them.
@@ -209,8 +241,10 @@ class Process:
     def _factorise(self) -> Dense | Kronecker:
         data, sites, ridge = self.data, self.problem.sites, self._ridge
         if sites >= len(data):
-            covariance, shared = self.covariance.between(data, data, is_lower=True), self._shared_noise()
+            covariance = self._with_data.matrix(self.covariance.warped(data), is_lower=True)
+            shared = self._shared_noise()
             return Dense(covariance if shared is None else covariance + shared, ridge)
-        rows, (piece,) = [row[::sites] for row in data.rows], self.covariance.pieces
-        kernel = self.covariance.kernel(piece, data.x[:sites], data.x[:sites])
-        return Kronecker(of_levels(piece, rows, rows), kernel, ridge[0])
+        (piece,), first, each = self.covariance.pieces, data[:sites], data[::sites]
+        of_inputs = replace(piece, variance=1.0, matrices={})
+        kernel = self.covariance.with_points(first, [of_inputs]).matrix(self.covariance.warped(first))
+        return Kronecker(self.covariance.between(each, each), kernel, ridge[0])

@@ -27,4 +27,4 @@ def principal_profiles(problem: Problem, mode: Draws, terms: list[int]) -> dict[
 
 
 def _weights(process: Process, is_own: Flags) -> tuple[Ints, Floats]:
-    return process.rows[is_own], process.weights()[is_own]
+    return process.rows[is_own], process.weights[is_own]

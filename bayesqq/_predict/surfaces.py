@@ -9,39 +9,49 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayesqq._model.problem import Problem
-from bayesqq._predict.covariance import Covariance, Located, locate, root
+from bayesqq._predict.covariance import Covariance, root
+from bayesqq._predict.located import Located, locate
 from bayesqq._predict.process import Process
 from bayesqq._table import Points
 from bayesqq._types import Floats
 
-_WAVES = 192  # in each piece
+_WAVES, _FEW_WAVES = 192, 48  # in each piece; few will do for the mean of a square, which is right with any number
+_SHARING = 7  # the most paths that have the same waves, each with its own signs
+_STRIP = 256  # points, whose waves stay in the processor's cache
 _BLOCK_VALUES = 4_000_000  # points, times waves or surfaces
 
 
-class PriorPath:
-    """A random function whose covariance is the prior's."""
+class PriorPaths:
+    """Uncorrelated random functions, each with the prior's covariance."""
 
-    def __init__(self, covariance: Covariance, rng: np.random.Generator) -> None:
-        self.covariance, self.waves = covariance, []
+    def __init__(self, covariance: Covariance, count: int, waves: int, rng: np.random.Generator) -> None:
+        self.covariance, self.count, self.waves = covariance, count, []
         for piece in covariance.pieces:
             frequencies, weights = covariance.problem.specification.kernel.frequencies(
-                _WAVES, piece.roughness, piece.power, rng
+                waves, piece.roughness, piece.power, rng
             )
             by_level = {
-                k: root(matrix) @ rng.standard_normal((len(matrix), _WAVES)) for k, matrix in piece.matrices.items()
+                k: root(matrix) @ rng.standard_normal((len(matrix), waves)) for k, matrix in piece.matrices.items()
             }
-            heights = np.sqrt(2 * piece.variance * weights / _WAVES)
-            self.waves.append((piece, frequencies.T, rng.uniform(0, 2 * np.pi, _WAVES), heights, by_level))
+            signs = 2 * rng.integers(2, size=(waves, count)) - 1
+            heights = np.sqrt(2 * piece.variance * weights / waves)[:, None] * signs
+            self.waves.append((piece, np.vstack([frequencies.T, rng.uniform(0, 2 * np.pi, waves)]), heights, by_level))
 
     def at(self, points: Located, precision: type[np.floating]) -> Floats:
-        total, x = np.zeros(len(points)), self.covariance.warped(points.x)
-        for piece, frequencies, phases, heights, by_level in self.waves:
-            some, place = points.distinct(piece)
-            values = np.cos(x[some][:, piece.inputs] @ frequencies + phases, dtype=precision)
-            for k, amplitudes in by_level.items():
-                values *= amplitudes.astype(precision)[points.rows[k][some]]
-            applies = 1 if piece.cell is None else points.cell == piece.cell
-            total += applies * (values @ heights.astype(precision))[place]
+        """As (point, path)."""
+        total, x = np.zeros((len(points), self.count)), self.covariance.warped(points).x
+        for piece, frequencies, heights, by_level in self.waves:
+            some, place = points.distinct(piece.inputs, tuple(piece.matrices))
+            own, strips = np.column_stack([x[some][:, piece.inputs], np.ones(len(some))]), []
+            own, frequencies, heights = (each.astype(precision) for each in (own, frequencies, heights))
+            amplitudes = [(each.astype(precision), points.rows[k][some]) for k, each in by_level.items()]
+            for rows in (slice(start, start + _STRIP) for start in range(0, len(some), _STRIP)):
+                values = np.cos(own[rows] @ frequencies)
+                for each, levels in amplitudes:
+                    values *= each.take(levels[rows], 0)
+                strips.append(values @ heights)
+            applies = 1 if piece.cell is None else (points.cell == piece.cell)[:, None]
+            total += applies * np.concatenate(strips)[place]
         return total
 
 
@@ -52,29 +62,29 @@ def locate_blocks(problem: Problem, points: Points) -> list[Located]:
 
 def mean_surface(process: Process, blocks: list[Located]) -> Floats:
     """The response at the process's mean."""
-    weights = process.weights()
-    means = [block.regressors @ process.beta + process.cross_times(block, weights) for block in blocks]
+    means = [block.regressors @ process.beta + process.cross_times(block, process.weights) for block in blocks]
     return np.concatenate([process.response(block, mean) for block, mean in zip(blocks, means, strict=True)])
 
 
 def mirrored_surfaces(
-    process: Process, blocks: list[Located], count: int, rng: np.random.Generator
+    process: Process, blocks: list[Located], count: int, rng: np.random.Generator, *, is_rough: bool = False
 ) -> Iterator[Floats]:
     """Pairs of draws of the response, on opposite sides of its mean, each as (2, point)."""
     size = max(_BLOCK_VALUES // sum(map(len, blocks)), 1)
     for start in range(0, count, size):
-        yield from _batch(process, blocks, min(size, count - start), rng)
+        yield from _batch(process, blocks, min(size, count - start), _FEW_WAVES if is_rough else _WAVES, rng)
 
 
-def _batch(process: Process, blocks: list[Located], count: int, rng: np.random.Generator) -> Floats:
+def _batch(process: Process, blocks: list[Located], count: int, waves: int, rng: np.random.Generator) -> Floats:
     """Pairs that share the cost of the covariances with the runs."""
-    priors = [PriorPath(process.covariance, rng) for _ in range(count)]
+    sizes = np.bincount(np.arange(count) // _SHARING)
+    priors = [PriorPaths(process.covariance, size, waves, rng) for size in sizes]
     # The correction magnifies rounding at the runs. Elsewhere single precision is enough, and much faster.
-    betas, weights = zip(*(process.correction(path.at(process.data, np.float64), rng) for path in priors), strict=True)
-    beta, weight = np.column_stack([process.beta, *betas]), np.column_stack([process.weights(), *weights])
+    betas, weights = process.corrections(np.hstack([paths.at(process.data, np.float64) for paths in priors]), rng)
+    beta, weight = np.column_stack([process.beta, betas]), np.column_stack([process.weights, weights])
     values = []
     for block in blocks:
         mean, *corrections = (block.regressors @ beta + process.cross_times(block, weight)).T
-        departures = np.add(corrections, [path.at(block, np.float32) for path in priors])
+        departures = corrections + np.hstack([paths.at(block, np.float32) for paths in priors]).T
         values.append(process.response(block, mean + np.stack([departures, -departures], axis=1)))
     return np.concatenate(values, axis=-1)

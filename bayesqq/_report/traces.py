@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._decisions.optimum import for_search
 from bayesqq._decisions.space import Space
 from bayesqq._predict import Emulator
 from bayesqq._table import Points, for_response
 
-_DRAWS = 12  # for rough curves
+_DRAWS = 4  # for rough curves
 _GRID, _COARSE_GRID, _MANY_INPUTS = 25, 11, 8
 
 
@@ -20,7 +19,7 @@ class Traces:
     """A setting gives each input's value and each factor's code, by name."""
 
     def __init__(self, analysis: Analysis, level: float) -> None:
-        self.emulator, self.few, self.level = analysis.emulator, for_search(analysis.emulator, _DRAWS), level
+        self.emulator, self.few, self.level = analysis.emulator, analysis.emulator.for_search(_DRAWS), level
         self.space = space = Space.of(analysis.problem, None, integer=None)
         self.schema = space.schema
         unit = np.linspace(0, 1, _COARSE_GRID if len(space.ranges) > _MANY_INPUTS else _GRID)

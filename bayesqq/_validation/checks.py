@@ -62,10 +62,14 @@ def _pursued(pursuit: Pursuit, suspects: pd.DataFrame, held_out: pd.DataFrame | 
     """A fit without them says better which they are. A fit can also bend to a gross error, so that only the folds'
     refits are surprised by it. But they are by a few true runs too, so the search must then be certain.
     """
-    is_surprised = held_out is not None and any(
-        (held_out["observed"] - held_out["mean"]).abs() > _SURPRISING * held_out["sd"]
-    )
-    if suspects.empty and not is_surprised:
+    if suspects.empty and (held_out is None or not _is_surprised(held_out)):
         return suspects
     found = pursuit.contradicted()
     return found if len(suspects) or (found["margin"] > CERTAIN).any() else suspects
+
+
+def _is_surprised(held_out: pd.DataFrame) -> bool:
+    """A fit does not bend to an error that is small beside the response's spread, so that counts for less."""
+    error = (held_out["observed"] - held_out["mean"]).abs()
+    share = (error / held_out.groupby("response")["observed"].transform("std")).clip(upper=1)
+    return bool((error * share > _SURPRISING * held_out["sd"]).any())

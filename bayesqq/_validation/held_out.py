@@ -15,12 +15,14 @@ from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.draws import Draws
 from bayesqq._model.levels import Profiled
 from bayesqq._model.problem import Problem
+from bayesqq._parallel import tracked
 from bayesqq._predict import Emulator, Mixture, Process
 from bayesqq._predict.solvers import Kronecker
 from bayesqq._types import Flags, Floats, Ints
 from bayesqq._validation.scores import is_covered
 
 _FOLDS = 10
+_SHARING_POINTS = 60  # from which two folds share a refit, whose parameters have seen neither
 LEAST_SITES, _LEAST_IN_A_CURVE, _LEAST_IN_A_LINE = 5, 3, 5
 _LEVEL, _LEAST_COVERAGE = 0.95, 0.85
 _POOR = 0.5  # of the variance that could be explained
@@ -40,11 +42,14 @@ def held_out_runs(emulator: Emulator, inference: Inference, rng: np.random.Gener
         in_order = np.array([each[1:, np.argsort(each[0])] for each in found])
         return _predicted(few, np.arange(len(site)), in_order).assign(refit=False)
     tables = []
-    for fold in (np.flatnonzero(site % _FOLDS == k) for k in range(min(_FOLDS, count))):
-        refit = _without(emulator, inference, fold, rng)
-        used = refit or emulator.few
-        moments = [used.process(k).left_out(fold) for k in range(len(used.draws))]
-        tables.append(_predicted(used, fold, np.array(moments)).assign(refit=bool(refit)))
+    fold, refits = site % _FOLDS, min(_FOLDS, count) if len(site) < _SHARING_POINTS else min(_FOLDS // 2, count)
+    for k in tracked(range(refits), "Checking"):
+        held = np.flatnonzero(fold % refits == k)
+        refit = _without(emulator, inference, held, rng)
+        used, folds = refit or emulator.few, [np.flatnonzero(fold == each) for each in np.unique(fold[held])]
+        moments = [np.hstack(list(map(used.process(j).left_out, folds))) for j in range(len(used.draws))]
+        in_order = np.array(moments)[..., np.argsort(np.concatenate(folds))]
+        tables.append(_predicted(used, held, in_order).assign(refit=bool(refit)))
     return pd.concat(tables).sort_index()
 
 
@@ -120,7 +125,7 @@ def _without_each_site(site: Ints, process: Process, is_own: Flags) -> Floats:
     if len(np.unique(site)) == len(site):
         moments[:] = process.leave_one_out()
     elif isinstance(process.solver, Kronecker) and len(own) == process.problem.sites:
-        errors, moments[1] = process.solver.without_each_site(process.weights())
+        errors, moments[1] = process.solver.without_each_site(process.weights)
         moments[0] = process.y - errors
     else:
         count = min(max(is_own.sum() // _SMALL_FOLD, _FOLDS), len(own))

@@ -156,7 +156,7 @@ class _Errors:
         self.share = np.where(is_noisy, process.noise_of_means[point] * self.within, 1)
         precision = 1 / process.leave_one_out()[1][self.place]
         self.diagonal = self.share**2 * precision + (1 - self.share) * self.within
-        self.weights = self.share * process.weights()[self.place] + self.within * (self.y - process.y[point])
+        self.weights = self.share * process.weights[self.place] + self.within * (self.y - process.y[point])
         self.least = 1e-9 * self.diagonal  # below which a run alone determines something
         points = problem.runs.points[self.runs]
         cells = [problem.scaling.cells, problem.trend.cells, *(term.cells for term in problem.terms)]

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._decisions.optimum import for_search
 from bayesqq._errors import InputError
 from bayesqq.plots import _canvas as canvas
 from bayesqq.plots._cut import Cut
 
 _GRID = 201
-_CONTOUR_GRID, _CONTOUR_DRAWS = 35, 24
+_CONTOUR_GRID, _CONTOUR_DRAWS = 35, 16
 _MOST_PANELS = 24
 
 
@@ -105,7 +104,7 @@ def contour(
     cut = Cut.of(analysis, {"x": x, "y": y}, by, at, response)
     if len(set(cut.along)) < 2:
         raise InputError("plots.contour needs two different quantitative inputs. For one, use plots.prediction.")
-    (x, y), levels, few = cut.along, cut.first_levels(_MOST_PANELS), for_search(analysis.emulator, _CONTOUR_DRAWS)
+    (x, y), levels, few = cut.along, cut.first_levels(_MOST_PANELS), analysis.emulator.for_search(_CONTOUR_DRAWS)
     across, up = np.meshgrid(cut.grid(x, _CONTOUR_GRID), cut.grid(y, _CONTOUR_GRID))
     requests = [cut.request(analysis, value, {x: across.ravel(), y: up.ravel()}) for value in levels]
     means = np.array([few.moments(request.points)[0].reshape(across.shape) for request in requests])

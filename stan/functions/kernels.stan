@@ -5,6 +5,15 @@ vector power_exponential(vector distance) {
   return exp(-distance);
 }
 
+// variance * exp(-distance) with the power 2, for the pairs of the rows of x that lie at `places` in an n by n matrix.
+// Since |a - b|^2 = |a|^2 - 2 a . b + |b|^2, one matrix product gives every exponent.
+vector gaussian(matrix x, vector roughness, real variance, array[] int places) {
+  vector[rows(x)] half = 0.5 * log(variance) - square(x) * roughness;
+  vector[rows(x)] one = rep_vector(1, rows(x));
+  return exp(between(append_col(diag_post_multiply(x, 2 * roughness), append_col(half, one))
+                     * append_col(x, append_col(one, half))', places));
+}
+
 // The tiny offset keeps the gradient of the root finite where two runs share their inputs.
 vector matern32(vector distance) {
   vector[rows(distance)] r = sqrt(3 * distance + 1e-40);

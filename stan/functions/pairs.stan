@@ -29,9 +29,11 @@ matrix differences(matrix x, array[,] int pairs) {
 // For each pair, the place of (level[i], level[j]) in a flattened m by m matrix.
 array[] int level_pairs(array[] int level, int m) {
   array[pairs_in(size(level))] int place;
+  int done = 0;
   for (j in 2 : size(level)) {
-    array[m] int column = counting(m * (level[j] - 1), m);
-    place[(pairs_in(j - 1) + 1) : pairs_in(j)] = column[level[1 : (j - 1)]];
+    array[m] int column = linspaced_int_array(m, m * (level[j] - 1) + 1, m * level[j]);
+    place[(done + 1) : (done + j - 1)] = column[level[1 : (j - 1)]];
+    done += j - 1;
   }
   return place;
 }
@@ -50,10 +52,12 @@ array[] int unpacking(int n, int width) {
     position[1 : n, n + k] = counting(2 + n * (k - 1), n);
     position[n + k, n + k] = 2;
   }
+  int done = 2 + n * (width + 1);
   for (j in 1 : n) {
     position[j, j] = 2 + n * width + j;
     if (j > 1) {
-      array[j - 1] int packed = counting(2 + n * (width + 1) + pairs_in(j - 1), j - 1);
+      array[j - 1] int packed = linspaced_int_array(j - 1, done + 1, done + j - 1);
+      done += j - 1;
       position[j, 1 : (j - 1)] = packed;
       position[1 : (j - 1), j] = packed;
     }

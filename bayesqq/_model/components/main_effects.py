@@ -38,15 +38,11 @@ class MainEffects(Component):
             fragment += same_level(domain) + self._ratios("level_offset", "n_factors", "c_j", domain.factors)
             fragment += Fragment(covariance="R += same * level_offset;")
         if domain.inputs:
-            each = domain.kernel.call("to_vector(diag_post_multiply(separation, roughness_main))")
             fragment += self._ratios("main_effect", "n_inputs", "b_i", domain.inputs) + Fragment(
                 parameters={"vector[n_inputs] log_roughness_main; // log psi_i": np.full(len(domain.inputs), 0.5)},
                 transformed="vector[n_inputs] roughness_main = exp(log_roughness_main);",
                 priors=f"log_roughness_main ~ {self.roughness_prior};",
-                covariance=f"""
-                    R += to_matrix({each},
-                                   n_pairs, n_inputs) * main_effect; // a kernel in each input alone
-                """,
+                covariance=domain.separation.adding_each_input("main_effect", "roughness_main"),
                 labels={"log_roughness_main": [f"the roughness of the main effect of {x!r}" for x in domain.inputs]},
             )
         return fragment

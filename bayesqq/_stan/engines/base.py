@@ -68,6 +68,10 @@ class Engine(ABC):
     def gradients(self, raw: Floats) -> tuple[Floats, Floats]:
         """The log density and its gradient at each row. Where it fails they are minus infinity and zero."""
 
+    def values(self, raw: Floats) -> Floats:
+        """The log density alone, which an engine may be quicker to give."""
+        return self.gradients(raw)[0]
+
     @abstractmethod
     def variables(self, raw: Floats) -> dict[str, Floats]:
         """The parameters and transformed parameters at each row. Raises EngineError where the density fails."""

@@ -53,6 +53,13 @@ class Embedded(Engine):
                 value[0] = -np.inf
         return base.where_finite(values[:, 0], slopes)
 
+    def values(self, raw: Floats) -> Floats:
+        values = np.empty((len(raw), 1))
+        for point, value in zip(np.ascontiguousarray(raw, dtype=float), values, strict=True):
+            if self._library.bs_log_density(self._model, True, True, *_addresses(point, value), None):
+                value[0] = -np.inf
+        return base.where_finite(values[:, 0], values)[0]
+
     def variables(self, raw: Floats) -> dict[str, Floats]:
         columns = self._library.bs_param_names(self._model, True, False).decode().split(",")
         values = np.empty((len(raw), len(columns)))
@@ -117,6 +124,7 @@ def _bridgestan() -> Any:
         ("bs_model_destruct", None, [address]),
         ("bs_param_names", ctypes.c_char_p, [address, flag, flag]),
         ("bs_param_constrain", ctypes.c_int, [address, flag, flag, *[address] * 4]),
+        ("bs_log_density", ctypes.c_int, [address, flag, flag, *[address] * 3]),
         ("bs_log_density_gradient", ctypes.c_int, [address, flag, flag, *[address] * 4]),
     ]:
         function = getattr(library, name)
