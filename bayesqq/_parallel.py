@@ -4,15 +4,17 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
 
-from joblib import Parallel, cpu_count, delayed, parallel_config
+import numpy as np
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from bayesqq import _checks as checks
+from bayesqq._types import Floats
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -65,6 +67,25 @@ def run_each(function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], 
         results.append(result)
         progress.update()
     return results
+
+
+def on_threads(count: int | None) -> AbstractContextManager[Any]:
+    """Within it, `run_each` and `by_rows` use so many threads. The engines free Python's lock while they work."""
+    return nullcontext() if count is None else parallel_config(backend="threading", n_jobs=count)
+
+
+def by_rows(function: Callable[[Floats], tuple[Floats, Floats]], rows: Floats) -> tuple[Floats, Floats]:
+    """A function that answers for each row, with the rows shared among the threads of `on_threads`."""
+    backend, count = get_active_backend()
+    if not getattr(backend, "uses_threads", False) or (count := min(effective_n_jobs(count), len(rows))) < 2:
+        return function(rows)
+    first, second = zip(*Parallel()(delayed(function)(part) for part in np.array_split(rows, count)), strict=True)
+    return np.concatenate(first), np.concatenate(second)
+
+
+def core_count(n_jobs: int | None) -> int:
+    """A user's `n_jobs`, where None and -1 mean all."""
+    return cores_to_spare() if n_jobs in (None, -1) else checks.whole("n_jobs", n_jobs)
 
 
 def cores_to_spare() -> int:

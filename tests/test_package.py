@@ -26,6 +26,7 @@ STAGES = [
     "_model",
     "_program",
     "_predict",
+    "_export",
     "_inference",
     "_validation",
     "_decisions",

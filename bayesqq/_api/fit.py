@@ -19,9 +19,10 @@ from bayesqq._decisions.optimum import Goal
 from bayesqq._decisions.probability import chance_within, read_specification, rows_by_response
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError, warn, warn_of_idle
+from bayesqq._export import write_onnx
 from bayesqq._inference.inference import Inference
 from bayesqq._parallel import progress_bar
-from bayesqq._predict.tables import Request, labelled_paths, prediction_table
+from bayesqq._predict.tables import Request, gradient_table, labelled_paths, prediction_table
 from bayesqq._report import html
 from bayesqq._report.profiler import Profiler
 from bayesqq._storage import records
@@ -114,6 +115,23 @@ class Fit:
         if checks.flag("student", student):
             table[["lower", "upper"]] = student_intervals(self._analysis, request, level, added).to_numpy()
         return table
+
+    def gradient(self, new: Any) -> pd.DataFrame:
+        """The derivatives of `predict`'s mean, in the response's units for each unit of an input.
+
+        Args:
+            new: a table of settings, as in `predict`.
+
+        Returns:
+            A column for each quantitative input, with `predict`'s index.
+
+        Examples:
+            >>> import numpy as np, bayesqq as qq
+            >>> x = np.linspace(0, 3, 12)
+            >>> qq.fit({"x": x, "y": np.sin(x)}, "y", seed=1).gradient({"x": [np.pi / 3]}).round(2)["x"].item()
+            0.5
+        """
+        return gradient_table(self._analysis.emulator, Request.read(self._problem, new))
 
     def predict_draws(self, new: Any, draws: int = 1000, seed: Seed = None, *, noise: bool = False) -> xr.DataArray:
         """Draw joint sample paths through new settings.
@@ -581,6 +599,20 @@ class Fit:
             records.pack_inference(self._analysis.checked, self._arguments),
         )
         netcdf.write(path, (model[0] | inference[0], model[1] | inference[1]), groups)
+
+    def export(self, path: str | os.PathLike[str], *, response: str | None = None) -> None:
+        """Write one ONNX file that gives `predict`'s mean and sd without Python. It needs the extra `onnx`.
+
+        The file has an input for each column, by name: a vector of doubles, or of strings for levels that are not
+        numbers. Its outputs are "mean" and "sd". They are NaN for a row that `predict` would refuse.
+
+        Args:
+            path: of the file. A table or a saved fit there is never overwritten.
+            response: one of several. The default gives the outputs a column for each.
+        """
+        check_is_no_table(path, self._model._source)
+        check_is_no_fit(path)
+        write_onnx(self._analysis.emulator, response, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_fit, (self._model, records.pack_inference(self._analysis.checked, self._arguments))

@@ -29,7 +29,7 @@ from bayesqq._model.noise.options import NoiseOption, noise_columns
 from bayesqq._model.options import Options, described_levels, mentions
 from bayesqq._model.priors import Priors, by_name
 from bayesqq._model.problem import Problem
-from bayesqq._parallel import cores_to_spare, one_thread, progress_bar
+from bayesqq._parallel import core_count, on_threads, one_thread, progress_bar
 from bayesqq._program import whole_program
 from bayesqq._report import html
 from bayesqq._stan.engines import choose_engine
@@ -161,6 +161,7 @@ class Model:
         fixed: Mapping[str, Any] | None = None,
         starts: int | None = None,
         progress: bool | None = None,
+        n_jobs: int | None = None,
     ) -> Fit:
         """The maximum of the likelihood.
 
@@ -170,6 +171,8 @@ class Model:
                 factor), "variance" and "noise_variance".
             starts: how many starting points to climb from. The default is more for a smaller problem.
             progress: whether to show a bar. The default shows one for long work in a terminal or notebook.
+            n_jobs: how many cores to use, or -1 for all. The fit is the same for any number. The default is one, or
+                what `joblib.parallel_config` says.
 
         Returns:
             The fit.
@@ -180,7 +183,7 @@ class Model:
             >>> round(fit.log_likelihood, 1)
             -29.8
         """
-        return self._point_fit("mle", seed, fixed, starts, progress)
+        return self._point_fit("mle", seed, fixed, starts, progress, n_jobs)
 
     def map(
         self,
@@ -189,16 +192,17 @@ class Model:
         fixed: Mapping[str, Any] | None = None,
         starts: int | None = None,
         progress: bool | None = None,
+        n_jobs: int | None = None,
     ) -> Fit:
         """The posterior mode. With priors="flat" it is the maximum of the likelihood.
 
         Args:
-            seed, fixed, starts, progress: as in `mle`.
+            seed, fixed, starts, progress, n_jobs: as in `mle`.
 
         Returns:
             The fit.
         """
-        return self._point_fit("map", seed, fixed, starts, progress)
+        return self._point_fit("map", seed, fixed, starts, progress, n_jobs)
 
     @checking_what_was_given
     def sample(
@@ -241,7 +245,7 @@ class Model:
         """
         self._require_priors("sample")
         method = method_name(method, POSTERIORS)
-        cores = cores_to_spare() if n_jobs in (None, -1) else checks.whole("n_jobs", n_jobs)
+        cores = core_count(n_jobs)
         chains = _limits.count("chains", chains, _limits.CHAINS)
         plan = Plan(
             chains=chains,
@@ -368,15 +372,22 @@ class Model:
         return _assembled(self._options, problem)._inner_fit(method, seed, **arguments)._analysis
 
     def _point_fit(
-        self, method: str, seed: Seed, fixed: Mapping[str, Any] | None, starts: int | None, progress: bool | None
+        self,
+        method: str,
+        seed: Seed,
+        fixed: Mapping[str, Any] | None,
+        starts: int | None,
+        progress: bool | None,
+        n_jobs: int | None,
     ) -> Fit:
         rng, kind = checks.generator(seed), choose_engine(self._options.engine)
         starts = None if starts is None else _limits.count("starts", starts, _limits.STARTS)
+        cores = None if n_jobs is None else core_count(n_jobs)
         if starts and self._problem.is_approximate:
             warn_of_idle(["starts"], "under the Vecchia approximation, which climbs once, from a pilot fit")
         model = self._screened(fixed)
         held = resolve_fixed(model._problem, fixed)
-        with one_thread(), kind.session(), progress_bar("Climbing", progress, unit="start") as bar:
+        with one_thread(), on_threads(cores), kind.session(), progress_bar("Climbing", progress, unit="start") as bar:
             problem, inference = point.point_fit(method, model._problem, held, kind, rng, bar, starts)
         return model._with(problem)._finish(inference, {"fixed": fixed, "starts": starts})
 

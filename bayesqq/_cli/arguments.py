@@ -61,7 +61,13 @@ def parser() -> argparse.ArgumentParser:
     add("new", help="a table with the model's inputs and factors")
     add("--sheet", help="of a workbook (default: the one that holds those columns)")
     add("--noise", action="store_true", help="predict a new observation, not the underlying function")
+    add("--gradient", action="store_true", help="add the mean's derivative along each input, as gradient_NAME")
     _add_table_arguments(add)
+
+    add = command("export", "Write a fit as one ONNX file, which predicts the mean and sd without Python.")
+    add("fit", help=_SAVED)
+    add("--out", help="the file (default: the fit's name, with .onnx)")
+    add("--response", help="one of several (default: all, as the columns of each output)")
 
     add = command("report", "Write one HTML page about a fit.")
     add("fit", help=_SAVED)
@@ -204,7 +210,7 @@ def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
     add("--warmup", type=int, help="iterations of each chain (default: 150)")
     add("--budget", type=float, help="nominal seconds after which no more draws are added (default: 600)")
     add("--target-accept", type=float, help="the sampler's acceptance rate (default: 0.85)")
-    add("--jobs", type=int, dest="n_jobs", help="chains at once (default: one for each core)")
+    add("--jobs", type=int, dest="n_jobs", help="cores to use (default: all for chains, and one for map and mle)")
 
 
 def _names(text: str) -> list[str]:

@@ -81,8 +81,18 @@ def predict(arguments: Namespace) -> None:
     schema = fitted._problem.schema
     table = schema.stack(schema.read(arguments.new, arguments.sheet))
     predicted = fitted.predict(table, arguments.level, arguments.noise)
+    if arguments.gradient:
+        with quiet():  # the prediction has warned of these rows
+            slopes = fitted.gradient(table).add_prefix("gradient_")
+        predicted = pd.concat([predicted.reset_index(drop=True), slopes.reset_index(drop=True)], axis=1)
     table = table.rename(columns={name: f"{name}_given" for name in predicted})
     _write_csv(pd.concat([table.reset_index(drop=True), predicted.reset_index(drop=True)], axis=1), out)
+
+
+def export(arguments: Namespace) -> None:
+    out = _output(arguments.out or str(Path(arguments.fit).with_suffix(".onnx")), arguments.fit, holds="text")
+    qq.load(arguments.fit).export(out, response=arguments.response)
+    print(f"Wrote {out}")
 
 
 def report(arguments: Namespace) -> None:
@@ -99,7 +109,7 @@ def summary(arguments: Namespace) -> None:
     if fitted.method in ("mle", "map"):
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
             table = fitted.standard_errors()
-    print(fitted, table.attrs.get("note", ""), sep="\n", file=sys.stderr)
+    print(fitted, *filter(None, [table.attrs.get("note")]), sep="\n", file=sys.stderr)
     _write_csv(table.reset_index(), out)
 
 
@@ -220,10 +230,8 @@ def _noise(text: str) -> Any:
 def _fitted(arguments: Namespace) -> Any:
     sampling = {name: value for name in _SAMPLER_OPTIONS if (value := getattr(arguments, name)) is not None}
     flags = {name: "--" + name.removeprefix("n_").replace("_", "-") for name in sampling}
-    if sampling and arguments.method in ("map", "mle"):
-        raise InputError(
-            f"{next(iter(flags.values()))} is for sampling. Leave it out with --method {arguments.method}."
-        )
+    if arguments.method in ("map", "mle") and (given := [flag for name, flag in flags.items() if name != "n_jobs"]):
+        raise InputError(f"{given[0]} is for sampling. Leave it out with --method {arguments.method}.")
     if arguments.method in ("quick", "laplace"):
         idle = [flag for name, flag in flags.items() if name != "draws"]
         warn_of_idle(idle, f"with --method {arguments.method}, since only --method nuts runs chains")

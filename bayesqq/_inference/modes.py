@@ -81,7 +81,7 @@ def quick_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     if scout is not target:
         start = Whitening.at(target.start_from(scout.named(leader.raw)), target.free)
         del engine  # before the next takes more memory
-        leader = maximize(engine := kind(target.program), start, 100, 1e-4)
+        leader = maximize(engine := kind(target.program), start, 40, 1e-4)
     finish = partial(approach, is_dear=target.is_dear)
     return Search(target, engine, run_each(finish, [(engine, leader)], progress), len(starts), 1)
 
@@ -97,7 +97,7 @@ def _scouted(target: Target) -> int:
 
 def _quick_scouted(target: Target) -> int:
     """Priors hold what a subset cannot fix, so a smaller one will do."""
-    return min(max(len(target.problem.y) // 2, _SCOUTED_POINTS // 2), _scouted(target))
+    return min(max(2 * len(target.problem.y) // 5, _SCOUTED_POINTS // 2), _scouted(target))
 
 
 def _some_of(target: Target, size: int, rng: np.random.Generator) -> Target:

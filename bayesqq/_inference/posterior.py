@@ -40,7 +40,7 @@ def posterior_fit(
     problem = chosen(problem, searches)
     with progress_bar("Sampling", progress, unit="draw") as bar:
         if method == "quick":
-            inference = quick(searches, plan.draws or 200, rng)
+            inference = quick(searches, plan.draws, rng)
         elif method == "laplace":
             inference = laplace(searches, plan.draws or 1000, rng, bar)
         else:

@@ -16,10 +16,12 @@ from bayesqq._model.levels import UncertainLatent
 from bayesqq._predict import Emulator
 from bayesqq._types import Floats
 
+_DRAWS, _MANY_POINTS = 200, 300
 _FALL, _PULLS = 4, 4  # times a normal draw's fall in log density; and the most times that one is pulled in
 
 
-def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Inference:
+def quick(searches: list[Search], count: int | None, rng: np.random.Generator) -> Inference:
+    count = count or _DRAWS // (2 if any(map(_is_slow, searches)) else 1)
     processes, warm_starts = zip(*(_normal_draws(found, count, rng) for found in searches), strict=True)
     text = "This is an approximate posterior, fitted about its mode."
     if not searches[0].target.problem.is_approximate:
@@ -30,10 +32,15 @@ def quick(searches: list[Search], count: int, rng: np.random.Generator) -> Infer
     return Inference("quick", searches[0].engine.name, Draws.side_by_side(processes), checks, warm_starts=warm_starts)
 
 
+def _is_slow(found: Search) -> bool:
+    """Whether each draw costs a large factorisation. So many runs also leave the posterior nearer to a normal."""
+    return not found.target.problem.is_approximate and found.target.problem.sites > _MANY_POINTS
+
+
 def _normal_draws(found: Search, count: int, rng: np.random.Generator) -> tuple[Draws, WarmStart]:
     """In pairs, on opposite sides of the mode. With many runs the first is the mode, which alone predicts."""
     whitening, is_large = found.modes[0].whitening, found.target.problem.is_approximate
-    is_plain = is_large or not len(whitening)
+    is_plain = is_large or _is_slow(found) or not len(whitening)
     shape = SplitNormal(whitening) if is_plain else SplitNormal.about(found.modes[0], found.engine)
     half: Floats = rng.standard_normal((-(-count // 2), len(whitening)))
     if any(isinstance(form, UncertainLatent) for form in found.target.forms):

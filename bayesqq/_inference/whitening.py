@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesqq._parallel import by_rows
 from bayesqq._stan.engines import Engine
 from bayesqq._types import Flags, Floats
 
@@ -39,12 +40,13 @@ class Whitening:
 
 def first_whitening(engine: Engine, whitening: Whitening) -> Whitening:
     """A rough whitening from one whose axes say nothing of the scales."""
-    _, slopes = engine.gradients(np.vstack([whitening.centre, whitening.centre + _FIRST_STEP * whitening.axes]))
+    points = np.vstack([whitening.centre, whitening.centre + _FIRST_STEP * whitening.axes])
+    _, slopes = by_rows(engine.gradients, points)
     return _rounded(whitening, (slopes[0] - slopes[1:]) @ whitening.axes.T / _FIRST_STEP)
 
 
 def refine_whitening(engine: Engine, whitening: Whitening) -> Whitening:
-    values, slopes = engine.gradients(whitening.centre + _STEP * np.vstack([-whitening.axes, whitening.axes]))
+    values, slopes = by_rows(engine.gradients, whitening.centre + _STEP * np.vstack([-whitening.axes, whitening.axes]))
     hessian = (slopes[: len(whitening)] - slopes[len(whitening) :]) @ whitening.axes.T / (2 * _STEP)
     failed = ~np.isfinite(values).reshape(2, -1).all(axis=0)
     hessian[failed] = hessian[:, failed] = 0

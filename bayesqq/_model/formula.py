@@ -9,7 +9,7 @@ from typing import Any
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 
-_ELEMENTWISE = ["abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqrt", "tan", "tanh"]
+ELEMENTWISE = ["abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqrt", "tan", "tanh"]
 _SPLINES = ["bs", "cc", "cr", "cs"]
 _TRANSFORMS = ["C", "I", "center", "poly", "scale", *_SPLINES]
 _WORD_SETTING = re.compile(r"""\b(constraints|extrapolation) ?= ?('[a-z]+'|"[a-z]+")""")
@@ -56,7 +56,7 @@ def formula_context() -> dict[str, Any]:
 
         return basis
 
-    return {name: getattr(np, name) for name in _ELEMENTWISE} | {name: spline(name) for name in _SPLINES}
+    return {name: getattr(np, name) for name in ELEMENTWISE} | {name: spline(name) for name in _SPLINES}
 
 
 def least_columns(formula: Any, levels: Mapping[str, int]) -> int:
@@ -68,6 +68,18 @@ def least_columns(formula: Any, levels: Mapping[str, int]) -> int:
         return max(levels.get(name, int(setting[1]) if setting else 1) - 1, 1)
 
     return max((math.prod(width(factor.expr) for factor in term.factors) for term in formula), default=0)
+
+
+def expression_tree(expression: str) -> ast.expr:
+    """One factor of a formula, parsed, with the names that were in backticks as they were written."""
+    quoted = {f"_quoted_{k}": name for k, name in enumerate(re.findall(r"`([^`]*)`", expression))}
+    stand_ins = iter(quoted)
+    tree = ast.parse(re.sub(r"`[^`]*`", lambda _: next(stand_ins), expression).strip(), mode="eval").body
+    functions = [inner for node in ast.walk(tree) if isinstance(node, ast.Call) for inner in ast.walk(node.func)]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and node not in functions:
+            node.id = quoted.get(node.id, node.id)
+    return tree
 
 
 def _column(name: str, columns: list[str]) -> str:
@@ -95,17 +107,15 @@ def _is_setting(keyword: ast.keyword) -> bool:
 
 
 def _check_expression(expression: str, columns: list[str]) -> set[str]:
-    quoted = {f"_quoted_{k}": name for k, name in enumerate(re.findall(r"`([^`]*)`", expression))}
-    stand_ins = iter(quoted)
     refusal = InputError(
         f"mean cannot use {expression!r}. A formula may hold columns, numbers, + - * / **, and the functions "
-        f"{', '.join(_ELEMENTWISE + _TRANSFORMS)}. Put anything else in a column of its own."
+        f"{', '.join(ELEMENTWISE + _TRANSFORMS)}. Put anything else in a column of its own."
     )
 
     def visit(node: ast.expr) -> set[str]:
         match node:
             case ast.Name(id=name):
-                return {_column(quoted.get(name, name), columns)}
+                return {_column(name, columns)}
             case ast.Constant(value=int() | float()):
                 return set()
             case ast.Attribute(value=ast.Name(id="np"), attr="pi") if "np" not in columns:
@@ -119,17 +129,16 @@ def _check_expression(expression: str, columns: list[str]) -> set[str]:
                 return visit(left) | visit(right)
             case ast.Call(func=function, args=[argument, *settings], keywords=keywords):
                 name = ast.unparse(function)
-                if name.removeprefix("np.") in _ELEMENTWISE and not settings and not keywords:
+                if name.removeprefix("np.") in ELEMENTWISE and not settings and not keywords:
                     return visit(argument)
                 if name in _TRANSFORMS and all(map(_is_number, settings)) and all(map(_is_setting, keywords)):
                     return visit(argument)
         raise refusal
 
     # Quotes and comments could make this reading of the backticks differ from the formula library's.
-    plain = re.sub(r"`[^`]*`", lambda _: next(stand_ins), expression)
     if re.search(r"""['"#\\`]|_quoted_""", _WORD_SETTING.sub("", re.sub(r"`[^`]*`", " ", expression))):
         raise refusal
     try:
-        return visit(ast.parse(plain.strip(), mode="eval").body)
+        return visit(expression_tree(expression))
     except (SyntaxError, ValueError, RecursionError) as error:
         raise (error if isinstance(error, InputError) else refusal) from None

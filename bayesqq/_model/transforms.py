@@ -104,7 +104,7 @@ class Transform(Plain):
         return float(self.log_slope(y).sum() - 0.5 * len(y) * np.log(residual @ residual + 1e-300))
 
     def _kink(self, v: Floats) -> Floats:
-        return np.full(np.shape(v), -np.inf)
+        return 0 * v - np.inf
 
     def _forward(self, v: Floats) -> Floats:
         return v + 0 * self.shape
@@ -164,7 +164,7 @@ class Power(Transform):
     @cached_property
     def _power(self) -> Floats:
         """Never zero, where the formulas would be 0 / 0."""
-        return self.shape + 1e-100
+        return self.shape + 1e-30
 
     @cached_property
     def _reach(self) -> list[Floats]:

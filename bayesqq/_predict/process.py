@@ -23,7 +23,7 @@ from bayesqq._predict.solvers import Dense, Kronecker
 from bayesqq._types import Flags, Floats, Ints
 
 Answer = TypeVar("Answer")
-_ROUNDING = 1e-18  # of the variance
+ROUNDING = 1e-18  # of the variance
 _LEVELS, _SETTINGS = 24, 12  # the most at which the spread of levels is measured
 
 
@@ -107,6 +107,16 @@ class Process:
         mean = (regressors * self.beta).sum(axis=1) + np.einsum("ji,i->j", explained.T, self._residual)
         unexplained = self._trend_root.T @ ((regressors @ self.basis.to_beta).T - self._trend.T @ explained)
         return mean, explained, unexplained
+
+    def as_matrices(self) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """For `project` elsewhere: w, b, W, T and B. From rows of covariances k and of regressors f, the mean is
+        k w + f b, E' is k W, and U' is f B - E' T. A trend of no terms is given one, which is zero.
+        """
+        spare = int(not self.basis.size)
+        beta, root = np.pad(self.beta, (0, spare)), np.pad(self._trend_root, ((0, 0), (0, spare)))
+        of_regressors = np.pad(self.basis.to_beta @ root, ((0, spare), (0, 0)))
+        whitening = self.solver.whiten(np.eye(len(self.rows))).T
+        return self.weights[:, None], beta[:, None], whitening, self._trend @ root, of_regressors
 
     @cached_property
     def weights(self) -> Floats:
@@ -195,7 +205,7 @@ class Process:
         variance = prior - np.einsum("ij,ij->j", explained, explained) + (unexplained**2).sum(axis=0)
         # Only a run at that very point removes the white noise's variance, and it leaves the error of rounding.
         hidden = white - self.covariance.revealed(points) if points.has_runs and component is None else white
-        return mean, np.maximum(variance, hidden + _ROUNDING * prior)
+        return mean, np.maximum(variance, hidden + ROUNDING * prior)
 
     def _spread_of_levels(self, term: int) -> float:
         """The variance between a term's levels given the runs, over what it was before them.

@@ -62,6 +62,16 @@ def prediction_table(
     return pd.concat([pd.DataFrame(mixture.summary(level)) for _, mixture in blocks]).set_axis(request.index)
 
 
+def gradient_table(emulator: Emulator, request: Request) -> pd.DataFrame:
+    """The mean's derivatives, in the user's units."""
+    inputs = emulator.problem.schema.inputs
+    if not inputs:
+        raise InputError("This model has no quantitative input, so its mean has no gradient. Use predict().")
+    slopes = emulator.gradient(request.points)[1].T
+    units = [column.unit_slope(numeric_column(request.table, column.name, "input")) for column in inputs]
+    return pd.DataFrame((slopes * units).T, request.index, [column.name for column in inputs])
+
+
 def with_predictions(
     emulator: Emulator, settings: pd.DataFrame, points: Points, level: float, prefix: str = ""
 ) -> pd.DataFrame:

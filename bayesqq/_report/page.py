@@ -20,6 +20,7 @@ from bayesqq._decisions.effects import effect_table, sobol_table
 from bayesqq._decisions.space import Space
 from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
 from bayesqq._inference.inference import Check
+from bayesqq._parallel import tracked
 from bayesqq._report import html
 from bayesqq._report.answers import LEVEL, Answers
 from bayesqq._table import check_writable, write_file
@@ -59,9 +60,9 @@ def write_report(analysis: Analysis, sign: float | None, path: str | os.PathLike
         "What is the best setting?": ask.best_setting,
         "Which runs should come next?": ask.next_runs,
     }
-    answers = [_with_notes(Section(question), fill) for question, fill in questions.items()]
+    answers = [_with_notes(Section(question), fill) for question, fill in tracked(questions.items(), "Answering")]
     with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
-        sections = [_with_notes(section, fill) for section, fill in _plan(analysis)]
+        sections = [_with_notes(section, fill) for section, fill in tracked(list(_plan(analysis)), "Plotting")]
     about = {"title": analysis.title, "description": analysis.description, "checks": analysis.checked.checks}
     page = html.render("page.html", answers=answers, sections=sections, **about)
     write_file(path, page.encode())

@@ -43,6 +43,12 @@ class Input(Plain):
     def to_unit(self, values: Any) -> Any:
         return (self.scaled(values) - self.scaled(self.lower)) / self.width
 
+    def unit_slope(self, values: Floats) -> Floats:
+        """The derivative of `to_unit`, which is flat where `floor` stands in."""
+        if not self.log:
+            return np.full(len(values), 1 / self.width)
+        return 1 / (np.where(values > 0, values, np.inf) * np.log(10) * self.width)
+
     def from_unit(self, x: Any) -> Any:
         return self.lower ** (1 - x) * self.upper**x if self.log else self.lower + x * self.width
 

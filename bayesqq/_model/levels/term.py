@@ -43,15 +43,19 @@ class Term:
         unrun = self.unrun.reshape(len(self.unrun), len(self.cells.factors))
         return replace(self.cells, codes=np.vstack([self.cells.codes[self.defined], unrun]))
 
+    @property
+    def reach_rows(self) -> Ints:
+        """Their rows of the matrix. Those of the `unrun` levels follow the matrix's own."""
+        return np.append(np.flatnonzero(self.defined), len(self.cells) + np.arange(len(self.unrun)))
+
     def rows(self, points: Points) -> Ints:
-        """Each point's row of the matrix. Those of the `unrun` levels follow the matrix's own."""
+        """Each point's row of the matrix."""
         why = f"The {self.form.name} correlation does not define it from these runs. Run it, or use {_REACHING_FORMS}."
         if isinstance(self.form, Given) and len(self.cells) == 1:
             why = "Only one level was, so nothing shows how levels differ. Run a second level."
         elif len(self.cells.factors[0].levels) > LEVELS:
             why = f"Such a level is predicted only if the factor has at most {LEVELS} levels in all. Declare fewer."
-        rows = np.append(np.flatnonzero(self.defined), len(self.cells) + np.arange(len(self.unrun)))
-        return rows[self.reach.require(points, why)]
+        return self.reach_rows[self.reach.require(points, why)]
 
     def extended(self, matrix: Floats, spread: float) -> Floats:
         """A covariance of its levels, with rows for the `unrun` ones. Each is the average of the others, plus a
