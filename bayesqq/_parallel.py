@@ -19,6 +19,7 @@ from bayesqq._types import Floats
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Any  # a tqdm bar
+_DELAY = 1.0  # seconds
 
 
 @contextmanager
@@ -29,7 +30,7 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
         from tqdm.auto import tqdm
 
     is_shown = _is_watched() if shown is None else checks.flag("progress", shown)
-    delay = 1.0 if shown is None else 0.0
+    delay = _DELAY if shown is None else 0.0
     with tqdm(desc=description, total=0, unit=unit, disable=not is_shown, delay=delay, leave=False) as bar:
         yield bar
 

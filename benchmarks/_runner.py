@@ -87,10 +87,15 @@ def _with_peak(function: Callable[..., Row], arguments: tuple[Any, ...]) -> Row:
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         results = function(*arguments)
+    return results | {"peak MiB": peak_memory()}
+
+
+def peak_memory() -> float:
+    """Of this process so far, in MiB."""
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would count the parent's peak too
-        return results | {"peak MiB": int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1024}
-    return results | {"peak MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2}
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
 
 
 def _kept(folder: Path, function: Callable[..., Row], call: Row) -> Row:

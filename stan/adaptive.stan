@@ -42,9 +42,9 @@ data {
 }
 transformed data {
   int n_pairs = pairs_in(n);
-  array[2, n_pairs] int pairs = pairs_of(n);
   array[n_pairs] int pairs_1 = level_pairs(level_1, n_levels_1);
   array[n_pairs] int pairs_2 = level_pairs(level_2, n_levels_2);
+  array[n_pairs] int above = level_pairs(counting(0, n), n); // the pairs, in an n by n matrix
   matrix[n_pairs, n_factors] same; // level
   same[ : , 1] = between(identity_matrix(n_levels_1), pairs_1);
   same[ : , 2] = between(identity_matrix(n_levels_2), pairs_2);
@@ -89,17 +89,17 @@ transformed parameters {
   real dof = n - use_priors * n_terms + use_priors * 2 * variance_shape;
   real squares;
   {
-    matrix[n_pairs, n_inputs] separation = square(differences(warped(x, warp), pairs));
+    matrix[n, n_inputs] centred = warped(x, warp) - 0.5;
     vector[n_pairs] levels_1 = between(correlation_1, pairs_1);
     vector[n_pairs] levels_2 = between(correlation_2, pairs_2);
     // Zhou 2011, equation 13
-    vector[n_pairs] R = power_exponential(separation * roughness) .* (shared + (1 - shared) * levels_1 .* levels_2);
-    R += by_factor[1] * power_exponential(separation * roughness_1) .* levels_1; // Deng 2017, equation 7
-    R += by_factor[2] * power_exponential(separation * roughness_2) .* levels_2; // Deng 2017, equation 7
+    vector[n_pairs] R = gaussian(centred, roughness, 1, above) .* (shared + (1 - shared) * levels_1 .* levels_2);
+    R += by_factor[1] * gaussian(centred, roughness_1, 1, above) .* levels_1; // Deng 2017, equation 7
+    R += by_factor[2] * gaussian(centred, roughness_2, 1, above) .* levels_2; // Deng 2017, equation 7
     R += same * level_offset;
-    R += to_matrix(power_exponential(to_vector(diag_post_multiply(separation, roughness_main))),
-                   n_pairs, n_inputs) * main_effect; // a kernel in each input alone
-    R += fine_scale * power_exponential(separation * roughness_fine) .* exp((same - 1) * apart); // Deng 2017, 3.3
+    for (i in 1 : n_inputs) // a kernel in each input alone
+      R += gaussian(centred[ : , i : i], roughness_main[i : i], main_effect[i], above);
+    R += fine_scale * gaussian(centred, roughness_fine, 1, above) .* exp((same - 1) * apart); // Deng 2017, 3.3
     R = R / total;
     vector[n] y = y_shift + y_scale .* box_cox(response_power, transform_power[power_of]);
     vector[n] ridge = rep_vector(jitter, n);

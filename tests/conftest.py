@@ -66,6 +66,7 @@ def other_defaults(monkeypatch):
             "defaults._RUNS_TO_PLACE": 1,
             "defaults._SPARSE": 100,
             "defaults._PREDICTING_DRAWS": 1,
+            "defaults._QUICK_PAIRS": (1, 1),
             "defaults._NOISE_PRIOR": LogNormal(2, 0.1),
             "defaults._VARIANCE_PRIOR": InverseGamma(50, 1),
             "defaults._jitter": lambda *_: 0.01,

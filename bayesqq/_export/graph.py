@@ -17,7 +17,7 @@ from scipy.special import ndtr
 _OPSETS, _IR_VERSION = {"": 15, "ai.onnx.ml": 2}, 8
 _SMALL = 1e-4  # below which three terms of a series are more exact than its formula
 
-Each = Callable[[Sequence[Any]], Any]  # from a value for each turn of a loop, to this turn's
+Each = Callable[[Any], Any]  # from a value for each turn of a loop, to this turn's
 
 
 class Tensor(NDArrayOperatorsMixin):
@@ -56,7 +56,7 @@ class Graph:
             given = self.apply("LabelEncoder", given, domain="ai.onnx.ml", **table).cast(TensorProto.DOUBLE)
         return self.apply("Unsqueeze", given, self.constant([1], np.int64))
 
-    def constant(self, value: Any, kind: type = np.float64) -> Tensor:
+    def constant(self, value: Any, kind: type = np.float64) -> Any:
         array: np.ndarray = np.asarray(value, dtype=kind)
         key = kind, array.shape, sha256(array.tobytes()).digest()
         if key not in self._constants:
@@ -68,7 +68,7 @@ class Graph:
         self._nodes.append(helper.make_node(operator, names, [name := next(self._names)], **attributes))
         return Tensor(self, name)
 
-    def loop(self, body: Callable[[Each], Sequence[Tensor]]) -> list[Tensor]:
+    def loop(self, body: Callable[[Each], Sequence[Tensor]]) -> list[Any]:
         """The body's vectors, with a column from each turn. It is written once, and needs one turn's memory."""
         outer, self._nodes, by_turn = self._nodes, [], dict[str, str]()
 
@@ -79,11 +79,12 @@ class Graph:
         inputs = [_doubles(name, None) for name in by_turn.values()]
         outputs = [_doubles(name, ["rows"]) for name in results]
         inner, self._nodes = helper.make_graph(self._nodes, "draw", inputs, outputs), outer
-        names, axes = [next(self._names) for _ in results], [1] * len(results)
-        outer.append(helper.make_node("Scan", by_turn, names, body=inner, num_scan_inputs=len(inputs), scan_output_axes=axes))
-        return [Tensor(self, name) for name in names]
+        names = [next(self._names) for _ in results]
+        outer.append(helper.make_node("Scan", [*by_turn], names, body=inner, num_scan_inputs=len(inputs)))
+        # Scan could turn them itself, but onnxruntime then crashes on a table of no rows.
+        return [self.apply("Transpose", Tensor(self, name)) for name in names]
 
-    def model(self, outputs: Mapping[str, Tensor], shape: Sequence[int | str], **about: Any) -> ModelProto:
+    def model(self, outputs: Mapping[str, Any], shape: Sequence[int | str], **about: Any) -> ModelProto:
         nodes = self._nodes + [helper.make_node("Identity", [each.name], [name]) for name, each in outputs.items()]
         declared = [_doubles(name, shape) for name in outputs]
         graph = helper.make_graph(nodes, "emulator", self._inputs, declared, list(self._constants.values()))

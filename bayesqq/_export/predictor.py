@@ -107,7 +107,10 @@ class _Predictor:
         first, data, kernel = pieces[0], self.emulator.data, self.problem.specification.kernel
         block = variance = each([piece.variance for piece in pieces]) * self.rows.ones
         if first.inputs:
-            power, roughness = kernel.power or each([piece.power for piece in pieces]), [one.roughness for one in pieces]
+            power, roughness = (
+                kernel.power or each([piece.power for piece in pieces]),
+                [one.roughness for one in pieces],
+            )
             parts = zip(first.inputs, map(each, np.transpose(roughness)), strict=True)
             distance: Any = sum(weight * abs(x[k][0] - x[k][1]) ** power for k, weight in parts)
             block = block * kernel.formula(distance)

@@ -14,7 +14,7 @@ from bayesqq._stan.engines import Engine
 from bayesqq._types import Floats
 
 _SETTLED = 0.02  # a polishing round that gains less has converged
-_NEAR = 0.5  # log units from the mode, which is nothing beside the spread of a posterior
+NEAR = 0.5  # log units from the mode, which is nothing beside the spread of a posterior
 _LEVEL = 0.1  # the length of a gradient at which a climb may stop
 _LEGS = 4
 _ROUNDS = 12
@@ -70,8 +70,11 @@ def climb(engine: Engine, whitening: Whitening) -> Mode:
     return Mode(whitening, value)
 
 
-def approach(engine: Engine, start: Mode, *, is_dear: bool = False) -> Mode:
-    """As `polish`, with fewer curvatures. If they are dear, the last is from before the last climb."""
+def approach(engine: Engine, start: Mode, *, is_dear: bool = False, near: float = NEAR) -> Mode:
+    """As `polish`, with fewer curvatures. A climb that gains less than `near` is the last.
+
+    If curvatures are dear, so is one that ends on level ground.
+    """
     mode = start
     for _ in range(_ROUNDS):
         reached = maximize(
@@ -81,7 +84,7 @@ def approach(engine: Engine, start: Mode, *, is_dear: bool = False) -> Mode:
             1e-3,
         )
         slope = reached.whitening.axes @ engine.gradients(reached.raw[None])[1][0]
-        if reached.value - mode.value < _NEAR or (is_dear and slope @ slope < len(slope)):
+        if reached.value - mode.value < near or (is_dear and slope @ slope < len(slope)):
             return replace(reached, settled=True)
         mode = reached
     return mode

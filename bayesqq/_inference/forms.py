@@ -24,6 +24,7 @@ _OPTIMISM = 0.9  # log units that fitting gains by chance, for each coordinate o
 _CLEAR = 3.5  # log units for each level: a gain that is worth a longer search
 _VAGUE, _SHARP = 3.0, 9.0  # log precisions of the positions
 _ITERATIONS = 30
+_DEAR = 0.004  # nominal seconds of a gradient
 
 
 def with_best_forms(target: Target, find: Callable[[Target], Search]) -> Search:
@@ -88,7 +89,7 @@ def _latent_search(before: Search, ranks: Mapping[int, int], needed: float, clea
     mode = draws_at(before.target, before.engine, before.modes[0])
     target, profiles = before.target.with_forms(forms), principal_profiles(before.target.problem, mode, list(ranks))
     engine, inputs = type(before.engine)(target.program), max(len(target.problem.schema.inputs), 1)
-    finish = partial(approach, engine, is_dear=target.is_dear)
+    finish = partial(approach, engine, is_dear=target.cost > _DEAR)
 
     def climb(point: dict[str, Floats], log_precision: float, *, is_held: bool = False) -> Mode:
         for k, form in forms.items():

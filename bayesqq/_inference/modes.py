@@ -5,14 +5,14 @@ nearly independent levels to nearly equal ones. The best climbs are then polishe
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from bayesqq._errors import InputError
-from bayesqq._inference.climbing import Mode, approach, climb, maximize, polish
-from bayesqq._inference.whitening import Whitening
+from bayesqq._inference.climbing import NEAR, Mode, approach, climb, maximize, polish
+from bayesqq._inference.whitening import Whitening, first_whitening
 from bayesqq._model.draws import Draws
 from bayesqq._parallel import Progress, run_each
 from bayesqq._program import Density, Target
@@ -21,6 +21,7 @@ from bayesqq._types import Floats
 
 AGREEMENT = 0.1  # climbs within this many log units reached the same mode
 _SCOUTED_POINTS = 320  # a larger design is searched on this many of its points first
+_NEAR_EACH = 0.02  # log units for each parameter, where a typical draw lies 0.5 below the mode
 # Nominal seconds, and the least and most starts. Priors leave fewer local maxima than the likelihood has.
 _LIKELIHOOD_EFFORT, _MODE_EFFORT = (2.0, 4, 40), (1.2, 3, 16)
 _GUESSES = [(1.0, 0.5), (12.0, 0.1), (0.1, 0.95), (60.0, 0.5), (3.0, 0.9), (300.0, 0.1)]  # roughness, correlation
@@ -78,11 +79,15 @@ def quick_search(target: Target, kind: type[Engine], rng: np.random.Generator, p
     guesses = _QUICK_GUESSES[: -1 if target.noise.is_estimated else None]
     starts = [Whitening.at(scout.start(total / inputs, *rest), scout.free) for total, *rest in guesses]
     leader = best_first(target, run_each(maximize, [(engine, start, 100, 1e-4) for start in starts], progress))[0]
+    finish = approach
     if scout is not target:
         start = Whitening.at(target.start_from(scout.named(leader.raw)), target.free)
+        if len(start.centre) == len(leader.raw):  # the scout's curvature is cheap, and nearly the right shape
+            start = first_whitening(engine, leader.whitening)
         del engine  # before the next takes more memory
-        leader = maximize(engine := kind(target.program), start, 40, 1e-4)
-    finish = partial(approach, is_dear=target.is_dear)
+        leader = maximize(engine := kind(target.program), start, 80, 1e-5)
+        leader = replace(leader, whitening=Whitening.at(leader.raw, target.free))
+        finish = partial(approach, near=max(NEAR, _NEAR_EACH * len(start)))
     return Search(target, engine, run_each(finish, [(engine, leader)], progress), len(starts), 1)
 
 

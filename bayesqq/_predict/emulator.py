@@ -1,7 +1,6 @@
 """Predictions that average over parameter draws, in the response's own units and in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np

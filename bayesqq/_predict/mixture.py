@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri
@@ -63,7 +64,7 @@ class Mixture:
                 density = some._average(_density(z) * np.exp(some._log_slope(y[:, None])) / some._sds)
                 move = (score - below) * _density(below) / density
             is_near = np.abs(below - score) < 1e-5  # so that this move leaves about the square of that
-            is_sound = (low[rows] <= y + move) & (y + move <= high[rows]) & (is_near | (2 * abs(move) < step[rows]))
+            is_sound = (low[rows] <= y + move) & (y + move <= high[rows]) & (is_near | (abs(move) < step[rows] / 2))
             found[rows] = np.where(is_sound, y + move, (low[rows] + high[rows]) / 2)
             step[rows] = np.abs(found[rows] - y)
             if not (is_open := ~(is_near & is_sound) & (step[rows] > least[rows])).any():
@@ -234,7 +235,7 @@ def _density(z: Floats) -> Floats:
 
 
 @cache
-def _hermite(count: int) -> list[tuple[Floats, Floats]]:
+def _hermite(count: int) -> list[tuple[Any, Any]]:
     """Gauss and Hermite's normal scores, with their masses, but for the middle one, where nothing departs."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
     return [(z, mass) for z, mass in zip(nodes, weights / weights.sum(), strict=True) if z]

@@ -115,8 +115,9 @@ class Process:
         spare = int(not self.basis.size)
         beta, root = np.pad(self.beta, (0, spare)), np.pad(self._trend_root, ((0, 0), (0, spare)))
         of_regressors = np.pad(self.basis.to_beta @ root, ((0, spare), (0, 0)))
-        whitening = self.solver.whiten(np.eye(len(self.rows))).T
-        return self.weights[:, None], beta[:, None], whitening, self._trend @ root, of_regressors
+        whitening = self.solver.as_matrix()
+        of_explained = whitening.T @ self.basis.columns[self.rows] @ root
+        return self.weights[:, None], beta[:, None], whitening, of_explained, of_regressors
 
     @cached_property
     def weights(self) -> Floats:

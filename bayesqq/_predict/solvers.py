@@ -1,7 +1,7 @@
 """Factorisations of the design points' covariance K, as a whitening matrix W with W' W = K^-1."""
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, cholesky, lapack
+from scipy.linalg import LinAlgError, blas, cholesky, lapack, qr, solve_triangular
 
 from bayesqq._errors import InputError
 from bayesqq._types import Floats
@@ -19,6 +19,11 @@ class Dense:
 
     def whiten_transposed(self, columns: Floats) -> Floats:
         return blas.dtrsm(1.0, self.root, columns, lower=True, trans_a=True)
+
+    def as_matrix(self) -> Floats:
+        """W' for another such W, whose plain products keep their digits, since its pivots fall from first to last."""
+        triangle, order = qr(self.root.T, mode="r", pivoting=True)
+        return solve_triangular(triangle, np.eye(len(order)))[np.argsort(order)]
 
     def inverse_diagonal(self) -> Floats:
         return (lapack.dtrtri(self.root, lower=True)[0] ** 2).sum(axis=0)
@@ -43,6 +48,9 @@ class Kronecker:
 
     def inverse_diagonal(self) -> Floats:
         return (self.levels**2 @ (1 / self.spectrum) @ (self.sites**2).T).ravel()
+
+    def as_matrix(self) -> Floats:
+        return self.whiten_transposed(np.eye(self.spectrum.size))
 
     def without_each_site(self, weights: Floats) -> tuple[Floats, Floats]:
         """From K^-1 y, each point's error and its variance, given the trend and the points at the other sites."""

@@ -26,7 +26,6 @@ from bayesqq._program.vecchia import Blocks, block_likelihood
 from bayesqq._stan import Fragment, Program
 from bayesqq._types import Floats, Ints
 
-_DEAR = 0.004  # nominal seconds of a gradient
 _USE_PRIORS = "int<lower=0, upper=1> use_priors; // 0 leaves the likelihood, whose maximum is the MLE"
 
 
@@ -89,11 +88,6 @@ class Target:
             return 2.2e-8 * self.blocks.pairs * (2 + width)
         algebra = 6e-11 * n**3 if sites == n else 1e-9 * (sites**3 + (n // sites) ** 3)
         return 4e-5 + 2e-7 * len(self.names) + algebra + 1.1e-8 * sites**2 * width
-
-    @property
-    def is_dear(self) -> bool:
-        """Whether a search should spare curvatures, each of which costs a gradient for every parameter."""
-        return self.cost > _DEAR
 
     def start(self, *guess: float) -> Floats:
         """The point nearest to a `Guess`."""

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import onnx
 import pandas as pd
 import pytest
 from tables import NOISY
@@ -194,3 +195,13 @@ def test_the_decisions_are_csv_on_standard_output(run):
 def test_a_flag_that_does_nothing_is_named(run):
     status, _, err = run("fit runs.csv --response y --method Quick --draws 4 --jobs 1 --target-accept 0.9")
     assert status == 0 and re.findall(r"`(\S+)` does nothing", err) == ["--target-accept", "--jobs"]
+
+
+def test_a_point_fit_on_two_cores_then_its_gradient_and_its_export(run):
+    assert run(f"{FIT} --method map --jobs 2 --out fit.nc")[0] == 0
+    printed = pd.read_csv(io.StringIO(run("predict fit.nc runs.csv --gradient")[1]))
+    expected = qq.load("fit.nc").gradient(NOISY)
+    assert printed[["gradient_x", "gradient_w"]].to_numpy() == pytest.approx(expected.to_numpy())
+    assert run("export fit.nc")[1] == "Wrote fit.onnx\n"
+    assert [each.name for each in onnx.load("fit.onnx").graph.input] == ["x", "w", "kind"]
+    assert "would overwrite" in run("export fit.nc --out runs.csv")[2]

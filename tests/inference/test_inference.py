@@ -1,5 +1,7 @@
 """The optimiser's and the sampler's answers, and what they say of them."""
 
+import threading
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -21,6 +23,7 @@ from tables import (
 
 import bayesqq as qq
 from bayesqq._inference.chains import Chains
+from bayesqq._stan.engines import Embedded
 
 
 @pytest.mark.slow
@@ -187,3 +190,14 @@ def test_divergences_that_come_late_make_the_sampler_begin_again(monkeypatch):
     monkeypatch.setattr("bayesqq._inference.mixing.LEAST_ESS", 700)  # more than the first draws can give
     fit = qq.examples.qian().model(correlation="EC").sample(seed=1)
     assert spoilt and fit.converged
+
+
+@pytest.mark.parametrize("method", ["mle", "map"])
+def test_a_point_fit_is_the_same_on_any_number_of_cores(method, monkeypatch):
+    fit, threads, gradients = getattr(mixed_model(correlation="EC"), method), set(), Embedded.gradients
+    alone = fit(seed=1, starts=4)
+    monkeypatch.setattr(Embedded, "gradients", lambda *given: threads.add(threading.get_ident()) or gradients(*given))
+    assert fit(seed=1, starts=4, n_jobs=2).parameters.equals(alone.parameters)
+    assert len(threads) > 1 or alone.engine != "embedded"
+    with pytest.raises(qq.InputError, match="n_jobs"):
+        fit(n_jobs=0)

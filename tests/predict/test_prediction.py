@@ -8,7 +8,7 @@ from scipy import integrate, stats
 from tables import CASES, NOISY, REPLICATED, mixed_model, mixed_table
 
 import bayesqq as qq
-from bayesqq._predict import Mixture
+from bayesqq._predict import Mixture, locate
 
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"]).drop(columns="v")
 JITTER = 1e-6
@@ -112,7 +112,8 @@ def test_a_posteriors_paths_fall_in_its_intervals(posterior):
 
 def test_a_rows_prediction_is_the_same_alone_as_in_a_batch(posterior):
     many = mixed_table(5000, seed=3).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
-    for fit in (mixed_model(mixed_table(120)).map(seed=1, starts=1), posterior):
+    adaptive = mixed_model(structure="adaptive", jitter=JITTER).sample(seed=1, method="quick")
+    for fit in (mixed_model(mixed_table(120)).map(seed=1, starts=1), posterior, adaptive):
         together = fit.predict(many)
         alone = pd.concat([fit.predict(many.iloc[[row]]) for row in (0, 17, 4999)])
         pd.testing.assert_frame_equal(alone, together.loc[alone.index], rtol=1e-9, atol=0)
@@ -171,13 +172,25 @@ def test_a_new_observation_adds_its_own_levels_noise():
     )
 
 
-def test_many_points_are_predicted_from_fewer_draws_well_within_the_monte_carlo_error():
+def test_many_draws_predict_through_a_few_well_within_the_monte_carlo_error_whatever_is_asked():
     fit = mixed_model(NOISY, noise="estimate", correlation="EC").sample(seed=1, method="quick", draws=1000)
     many = mixed_table(6000, seed=3).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
-    emulator, points = fit._analysis.emulator, fit._problem.schema.encode(many)
-    (_, every), (_, few) = next(emulator.mixtures(points[:500])), next(emulator.mixtures(points))
-    assert few.means.shape[1] <= 64 and every.means.shape[1] == 1000
-    monte_carlo = np.sqrt(np.mean(every.means.var(axis=1) / 1000))
-    difference = fit.predict(many)[:500] - fit.predict(many[:500])
-    assert np.sqrt(np.mean(difference["mean"] ** 2)) < 0.5 * monte_carlo
-    assert np.sqrt(np.mean((difference["upper"] / every.sd) ** 2)) < 0.02
+    emulator, some = fit._analysis.emulator, locate(fit._problem, fit._problem.schema.encode(many[:200]))
+    means, variances = np.transpose([emulator.process(k).moments(some) for k in range(1000)], (1, 2, 0))
+    every = Mixture(some.centre[:, None] + some.scale[:, None] * means, some.scale[:, None] ** 2 * variances)
+    predicted = fit.predict(many)[:200]
+    assert len(emulator.weighted[0]) <= 100
+    assert np.sqrt(np.mean((predicted["mean"] - every.mean) ** 2)) < 0.5 * np.sqrt(
+        every.means.var(axis=1).mean() / 1000
+    )
+    assert np.sqrt(np.mean(((predicted["upper"] - every.quantile(0.975)) / every.sd) ** 2)) < 0.02
+    pd.testing.assert_frame_equal(fit.predict(many[:1]), predicted[:1], rtol=1e-9, atol=0)
+
+
+def test_a_quick_fit_predicts_from_pairs_of_draws_and_so_does_its_saved_file(tmp_path):
+    fit = qq.fit(mixed_table()[["x", "w", "kind", "y"]], "y", seed=1)
+    warps = fit._inference.draws["warp"][fit._analysis.emulator.used]
+    centre = np.median(fit._inference.draws["warp"], axis=0)
+    assert len(warps) == 16 and np.corrcoef((warps[:8] - centre).ravel(), (warps[8:] - centre).ravel())[0, 1] < -0.8
+    fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(qq.load(tmp_path / "fit.nc").predict(NEW), fit.predict(NEW))
