@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -36,15 +37,19 @@ def progress_bar(description: str, shown: bool | None, unit: str = "step") -> It
 
 
 def tracked(items: Collection[Item], description: str) -> Iterator[Item]:
-    """The items, with a bar in a terminal or a notebook once they have taken a second."""
-    if len(items) < 2 or not _is_watched():
-        yield from items
-        return
-    with progress_bar(description, None) as bar:
-        bar.total = len(items)
-        for item in items:
+    """The items, with a bar in a terminal or a notebook once they have taken a second.
+
+    None is made before that, since a notebook's bar costs more than a quick answer does.
+    """
+    with ExitStack() as stack:
+        start, bar = time.monotonic(), None
+        for done, item in enumerate(items):
+            if bar is None and done and time.monotonic() - start >= _DELAY and _is_watched():
+                bar = stack.enter_context(progress_bar(description, True))
+                bar.total = len(items)
+            if bar is not None:
+                bar.update(done - bar.n)
             yield item
-            bar.update()
 
 
 def _is_watched() -> bool:

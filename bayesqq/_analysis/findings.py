@@ -43,8 +43,9 @@ def what_interacts(emulator: Emulator, space: Space, indices: pd.DataFrame) -> s
     beyond = (indices["total"] - indices["first_order"]).sort_values(ascending=False)
     if beyond.iloc[0] < _INTERACTING or len(beyond) == 1:
         return "little or none: the effects nearly add up"
-    names = beyond.index[: np.clip((beyond >= _INTERACTING / 2).sum(), 2, _MOST_INTERACTING)]
-    shares = shown_interactions(emulator, space, list(names), np.random.default_rng(0)).sort_values(ascending=False)
+    leading = beyond.index[: np.clip((beyond >= _INTERACTING / 2).sum(), 2, _MOST_INTERACTING)]
+    names = [name for name in indices.index if name in leading]  # a pair reads the same whichever leads
+    shares = shown_interactions(emulator, space, names, np.random.default_rng(0)).sort_values(ascending=False)
     pairs = listed((f"{first} with {second}" for first, second in shares.index[shares >= _INTERACTING / 2]), 5)
     return pairs or "the runs show no pair that clearly interacts"
 

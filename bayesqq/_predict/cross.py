@@ -59,7 +59,7 @@ class CrossCovariance:
         return total
 
     def _strips(self, count: int) -> Iterator[slice]:
-        height = TILE * max(_STRIP_VALUES // (TILE * max(self._size, 1)), 1)
+        height = TILE * max(_STRIP_VALUES // (TILE * max(self._size, 1)), 4)
         return (slice(start, start + height) for start in range(0, count, height))
 
 
@@ -100,7 +100,7 @@ class _Group:
         """The pieces' variances, times their level correlations."""
         total: Any = self._constant
         for tables in self._tables:
-            product = reduce(imul, (table[:, columns].take(points.rows[k][rows], 0) for k, table in tables.items()))
+            product = reduce(imul, (table.take(points.rows[k][rows], 0)[:, columns] for k, table in tables.items()))
             total = iadd(product, total)
         if self._cell is None:
             return total

@@ -22,7 +22,7 @@ from bayesqq._types import Floats, Ints
 
 JOINT_POINTS = 10_000  # the most distinct points in one set of sample paths
 _BLOCK_VALUES = 1_000_000  # of an array over a block of points
-_CACHED_VALUES = 25_000_000  # of the factorisations that are kept
+_CACHED_VALUES = 25_000_000  # of the factorisations that are kept, with their tables of the runs
 
 
 class Emulator:
@@ -35,7 +35,9 @@ class Emulator:
         self.problem, self.draws, self.with_prior = problem, draws, with_prior
         self._most = most or problem.specification.predicting_draws
         self.is_local = problem.is_approximate and len(problem.y) > EXACT_POINTS
-        self._capacity = max(_CACHED_VALUES // problem.sites**2, 1)
+        by_point = len(problem.components) * (2 * problem.points.x.shape[1] + sum(len(t.cells) for t in problem.terms))
+        kept = problem.sites**2 + by_point * len(problem.y)
+        self._capacity = max(_CACHED_VALUES // kept, 1)
         self._processes: dict[int, Process] = {}
 
     @cached_property

@@ -21,7 +21,7 @@ _NORMS = np.sqrt(2.0 ** np.arange(_TERMS) / factorial(np.arange(_TERMS)))[:, Non
 
 class Series:
     def __init__(self, pieces: Sequence[Piece], fixed: Located) -> None:
-        self.columns = np.array([piece.inputs[0] for piece in pieces])
+        self.columns, self._column = np.unique([piece.inputs[0] for piece in pieces], return_inverse=True)
         self._scales = np.sqrt([piece.roughness for piece in pieces])
         features = _NORMS * _powers(self._scaled(fixed.x), _TERMS)
         is_large = np.abs(features).max(axis=2, initial=0) > _NEGLIGIBLE
@@ -47,11 +47,11 @@ class Series:
         u, term, piece = self._scaled(points.x[rows]), self._term, self._piece
         powers = _powers(u, term[-1] + 1)
         steepness = self._scales[piece] * (term[:, None] * powers[term - 1, piece] - 2 * u[piece] * powers[term, piece])
-        return (weights @ self._right.T * steepness.T) @ np.eye(len(u))[piece]
+        return (weights @ self._right.T * steepness.T) @ np.eye(len(self.columns))[self._column[piece]]
 
     def _scaled(self, x: Floats) -> Floats:
         """As (piece, point), about the middle of each range."""
-        return np.minimum(np.maximum(self._scales * (x.T[self.columns] - 0.5), -_FAR), _FAR)
+        return np.minimum(np.maximum(self._scales * (x.T[self.columns[self._column]] - 0.5), -_FAR), _FAR)
 
 
 def _powers(u: Floats, count: int) -> Floats:

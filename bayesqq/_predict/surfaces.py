@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayesqq._model.kernels import KERNELS
 from bayesqq._model.problem import Problem
 from bayesqq._predict.covariance import Covariance, root
 from bayesqq._predict.located import Located, locate
@@ -77,7 +78,9 @@ def mirrored_surfaces(
 
 def _batch(process: Process, blocks: list[Located], count: int, waves: int, rng: np.random.Generator) -> Floats:
     """Pairs that share the cost of the covariances with the runs."""
-    sizes = np.bincount(np.arange(count) // _SHARING)
+    # A rougher kernel's doubt rests on a few rare waves, so each of its paths needs its own.
+    sharing = _SHARING if process.problem.specification.kernel == KERNELS["gaussian"] else 1
+    sizes = np.bincount(np.arange(count) // sharing)
     priors = [PriorPaths(process.covariance, size, waves, rng) for size in sizes]
     # The correction magnifies rounding at the runs. Elsewhere single precision is enough, and much faster.
     betas, weights = process.corrections(np.hstack([paths.at(process.data, np.float64) for paths in priors]), rng)

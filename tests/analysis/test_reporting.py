@@ -96,8 +96,8 @@ def test_every_row_of_the_summary_must_have_mixed(quick):
 
 def test_a_split_normal_finds_the_scales_of_a_density_that_is_one():
     class Density:
-        def gradients(self, raw):
-            return -0.5 * ((raw / np.where(raw > 0, [1, 6], [2, 3])) ** 2).sum(axis=1), None
+        def values(self, raw):
+            return -0.5 * ((raw / np.where(raw > 0, [1, 6], [2, 3])) ** 2).sum(axis=1)
 
     turned = np.array([[0.6, 0.8], [-0.8, 0.6]]) * [1, 3]
     shape = SplitNormal.about(Mode(Whitening(np.zeros(2), turned), 0.0), Density())

@@ -148,8 +148,7 @@ def test_an_optimum_says_what_it_sought_and_an_older_one_still_prints(trade):
     assert "z = cheap" in repr(pickle.loads(pickle.dumps(best)))
 
 
-def test_the_search_of_a_wide_model_finds_a_known_optimum(monkeypatch):
-    monkeypatch.setattr("bayesqq._decisions.optimum._WIDE", 1)
+def test_the_search_finds_a_known_optimum():
     table = pd.DataFrame(np.random.default_rng(0).random((40, 3)), columns=["u", "v", "w"])
     table["y"] = (table["u"] - 0.3) ** 2 + (table["v"] - table["u"] - 0.4) ** 2 - table["w"]
     setting = qq.fit(table, "y", seed=1, bounds={"w": (0, 1)}).optimum().setting

@@ -38,6 +38,12 @@ def test_the_gradient_is_the_slope_of_the_predicted_mean(case):
     assert_is_the_slope(fit, NEW)
 
 
+@pytest.mark.parametrize("columns", [["x"], ["x", "kind"], ["x", "w"]])
+def test_so_it_is_with_few_columns_which_several_components_then_share(columns):
+    table = mixed_table().assign(y=lambda t: np.sin(t["x"] / 3))[[*columns, "y"]]
+    assert_is_the_slope(qq.fit(table, "y", jitter=1e-5, seed=1), NEW)
+
+
 def test_so_it_is_cell_by_cell_in_a_very_large_fit(monkeypatch):
     monkeypatch.setattr("bayesqq._predict.emulator.EXACT_POINTS", 50)
     for name, value in {"_CELL": 30, "_NEAR": 50, "_SPREAD": 10}.items():
