@@ -117,9 +117,13 @@ def _botorch(x: np.ndarray, y: np.ndarray, sizes: list[int]) -> Callable[[np.nda
 def _egobox(x: np.ndarray, y: np.ndarray, sizes: list[int]) -> Callable[[np.ndarray], Any]:
     import egobox
 
-    columns = [egobox.XSpec(egobox.XType.FLOAT, [0, 1])] * (x.shape[1] - len(sizes))
-    model = egobox.GpMix(columns + [egobox.XSpec(egobox.XType.ENUM, [m]) for m in sizes], seed=0).fit(x, y)
-    return lambda new: (model.predict(new), model.predict_var(new))
+    def relaxed(rows: np.ndarray) -> np.ndarray:
+        """With a column for each level, which is egobox's way with factors."""
+        inputs, codes = np.hsplit(rows, [-len(sizes)])
+        return np.hstack([inputs, *(np.eye(m)[z.astype(int)] for m, z in zip(sizes, codes.T, strict=True))])
+
+    model = egobox.Gpx.builder(seed=0).fit(relaxed(x), y)
+    return lambda new: (model.predict(relaxed(new)), model.predict_var(relaxed(new)))
 
 
 def _smt(x: np.ndarray, y: np.ndarray, sizes: list[int]) -> Callable[[np.ndarray], Any]:

@@ -76,7 +76,7 @@ class Analysis:
 
     @cached_property
     def influence(self) -> dict[str, pd.DataFrame]:
-        """Each response's Sobol indices, as `Fit.sensitivity` gives them, if the model defines every combination."""
+        """Each response's Sobol indices, with `Fit.sensitivity`'s totals, if the model defines every combination."""
         spaces = {name: Space.of(self.problem, name) for name in self.problem.schema.responses}
         return {
             name: sobol_estimates(self.emulator, space, np.random.default_rng(0))

@@ -20,7 +20,7 @@ from bayesqq._predict import Emulator, Located
 from bayesqq._predict.surfaces import locate_blocks, mean_surface, mirrored_surfaces
 from bayesqq._types import Floats
 
-_PAIRS, _ESTIMATING_PAIRS = 100, 16  # of functions: for an interval, and for a mean
+_PAIRS, _ESTIMATING_PAIRS = 100, 8  # of functions: for an interval, and for a mean
 _DRAWS = 32  # the most of the parameters, among which the functions are shared
 _SCRAMBLES = 20  # sets of points
 _GRID = 21
@@ -71,13 +71,14 @@ def sobol_estimates(emulator: Emulator, space: Space, rng: np.random.Generator) 
 
 
 def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
-    """The `sobol_estimates`, with intervals from many more functions."""
+    """The total `sobol_estimates`, which the printout gives. The rest is from many more functions and points."""
     estimates, columns = sobol_estimates(emulator, space, rng), {}
 
     def points() -> Floats:
         return _sobol_points(space.sample(_SOBOL_POINTS, rng, copies=2))
 
     draws = _draws(emulator, space, points, partial(_sobol_indices, space), rng)
+    estimates["first_order"] = np.minimum(draws[:, : space.size].mean(axis=0), estimates["total"])
     for (name, estimate), values in zip(estimates.items(), np.hsplit(draws, 2), strict=True):
         ends = _summary(values, level)
         columns[name] = estimate
@@ -97,8 +98,7 @@ def shown_interactions(emulator: Emulator, space: Space, names: Sequence[str], r
         a, b = np.hsplit(both, 2)
         return np.vstack([np.where(np.isin(np.arange(space.size), some), b, a) for some in swapped])
 
-    shares, count = [], _ESTIMATING_PAIRS // 2
-    stretches = np.split(space.sample(count * _PAIR_POINTS, rng, copies=2), count)
+    shares, stretches = [], np.split(space.sample(_ESTIMATING_PAIRS * _PAIR_POINTS, rng, copies=2), _ESTIMATING_PAIRS)
     for pair in _pairs(emulator, space, list(map(points, stretches)), rng):
         f = pair.reshape(2, len(swapped), -1).swapaxes(0, 1)
         contrasts = [f[0] - f[1 + i] - f[1 + j] + f[1 + len(axes) + k] for k, (i, j) in enumerate(pairs)]

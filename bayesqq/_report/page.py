@@ -129,7 +129,7 @@ def _influence(analysis: Analysis, response: str) -> dict[str, Any]:
     table = table.sort_values("total", ascending=False)
     shown = table.index[: _MOST_COLUMNS // 2 if space.size > _MOST_COLUMNS else None]
     effects = {
-        name: effect_table(analysis.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 1) for name in shown
+        name: effect_table(analysis.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 0.5) for name in shown
     }
     pictures = [draw_sensitivity(table[:_MOST_INDICES], None), draw_main_effects(effects, space, None)]
     return {"table": table, "pictures": list(map(_svg, pictures))}

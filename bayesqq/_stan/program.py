@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -94,6 +94,7 @@ def _filled(blocks: dict[str, Any]) -> str:
     return re.sub(r"^.*{\n *}\n", "", code, flags=re.MULTILINE)  # without empty blocks
 
 
+@lru_cache(maxsize=256)
 def _functions_called(code: str) -> str:
     """Those that `code` needs, each after those that it calls."""
     chosen: dict[str, str] = {}

@@ -13,7 +13,7 @@ from bayesqq.plots import _canvas as canvas
 from bayesqq.plots._cut import Cut
 
 _GRID = 201
-_CONTOUR_GRID, _CONTOUR_DRAWS = 35, 16
+_CONTOUR_GRID, _CONTOUR_DRAWS = 35, 8
 _MOST_PANELS = 24
 
 
