@@ -66,12 +66,12 @@ def fitted(name: str, runs: int, folder: str) -> Row:
     return {"seconds": seconds, "peak GiB": peak_memory() / 1024, "RMSE / sd": np.sqrt(1 - fit.score(test)["nse"])}
 
 
-def by_a_checkout(checkout: Path, tool: str, function: str, **arguments: Any) -> Row:
+def by_a_checkout(checkout: Path, tool: str, study: str, **arguments: Any) -> Row:
     """A new process finds that checkout's package first, and these benchmarks second. Imports are not timed."""
     script = (
         f"import bayesqq as qq, json, sys; sys.path.insert(0, {str(Path.cwd())!r}); from benchmarks import speed; "
         "fit = qq.fit(qq.examples.qian().train, 'y', seed=0); repr(fit); qq.plots.loo(fit); "
-        f"print(json.dumps(speed.{function}(**json.loads(sys.argv[1])), default=float))"
+        f"print(json.dumps(speed.{study}(**json.loads(sys.argv[1])), default=float))"
     )
     environment = os.environ | {"OMP_NUM_THREADS": "1", "BAYESQQ_ENGINE": "embedded", "MPLBACKEND": "Agg"}
     command = [sys.executable, "-Wignore", "-c", script, json.dumps(arguments, default=str)]
@@ -141,14 +141,14 @@ def _smt(x: np.ndarray, y: np.ndarray, sizes: list[int]) -> Callable[[np.ndarray
 PEERS = {"BoTorch": _botorch, "egobox": _egobox, "SMT": _smt}
 
 
-def _of_each_version(runner: Runner, function: str, **values: Any) -> pd.DataFrame:
+def _of_each_version(runner: Runner, study: str, **values: Any) -> pd.DataFrame:
     checkouts = {"bayesqq": Path.cwd(), "the release": runner.options.release}
     tables = [
-        runner.grid(by_a_checkout, checkout=[path], tool=[tool], function=[function], **values)
+        runner.grid(by_a_checkout, checkout=[path], tool=[tool], study=[study], **values)
         for tool, path in checkouts.items()
         if path
     ]
-    return pd.concat(tables).drop(columns=["checkout", "function"])
+    return pd.concat(tables).drop(columns=["checkout", "study"])
 
 
 def _with_gain(table: pd.DataFrame) -> pd.DataFrame:

@@ -31,7 +31,7 @@ _SOBOL_POINTS, _ESTIMATING_POINTS, _PAIR_POINTS = 512, 256, 128
 def effect_table(
     emulator: Emulator, space: Space, names: Sequence[str], level: float, rng: np.random.Generator, effort: float = 1
 ) -> pd.DataFrame:
-    """The main effect of one name, the interaction of two, or with none every main effect. `effort` scales the work."""
+    """The main effect of one name, the interaction of two, or with none every main effect. Less `effort` is rougher."""
     every = space.schema.names
     axes = [every.index(checks.choice("A factor of effects", str(name), every)) for name in names]
     if len(set(axes)) < len(axes) or len(axes) > 2:
@@ -42,7 +42,7 @@ def effect_table(
         return pd.concat(tables, keys=every, names=["factor", "value"])
     nodes, weights, labels = zip(*(_grid(space, axis) for axis in axes), strict=True)
     settings = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    count = _AVERAGED_POINTS[len(axes)] if space.size > len(axes) else 1
+    count = _AVERAGED_POINTS[len(axes)] // (1 if effort == 1 else 2) if space.size > len(axes) else 1
 
     def points() -> Floats:
         unit = np.tile(space.sample(count, rng), (len(settings), 1))

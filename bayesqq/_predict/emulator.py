@@ -183,7 +183,7 @@ class Emulator:
         if self.is_local:
             return _BLOCK_VALUES // (200 if smooths_noise else 1)
         n = len(self.problem.y)
-        return max(_BLOCK_VALUES // max(n, len(self.weighted[0])), min(n, 10 * _BLOCK_VALUES // n), 1)
+        return max(_BLOCK_VALUES // 4 // max(n, len(self.weighted[0])), min(n, 10 * _BLOCK_VALUES // n), 1)
 
     def _blocks(self, count: int, size: int) -> Iterator[slice]:
         return (slice(start, start + size) for start in tracked(range(0, max(count, 1), size), "Predicting"))
