@@ -25,7 +25,7 @@ _DRAWS = 32  # the most of the parameters, among which the functions are shared
 _SCRAMBLES = 20  # sets of points
 _GRID = 21
 _AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
-_SOBOL_POINTS, _ESTIMATING_POINTS, _PAIR_POINTS = 512, 256, 128
+_SOBOL_POINTS, _ESTIMATING_POINTS = 512, 256
 
 
 def effect_table(
@@ -60,12 +60,9 @@ def effect_table(
 
 
 def sobol_estimates(emulator: Emulator, space: Space, rng: np.random.Generator) -> pd.DataFrame:
-    """The posterior means of the indices. Each pair of functions has a stretch of one sequence of points, so their
-    errors nearly cancel.
-    """
+    """The posterior means of the indices."""
     _require_every_combination(space)
-    stretches = np.split(space.sample(_ESTIMATING_PAIRS * _ESTIMATING_POINTS, rng, copies=2), _ESTIMATING_PAIRS)
-    surfaces = _pairs(emulator, space, list(map(_sobol_points, stretches)), rng)
+    surfaces = _pairs(emulator, space, _sobol_points, _ESTIMATING_PAIRS, rng)
     indices = np.mean([_sobol_indices(space, pair) for pair in surfaces], axis=(0, 1)).reshape(2, -1).clip(0, 1)
     return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, pd.Index(space.schema.names, name="factor"))
 
@@ -98,20 +95,25 @@ def shown_interactions(emulator: Emulator, space: Space, names: Sequence[str], r
         a, b = np.hsplit(both, 2)
         return np.vstack([np.where(np.isin(np.arange(space.size), some), b, a) for some in swapped])
 
-    shares, stretches = [], np.split(space.sample(_ESTIMATING_PAIRS * _PAIR_POINTS, rng, copies=2), _ESTIMATING_PAIRS)
-    for pair in _pairs(emulator, space, list(map(points, stretches)), rng):
+    shares = []
+    for pair in _pairs(emulator, space, points, _ESTIMATING_PAIRS // 2, rng):
         f = pair.reshape(2, len(swapped), -1).swapaxes(0, 1)
         contrasts = [f[0] - f[1 + i] - f[1 + j] + f[1 + len(axes) + k] for k, (i, j) in enumerate(pairs)]
         shares.append(np.prod(contrasts, axis=1).mean(axis=1) / (4 * pair.var(axis=1).mean() + 1e-300))
     return pd.Series(np.mean(shares, axis=0), [(names[i], names[j]) for i, j in pairs])
 
 
-def _pairs(emulator: Emulator, space: Space, sets: list[Floats], rng: np.random.Generator) -> list[Floats]:
-    """Mirrored functions from the posterior, a pair at each set of points."""
-    pairs, draws = list[Floats](), np.sort(emulator.cycled(len(sets), _DRAWS)).tolist()
+def _pairs(
+    emulator: Emulator, space: Space, points: Callable[[Floats], Floats], count: int, rng: np.random.Generator
+) -> list[Floats]:
+    """Mirrored functions from the posterior. Each pair is at the `points` that are made from its own stretch of one
+    sequence in two cubes, so the pairs' errors nearly cancel.
+    """
+    stretches = np.split(space.sample(count * _ESTIMATING_POINTS, rng, copies=2), count)
+    pairs, draws = list[Floats](), np.sort(emulator.cycled(count, _DRAWS)).tolist()
     with one_thread():
-        for k, unit in zip(draws, tracked(sets, "Averaging"), strict=True):
-            blocks = locate_blocks(emulator.problem, space.points(unit))
+        for k, stretch in zip(draws, tracked(stretches, "Averaging"), strict=True):
+            blocks = locate_blocks(emulator.problem, space.points(points(stretch)))
             pairs += mirrored_surfaces(emulator.process(k), blocks, 1, rng, is_rough=True)
     return pairs
 

@@ -12,7 +12,7 @@ from bayesqq._program import Density, Target
 from bayesqq._stan.engines import Engine
 from bayesqq._types import Floats, Ints
 
-_DRAWS = 8
+_DRAWS = 12
 _ITERATIONS, _AFRESH = 15, 100
 _NEUTRAL = 3.0, 0.5  # a roughness and a correlation
 
