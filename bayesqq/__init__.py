@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bayesqq._model.levels import Descriptors, Groups, Latent, LowRank, Ordinal
     from bayesqq._model.noise.options import EstimatedNoise, KnownNoise, Replicates
     from bayesqq._model.priors import LKJ, ConjugateNormal, Gamma, InverseGamma, LogNormal, Priors
+    from bayesqq._region.region import Region
     from bayesqq._studies.auxiliary import select_auxiliary
     from bayesqq._studies.compare import compare
     from bayesqq._studies.search import search
@@ -32,6 +33,7 @@ _NAMES_BY_MODULE = {
     "_api.model": ["Model"],
     "_api.fit": ["Fit"],
     "_api.load": ["load"],
+    "_region.region": ["Region"],
     "_studies.compare": ["compare"],
     "_studies.search": ["search"],
     "_studies.auxiliary": ["select_auxiliary"],

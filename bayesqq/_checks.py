@@ -19,7 +19,7 @@ def choice(option: str, value: Any, allowed: Iterable[str], also: str = "") -> s
         if value in spellings:
             return value
         for name in spellings:
-            if _plain(name) == _plain(value):
+            if plain(name) == plain(value):
                 return name
     nearest = difflib.get_close_matches(str(value), spellings, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
@@ -87,5 +87,6 @@ def generator(seed: Any) -> np.random.Generator:
     return np.random.default_rng(whole("seed", seed, least=0))
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
+    """The same for the spellings that `choice` takes for one."""
     return name.strip().casefold().replace("-", "_").replace(" ", "_")

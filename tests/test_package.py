@@ -22,6 +22,7 @@ STAGES = [
     "_parallel",
     "_arviz",
     "_table",
+    "_region",
     "_stan",
     "_model",
     "_program",

@@ -1,6 +1,6 @@
 """What every analysis starts from: a problem, what inference found, and the emulator that they make."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,11 @@ from bayesqq import _checks as checks
 from bayesqq._analysis import description, findings
 from bayesqq._analysis.noted import noted
 from bayesqq._analysis.summary import summary_table
-from bayesqq._decisions.effects import sobol_estimates
+from bayesqq._decisions.sobol import sobol_estimates
 from bayesqq._decisions.space import Space
+from bayesqq._decisions.success import Success
 from bayesqq._errors import InputError, quiet
-from bayesqq._inference.inference import Inference
+from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.levels import Term
 from bayesqq._model.parameters import parameter_dataset
 from bayesqq._model.problem import Problem
@@ -35,6 +36,7 @@ class Analysis:
     inference: Inference
     fixed: Mapping[str, Any] | None = None  # the parameters that the user held
     engine: str = "auto"  # for the questions that need one
+    outcomes: Callable[[], "Analysis | None"] = lambda: None  # that of whether each row gave a response, if any failed
 
     @staticmethod
     def of(fit: Any) -> "Analysis":
@@ -53,6 +55,19 @@ class Analysis:
         if not self.problem.is_approximate:
             return whole
         return whole.thinned(1 if is_quick else 100)  # the first quick draw is the mode
+
+    @property
+    def success(self) -> Success | None:
+        return Success(outcomes.emulator) if (outcomes := self.outcomes()) else None
+
+    @property
+    def checks(self) -> list[Check]:
+        """With that of the chance of success."""
+        if not (outcomes := self.outcomes()):
+            return self.checked.checks
+        verdict, doubt = outcomes.checked.checks[0], " Its fit did not converge." * (not outcomes.inference.converged)
+        text = verdict.text.replace("the chance", "the chance of success", 1) + doubt
+        return [*self.checked.checks, Check("note" if doubt else verdict.verdict, text)]
 
     @cached_property
     def parameters(self) -> xr.Dataset:
@@ -89,8 +104,9 @@ class Analysis:
         """What matters and what interacts, in words, by response."""
         if len(self.problem.y) < LEAST_SITES * len(self.problem.schema.responses):
             return {"what matters": dict.fromkeys(self.influence, "the runs are too few to say"), "interactions": {}}
+        tied = Space.of(self.problem, None).tied
         return {
-            "what matters": {name: findings.what_matters(indices) for name, indices in self.influence.items()},
+            "what matters": {name: findings.what_matters(indices, tied) for name, indices in self.influence.items()},
             "interactions": {
                 name: findings.what_interacts(self.emulator, Space.of(self.problem, name), indices)
                 for name, indices in self.influence.items()

@@ -28,6 +28,7 @@ _TOO_MANY = "There are too many runs and draws for `log_likelihood` and `posteri
 _NOT_REWEIGHTED = (
     "There is no `log_likelihood`, since az.loo reweights draws, which is wrong for these. Use fit.kfold() instead."
 )
+_TRIALS = "There is no `log_likelihood`, since a chance is calibrated after the fit. Use fit.kfold() instead."
 _THINNED = "There is no `log_likelihood`, since only some of a large table's draws predict. Use fit.loo() instead."
 
 
@@ -45,8 +46,8 @@ def fit_groups(
     if inference.statistics:
         statistics = {name: (_SAMPLE, values) for name, values in inference.statistics.items()}
         groups["sample_stats"] = _portable(xr.Dataset(statistics))
-    left_out = _TOO_MANY
-    if len(problem.runs.y) * len(inference.draws) <= most_pointwise:
+    left_out = _TRIALS if problem.is_chance else _TOO_MANY
+    if len(problem.runs.y) * len(inference.draws) <= most_pointwise and not problem.is_chance:
         is_thinned = len(analysis.emulator.draws) < len(inference.draws)
         left_out = _NOT_REWEIGHTED if inference.method == "quick" else _THINNED * is_thinned
         groups |= _pointwise_groups(analysis, rng, has_likelihood=not left_out)
@@ -132,7 +133,7 @@ def _response_group(problem: Problem, values: Floats, dim: str = "run") -> xr.Da
 
 def _settings(problem: Problem, points: Points, dim: str) -> xr.Dataset:
     columns: dict[str, tuple[str, np.ndarray]] = {}
-    for name, column in problem.schema.decode(points).items():
+    for name, column in problem.schema.blanked(problem.schema.decode(points), points.z).items():
         columns[_name(name, taken=[dim, *columns])] = dim, _plain(np.asarray(column))
     return _portable(xr.Dataset(columns))
 

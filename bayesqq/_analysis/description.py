@@ -37,6 +37,8 @@ def describe(problem: Problem) -> dict[str, str]:
     schema, n, sites = problem.schema, len(problem.y), problem.sites
     values = f", with {len(problem.runs.y):,} values" if len(schema.responses) > 1 else ""
     runs = f"{len(problem.runs.table):,}{values} at {n:,} distinct points"
+    if failed := problem.runs.has_failed.sum():
+        runs = f"{runs}, with {failed:,} that failed"
     if problem.runs.discounted:
         runs += f", with {len(problem.runs.discounted):,} left out"
     if sites < n:
@@ -52,6 +54,7 @@ def describe(problem: Problem) -> dict[str, str]:
         "runs": runs,
         "quantitative": ", ".join(inputs) or "none",
         "qualitative": ", ".join(f"{factor.name} ({listed(factor.levels)})" for factor in schema.factors) or "none",
+        **({"region": region} if (region := str(problem.specification.region)) else {}),
         "structure": problem.structure.name,
         "correlation": ", ".join(forms) or "none",
         "kernel": problem.specification.kernel.name,

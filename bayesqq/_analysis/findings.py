@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from bayesqq._decisions.effects import shown_interactions
+from bayesqq._decisions.sobol import shown_interactions
 from bayesqq._decisions.space import Space, unrun_levels
 from bayesqq._errors import listed
 from bayesqq._model.draws import Draws
@@ -29,20 +29,30 @@ def transform_in_words(problem: Problem, draws: Draws) -> str:
     )
 
 
-def what_matters(indices: pd.DataFrame) -> str:
-    """From Sobol indices."""
-    total = indices["total"].sort_values(ascending=False)
+def influence_of(indices: pd.DataFrame, tied: list[str]) -> pd.Series:
+    return indices["total"].mask(indices.index.isin(tied), indices["first_order"])
+
+
+def what_matters(indices: pd.DataFrame, tied: list[str]) -> str:
+    """From Sobol indices. A column that rules have `tied` to others has no total of its own."""
+    total = influence_of(indices, tied).sort_values(ascending=False)
     shares = listed(f"{name} {share:.0%}" for name, share in total[total >= _TELLING].items())
     idle = listed(total.index[total < _TELLING])
     of = " of the variance" + ", with interactions" * (len(total) > 1)
+    if tied:
+        of = f" of the variance; as rules tie {listed(tied)}, theirs are the shares that each explains alone"
     return "; ".join(filter(None, [shares and shares + of, idle and f"little or none: {idle}"]))
 
 
 def what_interacts(emulator: Emulator, space: Space, indices: pd.DataFrame) -> str:
     """The pairs, strongest first, among the columns that have most beyond their main effects."""
+    if len(indices := indices.drop(space.tied)) < 2:
+        return "not judged among columns that rules tie together"
     beyond = (indices["total"] - indices["first_order"]).sort_values(ascending=False)
-    if beyond.iloc[0] < _INTERACTING or len(beyond) == 1:
-        return "little or none: the effects nearly add up"
+    if beyond.iloc[0] < _INTERACTING:
+        return "little or none" + (
+            " among the columns that no rule ties" if space.tied else ": the effects nearly add up"
+        )
     leading = beyond.index[: np.clip((beyond >= _INTERACTING / 2).sum(), 2, _MOST_INTERACTING)]
     names = [name for name in indices.index if name in leading]  # a pair reads the same whichever leads
     shares = shown_interactions(emulator, space, names, np.random.default_rng(0)).sort_values(ascending=False)

@@ -1,10 +1,12 @@
 """What `mle()`, `map()` and `sample()` return. A fit only passes questions on to the modules that answer them."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,15 +16,18 @@ from bayesqq._analysis import arviz_groups, curvature, description
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.noted import noted
 from bayesqq._analysis.student import student_intervals
-from bayesqq._decisions import best_level, effects, optimum, pareto, suggest
-from bayesqq._decisions.optimum import Goal
+from bayesqq._analysis.trials import Trials
+from bayesqq._decisions import best_level, effects, optimum, pareto, sobol, suggest
+from bayesqq._decisions.goal import Goal, sign_of
 from bayesqq._decisions.probability import chance_within, read_specification, rows_by_response
+from bayesqq._decisions.question import Question
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError, warn, warn_of_idle
 from bayesqq._export import write_onnx
 from bayesqq._inference.inference import Inference
 from bayesqq._parallel import progress_bar
 from bayesqq._predict.tables import Request, gradient_table, labelled_paths, prediction_table
+from bayesqq._region.region import Region
 from bayesqq._report import html
 from bayesqq._report.profiler import Profiler
 from bayesqq._storage import records
@@ -35,6 +40,7 @@ from bayesqq._validation.scores import overall_scores, public_columns
 
 Constraints = Mapping[str, tuple[float | None, float | None]]
 
+OUTCOMES = "outcomes"  # in a record
 _SAVED_POINTWISE = 2_000_000  # runs times draws; ArviZ's pointwise groups are left out above these
 _EXPORTED_POINTWISE = 50_000_000
 _PRIOR_DRAWS = 500
@@ -49,7 +55,8 @@ class Fit:
     def __init__(self, model: Any, inference: Inference, arguments: Mapping[str, Any]) -> None:
         self._model, self._problem, self._inference = model, model._problem, inference
         self._arguments = dict(arguments)  # of the call that made it, for refits
-        self._analysis = Analysis(model._problem, inference, arguments.get("fixed"), model._options.engine)
+        kind, engine = Trials if self._problem.is_chance else Analysis, model._options.engine
+        self._analysis: Analysis = kind(self._problem, inference, arguments.get("fixed"), engine, self._of_outcomes)
 
     @property
     def model(self) -> Any:
@@ -65,6 +72,11 @@ class Fit:
     def engine(self) -> str:
         """The engine that ran: "cmdstan" or "embedded"."""
         return self._inference.engine
+
+    @property
+    def region(self) -> Region:
+        """The settings that can be run: those that were given, with what the runs made plain."""
+        return copy.deepcopy(self._problem.specification.region)
 
     @property
     def jitter(self) -> float:
@@ -86,8 +98,9 @@ class Fit:
 
     @property
     def log_likelihood(self) -> float | None:
-        """A point fit's Gaussian log-likelihood, on the response's own scale. A posterior has None."""
-        return likelihood.log_likelihood(self._analysis.emulator) if self._inference.is_point else None
+        """A point fit's Gaussian log-likelihood, on the response's own scale. A posterior or a chance has None."""
+        has_one = self._inference.is_point and not self._problem.is_chance
+        return likelihood.log_likelihood(self._analysis.emulator) if has_one else None
 
     def predict(self, new: Any, level: float = 0.95, noise: bool = False, *, student: bool = False) -> pd.DataFrame:
         """Predict the response at new settings.
@@ -115,6 +128,34 @@ class Fit:
         if checks.flag("student", student):
             table[["lower", "upper"]] = student_intervals(self._analysis, request, level, added).to_numpy()
         return table
+
+    def success(self, new: Any) -> pd.Series:
+        """The chance that a run does not fail, for a fit with missing="failed"; or that a response is true.
+
+        Args:
+            new: a table of settings.
+
+        Returns:
+            The probability at each row of `new`.
+
+        Examples:
+            >>> import numpy as np, bayesqq as qq
+            >>> x = np.linspace(0, 1, 30)
+            >>> fit = qq.fit({"x": x, "y": np.where(x < 0.7, x**2, np.nan)}, "y", missing="failed", seed=1)
+            >>> fit.success({"x": [0.3, 0.9]}).round().tolist()
+            [1.0, 0.0]
+        """
+        if self._model._options.missing != "failed" and not self._problem.is_chance:
+            raise InputError("This fit knows of no failures. Leave their responses empty, and use missing='failed'.")
+        schema, count = self._problem.schema, len(self._problem.runs.table)
+        points = schema.settings(table := schema.read(new))
+        if success := self._analysis.success:
+            chances = success.chance(points)
+        elif self._problem.is_chance:
+            chances = self._analysis.emulator.moments(points)[0]
+        else:  # none has failed yet, and this is Jeffreys' estimate
+            chances = np.full(len(table), (count + 0.5) / (count + 1))
+        return pd.Series(chances, table.index, name="success")
 
     def gradient(self, new: Any) -> pd.DataFrame:
         """The derivatives of `predict`'s mean, in the response's units for each unit of an input.
@@ -217,7 +258,7 @@ class Fit:
         Returns:
             A line for each check, with what to try where one failed.
         """
-        return description.Diagnostics.of(self._analysis.checked.checks)
+        return description.Diagnostics.of(self._analysis.checks)
 
     def outliers(self) -> pd.DataFrame:
         """Find the runs that the others contradict. Each may be a gross error, or real, as a narrow peak is.
@@ -326,10 +367,11 @@ class Fit:
             seed: of the surfaces that are drawn.
 
         Returns:
-            The `first_order` and `total` Sobol indices, with their intervals.
+            The `first_order` and `total` Sobol indices, with their intervals. Inputs that rules tie together have
+            none of their own. Each is then given the share that it explains alone, and the total of them all.
         """
         space, level = Space.of(self._problem, response), checks.probability("level", level)
-        return effects.sobol_table(self._analysis.emulator, space, level, checks.generator(seed))
+        return sobol.sobol_table(self._analysis.emulator, space, level, checks.generator(seed))
 
     def probability(
         self,
@@ -394,31 +436,36 @@ class Fit:
             >>> float(fit.best_level("z", maximize=True, at={"x": 0.3}).sum().round(6))
             1.0
         """
-        sign, rng = optimum.sign_of(maximize), checks.generator(seed)
-        return best_level.level_chances(self._analysis.emulator, factor, response, at, sign, rng)
+        goal, rng = self._goal(maximize, None, 0.5), checks.generator(seed)
+        return best_level.level_chances(self._analysis.emulator, factor, response, at, goal, rng)
 
     def optimum(
         self,
         response: str | None = None,
         *,
         maximize: bool = False,
+        target: float | None = None,
         constraints: Constraints | None = None,
         probability: float = 0.5,
         within: Mapping[str, Any] | None = None,
         integer: str | Sequence[str] | None = None,
+        candidates: Any = None,
         level: float = 0.95,
         seed: Seed = 0,
     ) -> optimum.Optimum:
-        """Find the setting with the least predicted response, or the greatest.
+        """Find the setting with the least predicted response, or the greatest, in the fit's region.
 
         Args:
             response: one of several. The default is the first.
             maximize: whether to seek the greatest response.
+            target: a value to aim at instead. Of the settings that are predicted to give it, the surest is taken.
             constraints: limits on responses, such as {"cost": (None, 25)}.
-            probability: with which each constraint must hold. At 0.5 its predicted mean must meet it.
+            probability: with which each constraint must hold. At 0.5 its predicted mean must meet it. With
+                missing="failed", a run must be this likely to succeed too.
             within: a range or a value for some inputs, and the allowed levels of some factors. The default is
                 the model's bounds, and the levels that were run.
             integer: the inputs that take only whole values. The default is the columns of an integer type.
+            candidates: a table of up to a million settings, from which to choose a row.
             level: the probability of the prediction's interval.
             seed: of the search.
 
@@ -432,9 +479,9 @@ class Fit:
             >>> best.direction, list(best.setting)
             ('maximum', ['x', 'z'])
         """
-        space = Space.of(self._problem, response, within, integer)
-        goal = Goal.read(space.schema, maximize, constraints, probability)
-        return optimum.find_optimum(self._analysis.emulator, space, goal, level, checks.generator(seed))
+        goal, level = self._goal(maximize, constraints, probability, target), checks.probability("level", level)
+        question = Question.read(self._analysis.emulator, goal, response, within, integer, candidates)
+        return question.optimum(level, checks.generator(seed))
 
     def pareto(
         self,
@@ -471,10 +518,7 @@ class Fit:
         """
         space = Space.of(self._problem, None, within, integer)
         signs = pareto.read_signs(space.schema, maximize, minimize)
-        goal, count = (
-            Goal.read(space.schema, False, constraints, probability),
-            _limits.count("n", n, pareto.MOST_SETTINGS),
-        )
+        goal, count = self._goal(False, constraints, probability), _limits.count("n", n, pareto.MOST_SETTINGS)
         level, rng = checks.probability("level", level), checks.generator(seed)
         return pareto.pareto_table(self._analysis.emulator, space, signs, goal, count, level, rng)
 
@@ -484,11 +528,15 @@ class Fit:
         *,
         criterion: str = "variance",
         maximize: bool = False,
+        target: float | None = None,
+        objectives: Mapping[str, str] | None = None,
         response: str | None = None,
         constraints: Constraints | None = None,
         probability: float = 0.5,
         within: Mapping[str, Any] | None = None,
         integer: str | Sequence[str] | None = None,
+        candidates: Any = None,
+        pending: Any = None,
         details: bool = False,
         level: float = 0.95,
         seed: Seed = 0,
@@ -498,15 +546,19 @@ class Fit:
         Args:
             n: their number.
             criterion: "variance", to make the emulator more accurate everywhere; "improvement", to find the optimum
-                by expected improvement; or "replicates", for the noisy runs that are most worth repeating.
-            maximize, response, constraints, probability, within, integer, seed: as in `optimum`.
+                by expected improvement; "pareto", to find the trade-off between several responses; or "replicates",
+                for the noisy runs that are most worth repeating.
+            objectives: for "pareto", the responses with their directions, such as {"yield": "max", "cost": "min"}.
+            maximize, target, response, constraints, probability, within, integer, seed: as in `optimum`.
+            candidates: a table of up to a million settings to choose among. None is chosen that has been tried.
+            pending: a table of the runs that are under way, which the batch will complement.
             details: whether to add each response's prediction, as `predicted_y`, `predicted_y_lower` and
-                `predicted_y_upper`, and with constraints `probability_feasible`.
+                `predicted_y_upper`, with constraints `probability_feasible`, and after failures `probability_success`.
             level: the probability of those intervals.
 
         Returns:
             A row for each run, most useful first. Without `details` it holds only the settings, so that it can join
-            the table of runs.
+            the table of runs. Candidates keep their own columns and labels.
 
         Examples:
             >>> import bayesqq as qq
@@ -516,15 +568,12 @@ class Fit:
         """
         if checks.whole("n", n) > suggest.MOST_RUNS:
             raise InputError(f"n can be at most {suggest.MOST_RUNS}. For more runs than that, use qq.designs.")
-        space, rng = Space.of(self._problem, response, within, integer, with_unrun=True), checks.generator(seed)
-        goal, emulator = Goal.read(space.schema, maximize, constraints, probability), self._analysis.emulator
-        criterion, level = checks.choice("criterion", criterion, suggest.CRITERIA), checks.probability("level", level)
-        if maximize and criterion != "improvement":
-            raise InputError("maximize=True needs criterion='improvement'.")
+        goal, level = self._goal(maximize, constraints, probability, target), checks.probability("level", level)
         if level != 0.95 and not details:
             warn_of_idle(["level"], "without details=True")
-        runs = suggest.CRITERIA[criterion](emulator, space, goal, n, rng)
-        return suggest.detailed(emulator, space, goal, runs, level, rng) if checks.flag("details", details) else runs
+        where = response, within, integer, candidates, pending
+        question, rng = Question.read(self._analysis.emulator, goal, *where, with_unrun=True), checks.generator(seed)
+        return question.next_runs(n, criterion, objectives, level if checks.flag("details", details) else None, rng)
 
     def explore(self, *, level: float = 0.95, port: int = 0, browser: bool | None = None) -> Profiler:
         """Start the profiler: a control for each column, beside the predicted curve along it. It needs Bokeh.
@@ -579,7 +628,7 @@ class Fit:
 
         check_is_no_table(path, self._model._source)
         check_is_no_fit(path)
-        sign = None if maximize is None else optimum.sign_of(maximize)
+        sign = None if maximize is None else sign_of(maximize)
         write_report(self._analysis, sign, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -594,11 +643,7 @@ class Fit:
         check_writable(path)
         groups = arviz_groups.fit_groups(self._analysis, checks.generator(0), _SAVED_POINTWISE)
         groups = arviz_groups.described(groups, self._inference)
-        model, inference = (
-            records.pack_model(self._model._options, self._problem),
-            records.pack_inference(self._analysis.checked, self._arguments),
-        )
-        netcdf.write(path, (model[0] | inference[0], model[1] | inference[1]), groups)
+        netcdf.write(path, self._record(), groups)
 
     def export(self, path: str | os.PathLike[str], *, response: str | None = None) -> None:
         """Write one ONNX file that gives `predict`'s mean and sd without Python. It needs the extra `onnx`.
@@ -615,7 +660,11 @@ class Fit:
         write_onnx(self._analysis.emulator, response, path)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_fit, (self._model, records.pack_inference(self._analysis.checked, self._arguments))
+        return restore_fit, (
+            self._model,
+            records.pack_inference(self._analysis.checked, self._arguments),
+            self._outcomes,
+        )
 
     def __repr__(self) -> str:
         answers, settings = self._analysis.answers, description.as_lines("Model", self._settings)
@@ -623,11 +672,33 @@ class Fit:
 
     def _repr_html_(self) -> str:
         analysis, tables = self._analysis, {"Parameters": self.summary()}
-        return html.card(analysis.title, analysis.answers, analysis.checked.checks, tables, self._settings)
+        return html.card(analysis.title, analysis.answers, analysis.checks, tables, self._settings)
 
     @property
     def _settings(self) -> dict[str, str]:
         return description.telling(self._analysis.description, self._model._options.jitter != "auto")
+
+    @cached_property
+    def _outcomes(self) -> "Fit | None":
+        """The fit of whether each row gave a response. It waits until it is needed, which a fold's never is."""
+        if self._model._options.missing != "failed" or not self._problem.runs.has_failed.any():
+            return None
+        return self._model._outcomes()._inner_fit("quick", 0)
+
+    def _of_outcomes(self) -> Analysis | None:
+        return self._outcomes._analysis if self._outcomes else None
+
+    def _goal(
+        self, maximize: bool, constraints: Constraints | None, probability: float, target: float | None = None
+    ) -> Goal:
+        return Goal.read(self._problem.schema, self._analysis.success, maximize, constraints, probability, target)
+
+    def _record(self) -> records.Record:
+        return records.joined(
+            records.pack_model(self._model._options, self._problem),
+            records.pack_inference(self._analysis.checked, self._arguments),
+            *([records.nested(OUTCOMES, self._outcomes._record())] if self._outcomes else []),
+        )
 
     def _cross_validated(
         self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any
@@ -643,6 +714,8 @@ class Fit:
         return [component.name for component in self._problem.components]
 
 
-def restore_fit(model: Any, record: records.Record) -> Fit:
+def restore_fit(model: Any, record: records.Record, outcomes: Fit | None = None) -> Fit:
     """Pickles name this function, so it keeps its name and its place."""
-    return Fit(model, *records.unpack_inference(record, model._problem))
+    fit = Fit(model, *records.unpack_inference(record, model._problem))
+    fit._outcomes = outcomes
+    return fit

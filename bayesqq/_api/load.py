@@ -2,10 +2,10 @@
 
 import os
 
-from bayesqq._api.fit import Fit, restore_fit
+from bayesqq._api.fit import OUTCOMES, Fit, restore_fit
 from bayesqq._api.model import restore_model
 from bayesqq._errors import InputError
-from bayesqq._storage import netcdf
+from bayesqq._storage import netcdf, records
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -25,8 +25,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """
     try:
         record = netcdf.read(path)
-        return restore_fit(restore_model(record), record)
+        return restore_fit(restore_model(record), record, _outcomes(record))
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise netcdf.damaged(path, error) from None
+
+
+def _outcomes(record: records.Record) -> Fit | None:
+    inner = records.inner(OUTCOMES, record)
+    return restore_fit(restore_model(inner), inner) if inner else None

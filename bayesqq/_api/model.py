@@ -15,11 +15,12 @@ from bayesqq._analysis import description, prior_predictive
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._api.arguments import POSTERIORS, checking_what_was_given, method_name
 from bayesqq._api.fit import Fit
+from bayesqq._decisions.space import Space
 from bayesqq._errors import ConvergenceWarning, InputError, quiet, warn, warn_of_idle
 from bayesqq._inference import point, posterior, prior
 from bayesqq._inference.inference import Inference
 from bayesqq._inference.sampler import Plan
-from bayesqq._model.defaults import respecify, specify
+from bayesqq._model.defaults import for_outcomes, respecify, specify, with_chance
 from bayesqq._model.draws import Draws
 from bayesqq._model.fixed import resolve_fixed
 from bayesqq._model.kernels import PowerExponential
@@ -31,11 +32,14 @@ from bayesqq._model.priors import Priors, by_name
 from bayesqq._model.problem import Problem
 from bayesqq._parallel import core_count, on_threads, one_thread, progress_bar
 from bayesqq._program import whole_program
+from bayesqq._region.region import Region, as_region
+from bayesqq._region.resolve import resolved
 from bayesqq._report import html
 from bayesqq._stan.engines import choose_engine
 from bayesqq._storage import records
 from bayesqq._table import Runs, as_path, prepare
 from bayesqq._types import Seed
+from bayesqq._validation.chance import calibrated
 from bayesqq._validation.robust import Pursuit
 
 
@@ -62,7 +66,8 @@ class Model:
             inputs disagree; then "replicates" if every point has several, else "estimate".
         transform: of the response: "none", "log", "power" or "skew". The last two are learned, and "power" is "skew"
             unless the response is positive. "auto" is "power" for the adaptive structure, unless the noise is known
-            or from replicates, and otherwise "none". A dict chooses by response.
+            or from replicates, and otherwise "none". A dict chooses by response. "chance" is for a response of true
+            and false, or 1 and 0, and "auto" chooses it for the first under the adaptive structure.
         limits: of the response, such as (0, 100) or (0, None), which no prediction passes. A dict gives them by
             response.
         normalize: whether to standardise the response within each level combination.
@@ -74,7 +79,9 @@ class Model:
             above 600 distinct points, and otherwise "none".
         jitter: what is added to the diagonal of the correlation matrix. "auto" grows with the number of points.
         engine: "cmdstan" or "embedded". "auto" follows BAYESQQ_ENGINE, and then takes the embedded one if it loads.
-        missing: "error", or "drop" to leave out rows that have missing or infinite values.
+        missing: "error"; "drop", to leave out rows that have missing or infinite values; or "failed", to take a row
+            with no response for a run that failed, and to learn where runs do.
+        region: a `Region`, of the settings that can be run. The default is every setting within the bounds.
 
     Examples:
         >>> import bayesqq as qq
@@ -110,7 +117,9 @@ class Model:
         jitter: float | str = "auto",
         engine: str = "auto",
         missing: str = "error",
+        region: Region | None = None,
     ) -> None:
+        region = as_region(region)
         runs = prepare(
             data,
             response=response,
@@ -122,8 +131,11 @@ class Model:
             bounds=bounds,
             log=log,
             reserved=noise_columns(noise),
-            mentions=mentions(correlation, noise, priors, bounds, mean, log),
+            mentions=mentions(correlation, noise, priors, bounds, mean, log, region),
             missing=missing,
+            applies=region.applies,
+            steps=region.values,
+            finds=region.find,
         )
         runs = runs.with_levels(described_levels(correlation, runs.schema))
         schema, is_single = runs.schema, len(runs.schema.responses) == 1
@@ -147,9 +159,13 @@ class Model:
             jitter=jitter,
             engine=engine,
             missing=missing,
+            region=resolved(region, runs),
         ).spelled()
+        self._options = with_chance(self._options, runs)
         self._problem = Problem.of(specify(self._options, runs), runs)
         check_limits(self._problem)
+        if region.rules:
+            Space.of(self._problem, None).sample(1, checks.generator(0))  # which refuses an empty region
         self._options.check_all_apply(self._problem)
         if isinstance(data, str | os.PathLike):
             self._source = as_path(data).resolve()
@@ -324,24 +340,30 @@ class Model:
     def _variant(self, data: Any = None, **changes: Any) -> "Model":
         """A new model, with other rows of its table or other options. The defaults choose again."""
         noise = self._problem.noise
-        resolved: dict[str, Any] = {}
+        kept: dict[str, Any] = {}
         if isinstance(self._options.noise, str) and not noise.is_exact:
-            resolved["noise"] = noise.name
+            kept["noise"] = noise.name
         if data is not None and "structure" not in changes:  # a skew stays, though these rows may all be positive
             names = list(self._problem.schema.responses)
             given = by_name("transform", self._options.transform, names, "auto")
             words = zip(names, given, self._problem.specification.transforms, strict=True)
-            resolved["transform"] = {name: now if now == "skew" else word for name, word, now in words}
+            kept["transform"] = {name: now if now == "skew" else word for name, word, now in words}
         with quiet():  # the table's warnings were given once
-            model = Model(
-                self._problem.runs.table if data is None else data, **(vars(self._options) | resolved | changes)
-            )
+            model = Model(self._problem.runs.table if data is None else data, **(vars(self._options) | kept | changes))
         model._source = self._source
         if data is None:
-            model._problem = replace(
-                model._problem, runs=replace(model._problem.runs, unused=self._problem.runs.unused)
-            )
+            runs = replace(model._problem.runs, unused=self._problem.runs.unused, dropped=self._problem.runs.dropped)
+            model._problem = replace(model._problem, runs=runs)
         return model
+
+    def _outcomes(self) -> "Model":
+        """Of whether each row gave a response. Its points are this one's, less the factor of several responses."""
+        runs, name = self._problem.runs, self._problem.schema.responses[0]
+        schema = replace(runs.schema, factors=runs.schema.own_factors, responses=(name,))
+        options = for_outcomes(self._options, name)
+        with quiet():
+            outcomes = Runs.of(schema, runs.table[schema.names].assign(**{name: 1.0 * ~runs.has_failed}))
+        return _assembled(options, Problem.of(specify(options, outcomes), outcomes))
 
     def _from_prior(self, new: Any, draws: int, seed: Seed) -> tuple[Draws, xr.Dataset]:
         self._require_priors("sample_prior")
@@ -417,7 +439,11 @@ class Model:
         for check in inference.checks:
             if check.verdict == "failed":
                 warn(check.text, ConvergenceWarning)
-        return Fit(self, inference, copy.deepcopy(arguments))
+        fit = Fit(self, inference, copy.deepcopy(arguments))
+        if not self._problem.is_chance:
+            return fit
+        problem, inference = calibrated(fit._analysis.emulator, inference)
+        return Fit(self._with(problem), inference, fit._arguments)
 
     def _require_priors(self, method: str) -> None:
         if self._problem.specification.priors is None:

@@ -9,6 +9,7 @@ from bayesqq._api.arguments import method_name
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
 from bayesqq._errors import InputError
+from bayesqq._region.region import Region
 from bayesqq._types import Seed
 
 
@@ -21,7 +22,8 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
         method: "quick" for an approximate posterior, "nuts" or "sample" for the full one, "laplace", "map" or "mle".
         seed: makes the fit repeatable.
         **options: any option of `Model`, such as `noise`, `limits` and `ignore`, or of the method, such as `draws`.
-            Two defaults differ from a `Model`'s: structure="adaptive" and log="auto".
+            Three defaults differ from a `Model`'s: structure="adaptive", log="auto", and region=qq.Region(), which
+            finds what the runs make plain.
 
     Returns:
         The fit.
@@ -41,4 +43,5 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
         raise InputError(f"Write the option {name!r} as {spelled!r}.")
     arguments = {name: options.pop(name) for name in list(options) if name not in of_model}
     options = {"structure": "adaptive", "log": "auto"} | options
+    options["region"] = Region() if options.get("region") is None else options["region"]
     return Model(data, response, **options)._fit_by(method, seed, **arguments)

@@ -82,18 +82,19 @@ def parser() -> argparse.ArgumentParser:
     add("fits", nargs="+", help="files that `bayesqq fit` wrote")
     add("--test", help="a table of new runs to score on (default: refits to folds)")
     add("--folds", type=int, help="default: 5")
-    add("--groups", type=_names, metavar="NAMES", help="a column, such as a batch, whose rows stay in one fold")
+    add("--groups", type=split_names, metavar="NAMES", help="a column, such as a batch, whose rows stay in one fold")
     add("--seed", type=int, default=0, help="of the folds (default: %(default)s)")
     _add_table_arguments(add)
 
     _add_search_arguments(command("optimum", "Write the best setting and its prediction as a CSV."))
 
-    add = command("suggest", "Write the next runs and their predictions as a CSV.")
+    add = command("suggest", "Write the next runs and their predictions as a CSV, or add them to a table of runs.")
     _add_search_arguments(add)
     add("-n", "--runs", type=int, default=1, help="their number (default: %(default)s)")
-    add(
-        "--criterion", help="variance, improvement or replicates (default: improvement with a direction, else variance)"
-    )
+    add("--criterion", help="variance, improvement, pareto or replicates (default: what the other options imply)")
+    add("--objectives", type=_objectives, metavar="NAME=max,NAME=min", help="responses whose trade-off is sought")
+    add("--pending", metavar="TABLE", help="runs that are under way")
+    add("--append", action="store_true", help="add the runs to the table that was given, with their responses empty")
 
     add = command("explore", "Open the profiler in a browser. It is served to this computer alone, until Ctrl-C.")
     add("fit", help=_SAVED)
@@ -119,8 +120,9 @@ def parser() -> argparse.ArgumentParser:
     add("--runs", required=True, type=_runs, help="the number of rows in all, or LEVEL=NUMBER,... of one factor")
     add("--design", default="clustered", help="clustered (default), sliced, identical, factorial or coupled")
     add("--criterion", default="discrepancy", help="discrepancy (default) or maximin")
-    add("--response", type=_names, default=["y"], metavar="NAMES", help="the empty columns (default: y)")
-    add("--integer", type=_names, default=[], metavar="NAMES", help="the inputs that take only whole values")
+    add("--response", type=split_names, default=["y"], metavar="NAMES", help="the empty columns (default: y)")
+    add("--integer", type=split_names, default=[], metavar="NAMES", help="the inputs that take only whole values")
+    _add_region_arguments(add)
     add("--no-optimize", action="store_true", help="skip the search for a uniform design")
     add("--seed", type=int, help="makes the sheet repeatable")
     add("--plot", metavar="FILE", help="also write a plot of the design's projections")
@@ -141,9 +143,13 @@ def _add_direction(add: Any) -> None:
 
 
 def _add_search_arguments(add: Any) -> None:
-    add("fit", help=_SAVED)
-    add("--response", help="one of several (default: the first)")
+    add("fit", help=f"{_SAVED}; or a table of runs, which is first fitted as `analyze` does")
+    add(
+        "--response", help="one of a fit's (default: the first); for a table, all, with commas, and the first is sought"
+    )
     _add_direction(add)
+    add("--target", type=float, help="a value of the response to aim at")
+    add("--candidates", metavar="TABLE", help="the settings to choose among")
     add("--constraints", type=_limits, metavar="NAME=LOW:HIGH,...", help="on responses, such as cost=:25")
     add("--probability", type=float, default=0.5, help="with which each constraint must hold (default: %(default)s)")
     add(
@@ -153,18 +159,42 @@ def _add_search_arguments(add: Any) -> None:
         metavar="NAME=...",
         help="an input's LOW:HIGH or value, or a factor's levels A,B,...; repeatable",
     )
-    add("--integer", type=_names, metavar="NAMES", help="the inputs that take only whole values")
+    add("--integer", type=split_names, metavar="NAMES", help="the inputs that take only whole values")
     add("--seed", type=int, default=0, help="of the search (default: %(default)s)")
     _add_table_arguments(add)
+    _add_model_options(add.__self__.add_argument_group("options of the model, for a table").add_argument, "adaptive")
+
+
+def model_defaults() -> dict[str, Any]:
+    """Of the options that `optimum` and `suggest` take for a table."""
+    _add_model_options((options := _Parser()).add_argument, "adaptive")
+    return vars(options.parse_args([]))
+
+
+def _add_region_arguments(add: Any) -> None:
+    add(
+        "--rule", "--rules", action="append", dest="rule", help="such as 'a + b + c == 100' or 'a * b <= 9'; repeatable"
+    )
+    add("--values", type=_levels, action="append", metavar="NAME=1,2,...", help="an input's steps; repeatable")
+    add(
+        "--applies",
+        type=_applies,
+        action="append",
+        metavar="NAME:FACTOR=A,B,...",
+        help="a column that applies only at some levels; repeatable",
+    )
 
 
 def _add_model_arguments(add: Any, structure: str) -> None:
-    names = {"type": _names, "action": "extend", "metavar": "NAMES"}
     add("table", help="CSV, TSV, text, xlsx, xls or Parquet")
-    add("--response", required=True, **names, help="the column to emulate, or several with commas")
-    add("--qualitative", **names, help="the factors (default: the text columns)")
-    add("--quantitative", **names, help="the inputs (default: the other numeric columns)")
-    add("--ignore", **names, help="columns to leave out, such as other responses")
+    add("--response", required=True, **_NAMES, help="the column to emulate, or several with commas")
+    _add_model_options(add, structure)
+
+
+def _add_model_options(add: Any, structure: str) -> None:
+    add("--qualitative", **_NAMES, help="the factors (default: the text columns)")
+    add("--quantitative", **_NAMES, help="the inputs (default: the other numeric columns)")
+    add("--ignore", **_NAMES, help="columns to leave out, such as other responses")
     add("--order", type=_levels, action="append", metavar="NAME=A,B,...", help="a factor's levels in order; repeatable")
     add("--sheet", help="of a workbook (default: the one that holds the response)")
     add("--correlation", default="auto", help="one for all factors, or NAME=FORM,... (default: %(default)s)")
@@ -180,11 +210,15 @@ def _add_model_arguments(add: Any, structure: str) -> None:
         default="auto",
         help="auto (default), none, estimate, estimate:COLUMNS, robust, replicates, known:COLUMN or replication:COLUMN",
     )
-    add("--transform", default="auto", help="auto (default), none, log, power or skew, or RESPONSE=TRANSFORM,...")
+    add(
+        "--transform",
+        default="auto",
+        help="auto (default), none, log, power, skew or chance, or RESPONSE=TRANSFORM,...",
+    )
     add("--limits", type=_limits, metavar="LOW:HIGH", help="of the response, such as 0:100 or 0:, or NAME=LOW:HIGH,...")
     add("--normalize", action="store_true", help="standardise the response within each level combination")
     add("--bounds", type=_ranges, action="extend", metavar="NAME=LOW:HIGH,...", help="default: the data's ranges")
-    add("--log", **names, help="inputs to see through their logarithm, none, or auto (the default of analyze)")
+    add("--log", **_NAMES, help="inputs to see through their logarithm, none, or auto (the default of analyze)")
     add("--length-scale", type=_priors, metavar="LOW:HIGH", help="a prior's 95%% range, or INPUT=LOW:HIGH,...")
     add("--noise-sd", type=_priors, metavar="LOW:HIGH", help="a prior's 95%% range, or RESPONSE=LOW:HIGH,...")
     add("--approximation", default="auto", help="for thousands of runs: auto (default), none or vecchia")
@@ -192,9 +226,11 @@ def _add_model_arguments(add: Any, structure: str) -> None:
     add(
         "--missing",
         default="error",
-        choices=["error", "drop"],
-        help="what to do with incomplete rows (default: %(default)s)",
+        choices=["error", "drop", "failed"],
+        help="what to do with incomplete rows; failed takes an empty response for a failure (default: %(default)s)",
     )
+    _add_region_arguments(add)
+    add("--no-find", action="store_true", help="add no rule or condition that the runs make plain")
 
 
 def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
@@ -213,14 +249,31 @@ def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
     add("--jobs", type=int, dest="n_jobs", help="cores to use (default: all for chains, and one for map and mle)")
 
 
-def _names(text: str) -> list[str]:
+def split_names(text: str) -> list[str]:
     """Separated by commas. A name that holds one goes in double quotation marks."""
     return [name.strip() for name in next(csv.reader([text], skipinitialspace=True), []) if name.strip()]
 
 
+_NAMES = {"type": split_names, "action": "extend", "metavar": "NAMES"}
+
+
+def _applies(text: str) -> tuple[str, tuple[str, list[str]]]:
+    names, levels = _levels(text) if "=" in text else ("", [])
+    name, colon, factor = names.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a condition such as loading:additive=LiCl,KF")
+    return name.strip(), (factor.strip(), levels)
+
+
+def _objectives(text: str) -> dict[str, str]:
+    if not all("=" in item for item in split_names(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as yield=max,cost=min")
+    return {name.strip(): word.strip() for name, _, word in (item.rpartition("=") for item in split_names(text))}
+
+
 def _ranges(text: str) -> list[tuple[str, tuple[float, float]]]:
     ranges = []
-    for item in _names(text):
+    for item in split_names(text):
         name, _, ends = item.rpartition("=")
         try:
             lower, upper = map(float, ends.split(":"))
@@ -232,7 +285,7 @@ def _ranges(text: str) -> list[tuple[str, tuple[float, float]]]:
 
 def _limits(text: str) -> Any:
     limits = {}
-    for item in _names(text):
+    for item in split_names(text):
         name, _, ends = item.rpartition("=")
         try:
             lower, upper = (float(end) if end.strip() else None for end in ends.split(":"))
@@ -254,7 +307,7 @@ def _priors(text: str) -> Any:
 
 def _runs(text: str) -> int | dict[str, int]:
     try:
-        counts = {level.strip(): int(count) for level, _, count in (item.rpartition("=") for item in _names(text))}
+        counts = {level.strip(): int(count) for level, _, count in (item.rpartition("=") for item in split_names(text))}
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of runs such as 30 or coarse=25,fine=6") from None
     return counts[""] if list(counts) == [""] else counts
@@ -264,4 +317,4 @@ def _levels(text: str) -> tuple[str, list[str]]:
     name, equals, levels = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not a factor such as catalyst=Pd,Ni")
-    return name.strip(), _names(levels)
+    return name.strip(), split_names(levels)

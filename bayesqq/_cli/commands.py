@@ -14,9 +14,12 @@ import numpy as np
 import pandas as pd
 
 import bayesqq as qq
+from bayesqq._cli.arguments import model_defaults, split_names
+from bayesqq._cli.campaign import Sheet, unfinished
 from bayesqq._errors import EngineError, InputError, quiet, warn_of_idle
 from bayesqq._stan.engines import ENGINES, choose_engine
 from bayesqq._table import (
+    NETCDF_SIGNATURE,
     Runs,
     as_path,
     check_is_no_fit,
@@ -123,8 +126,8 @@ def compare(arguments: Namespace) -> None:
 
 
 def optimum(arguments: Namespace) -> None:
-    out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = _loaded(arguments.fit, out)
+    out = arguments.out and _output(arguments.out, *filter(None, [arguments.fit, arguments.candidates]))
+    fitted = _asked(arguments, out)
     best = fitted.optimum(**_search_options(fitted, arguments))
     table = best.prediction.reset_index().assign(
         goal=f"{best.direction} of {best.response}", probability_feasible=best.probability_feasible
@@ -133,11 +136,29 @@ def optimum(arguments: Namespace) -> None:
 
 
 def suggest(arguments: Namespace) -> None:
-    out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = _loaded(arguments.fit, out)
-    criterion = arguments.criterion or ("variance" if arguments.maximize is None else "improvement")
-    options = _search_options(fitted, arguments)
-    _write_csv(fitted.suggest(arguments.runs, criterion=criterion, details=True, **options), out)
+    out = arguments.out and _output(
+        arguments.out, *filter(None, [arguments.fit, arguments.candidates, arguments.pending])
+    )
+    sheet = Sheet(arguments.fit, split_names(arguments.response or "")) if arguments.append else None
+    is_waiting = arguments.missing == "error" and not _is_fit(arguments.fit)  # rows with no response are under way
+    fitted = _asked(arguments, out, **({"missing": "drop"} if is_waiting else {}))
+    schema = fitted._problem.schema
+    pending = [schema.read(arguments.pending)] if arguments.pending else []
+    pending += [unfinished(arguments.fit, schema, arguments.sheet)] if is_waiting else []
+    is_aimed = arguments.maximize is not None or arguments.target is not None
+    runs = fitted.suggest(
+        arguments.runs,
+        criterion=arguments.criterion
+        or ("pareto" if arguments.objectives else "improvement" if is_aimed else "variance"),
+        objectives=arguments.objectives,
+        pending=pending[0] if len(pending) == 1 else pd.concat(pending, ignore_index=True) if pending else None,
+        details=True,
+        **_search_options(fitted, arguments),
+    )
+    if sheet:
+        sheet.append(runs, schema)
+        print(f"Added {len(runs)} runs to {arguments.fit}", file=sys.stderr)
+    _write_csv(runs, out)
 
 
 def explore(arguments: Namespace) -> None:
@@ -156,6 +177,7 @@ def design(arguments: Namespace) -> None:
         _by_name("--quantitative", arguments.quantitative),
         _by_name("--qualitative", arguments.qualitative),
         optimize=not arguments.no_optimize,
+        region=_region(arguments, False),
         **{name: getattr(arguments, name) for name in ("runs", "design", "criterion", "response", "integer", "seed")},
     )
     if arguments.plot:
@@ -178,6 +200,41 @@ def doctor(_: Namespace) -> None:
     print(f"engine='auto' uses {choose_engine('auto').name}.")
 
 
+def _is_fit(path: str) -> bool:
+    """Or else a table."""
+    with suppress(OSError), as_path(path).open("rb") as stream:
+        return NETCDF_SIGNATURE.startswith(stream.read(len(NETCDF_SIGNATURE)))
+    return True
+
+
+def _asked(arguments: Namespace, out: str | None, **changes: Any) -> Any:
+    """The fit that `optimum` or `suggest` is asked of."""
+    if _is_fit(arguments.fit):
+        for name in (name for name, default in model_defaults().items() if getattr(arguments, name) != default):
+            raise InputError(
+                f"--{name.replace('_', '-')} is for a table. A saved fit has its own: give it to `analyze`."
+            )
+        return _loaded(arguments.fit, out)
+    if not (responses := split_names(arguments.response or "")):
+        raise InputError(f"{arguments.fit} is not a saved bayesqq fit. If it is a table of runs, give --response.")
+    arguments.response = responses[0]
+    options = vars(arguments) | {"table": arguments.fit, "response": responses} | changes
+    return _model(Namespace(**options))._fit_by("quick", arguments.seed)
+
+
+def _region(arguments: Namespace, finds: bool) -> Any:
+    values, applies = _by_name("--values", arguments.values), dict[str, Any]()
+    for name, (factor, levels) in arguments.applies or []:
+        applies.setdefault(name, {})[factor] = levels
+    try:
+        values = {name: list(map(float, steps)) for name, steps in values.items()}
+    except ValueError:
+        raise InputError("--values needs numbers, such as conc=0.1,0.25,0.5.") from None
+    if not (arguments.rule or values or applies or finds):
+        return None
+    return qq.Region(arguments.rule or [], values, applies, find=not getattr(arguments, "no_find", True))
+
+
 def _model(arguments: Namespace) -> Any:
     as_given = (
         "qualitative",
@@ -191,13 +248,15 @@ def _model(arguments: Namespace) -> Any:
         "missing",
     )
     priors = {"length_scale": arguments.length_scale, "noise_sd": arguments.noise_sd}
+    is_automatic = arguments.command not in ("fit", "stan")
     return qq.Model(
         arguments.table,
         arguments.response,
         correlation=_one_or_by_name(arguments.correlation),
         transform=_one_or_by_name(arguments.transform),
         noise=_noise(arguments.noise),
-        log=_log(arguments.log or ["auto" if arguments.command == "analyze" else "none"]),
+        log=_log(arguments.log or ["auto" if is_automatic else "none"]),
+        region=_region(arguments, is_automatic),
         engine=getattr(arguments, "engine", "auto"),
         priors=qq.Priors(**priors) if any(priors.values()) else None,
         ignore=arguments.ignore,
@@ -251,7 +310,7 @@ def _search_options(fitted: Any, arguments: Namespace) -> dict[str, Any]:
         except ValueError:
             raise InputError(f"--within needs a value or a range of {name!r}, such as {name}=1:5.") from None
         within[name] = ends[0] if len(ends) == 1 else ends
-    as_given = ("response", "constraints", "probability", "integer", "level", "seed")
+    as_given = ("response", "constraints", "probability", "integer", "level", "seed", "target", "candidates")
     return {"within": within, "maximize": bool(arguments.maximize)} | {
         name: getattr(arguments, name) for name in as_given
     }

@@ -23,14 +23,14 @@ _TOLERANCE = 1e-6  # standard deviations of the response
 def lowest_setting(emulator: Emulator, space: Space, sign: float, spread: float, rng: np.random.Generator) -> Floats:
     """The point of the cube where `sign` times the mean is least. `spread` is the response's.
 
-    Many starts go down a rough mean, with the integer inputs free. The best few go on down a finer one.
+    Many starts go down a rough mean, with the inputs that have steps free. The best few go on down a finer one.
     """
     whole, runs = Descent(emulator, space, sign / spread), emulator.problem.points
     rough = replace(whole, emulator=emulator.for_search(_ROUGH_DRAWS), is_relaxed=True)
     fine = replace(whole, emulator=emulator.for_search(_DRAWS))
     points = Points.join(space.points(space.sample(_CANDIDATES, rng)), runs[space.holds(runs)])
     points = rough.explored(rough.leaders(points, _STARTS), _STARTS)
-    if any(space.integer):
+    if space.has_steps.any():
         points = replace(fine, is_relaxed=True).descended(fine.leaders(points, _STARTS), _STEPS)[0]
     points = fine.explored(fine.leaders(space.points(space.cube(points)), _FINALISTS), _FINALISTS)
     return space.cube(whole.descended(points[:1], _LAST_STEPS)[0])[0]
@@ -38,7 +38,7 @@ def lowest_setting(emulator: Emulator, space: Space, sign: float, spread: float,
 
 @dataclass(frozen=True)
 class Descent:
-    """The cost is `factor` times the mean. `is_relaxed` lets the integer inputs take any value."""
+    """The cost is `factor` times the mean. `is_relaxed` lets the inputs that have steps take any value."""
 
     emulator: Emulator
     space: Space
@@ -58,7 +58,7 @@ class Descent:
         """Where the starts lead, best first. So many of the best's neighbours are starts too, until none is better."""
         points, costs = self.descended(starts, _STEPS)
         for _ in tracked(range(_ROUNDS), "Trying other levels"):
-            neighbours = self.space.neighbours(points[costs.argmin()], with_integers=not self.is_relaxed)
+            neighbours = self.space.neighbours(points[costs.argmin()], with_steps=not self.is_relaxed)
             if not len(neighbours):
                 break
             best, (more, their_costs) = costs.min(), self.descended(self.leaders(neighbours, count), _STEPS)
@@ -78,7 +78,7 @@ class Descent:
             return float(np.sum(self.factor * means - first)), self.factor * slopes.ravel()
 
         first = self.factor * self.emulator.moments(starts)[0]  # so that the tolerance ignores the response's origin
-        is_held = np.array(self.space.integer, dtype=bool) & (not self.is_relaxed)
+        is_held = (self.space.has_steps & (not self.is_relaxed)) | self.space.schema.idle_inputs(starts.z)
         lower, upper = (np.where(is_held, starts.x, end).ravel() for end in self.space.ends)
         if (lower == upper).all():
             return starts, first
@@ -89,4 +89,4 @@ class Descent:
     @property
     def _has_steps(self) -> bool:
         """Whether near points may differ in a way that no descent removes."""
-        return any(self.space.integer) and not self.is_relaxed
+        return bool(self.space.has_steps.any()) and not self.is_relaxed

@@ -1,31 +1,32 @@
 """The setting with the best predicted response, under limits on the responses (Chen 2013, example 2)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from bayesqq import _checks as checks
 from bayesqq._decisions.descent import lowest_setting
+from bayesqq._decisions.goal import Goal, response_spreads
+from bayesqq._decisions.settings import Settings
 from bayesqq._decisions.space import Space
-from bayesqq._errors import warn, warn_of_idle
-from bayesqq._model.problem import Problem
+from bayesqq._errors import warn
 from bayesqq._parallel import progress_bar
 from bayesqq._predict import Emulator
 from bayesqq._predict.condense import MOST_DRAWS
-from bayesqq._table import Points, Schema, for_response
+from bayesqq._predict.tables import warn_of_strays
+from bayesqq._table import Points, for_response, matching_columns
 from bayesqq._types import Floats
 
-Limits = dict[int, tuple[float, float]]  # by response
 _EVOLVING_DRAWS = 32
 _GENERATIONS = 150  # for the answer itself; a setting that only leads to one needs fewer
 _CANDIDATES = 4096
+_EXACT_ROWS = 20_000  # more candidates than this are first screened by a few draws
 _FEASIBILITY_DRAWS = 4000
 _TOLERANCE = 1e-6  # standard deviations of the response
 _INFEASIBLE = 1e6  # standard deviations of the response, added where a limit is broken
+_MISSED = 0.01  # standard deviations of the response, from a target
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,84 +36,49 @@ class Optimum:
     Attributes:
         setting: each input's value and each factor's level. `predict` accepts it.
         prediction: `predict`'s columns there, with a row for each response.
-        probability_feasible: that the responses' true means meet all the constraints there.
+        probability_feasible: that the responses' true means meet all the constraints there, and that a run does
+            not fail.
         response: the one that was optimised.
-        direction: "minimum" or "maximum".
+        direction: "minimum", "maximum" or "target".
+        row: its label among the candidates, if some were given.
     """
 
     setting: dict[str, Any]
     prediction: pd.DataFrame
     probability_feasible: float
-    response: str = "the response"  # older pickles lack these two
+    response: str = "the response"  # older pickles lack these
     direction: str = "optimum"
+    row: Any = None
 
     def __repr__(self) -> str:
-        setting = ", ".join(f"{name} = {f'{x:.6g}' if isinstance(x, float) else x}" for name, x in self.setting.items())
+        given = {name: x for name, x in self.setting.items() if not pd.isna(x)}
+        setting = ", ".join(f"{name} = {f'{x:.6g}' if isinstance(x, float) else x}" for name, x in given.items())
         heading = f"Optimum: the {self.direction} of {self.response}, at {setting}"
         doubt = f"\nProbability that it is feasible: {self.probability_feasible:.3f}"
         return f"{heading}\n{self.prediction}{doubt if self.probability_feasible < 1 else ''}"
 
 
-@dataclass(frozen=True)
-class Goal:
-    """`sign` times a response is minimised, where each limit holds with this `probability`."""
-
-    sign: float = 1.0
-    limits: Limits = field(default_factory=dict)
-    probability: float = 0.5
-
-    @classmethod
-    def read(cls, schema: Schema, maximize: bool, constraints: Mapping[str, Any] | None, probability: float) -> "Goal":
-        given = checks.mapping("constraints", {} if constraints is None else constraints, list(schema.responses))
-        limits = {
-            schema.responses.index(name): checks.open_interval(f"constraints[{name!r}]", ends)
-            for name, ends in given.items()
-        }
-        if checks.probability("probability", probability) != 0.5 and not limits:
-            warn_of_idle(["probability"], "without `constraints`")
-        return cls(sign_of(maximize), limits, float(probability))
-
-    @property
-    def closed_limits(self) -> Limits:
-        """Widened by a hair, so that a response that lies on a limit is strictly within them."""
-        return {
-            k: (np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf)) for k, (lower, upper) in self.limits.items()
-        }
-
-    def towards(self, sign: float) -> "Goal":
-        return replace(self, sign=sign)
-
-    def excess(self, emulator: Emulator, space: Space, unit: Floats) -> Floats:
-        return self.excess_at(emulator, space.points(unit))
-
-    def excess_at(self, emulator: Emulator, points: Points) -> Floats:
-        """By how much each setting breaks the limits, in the responses' standard deviations and in probability."""
-        excess, problem = np.zeros(len(points)), emulator.problem
-        for k, (lower, upper) in self.closed_limits.items():
-            for rows, mixture in emulator.mixtures(for_response(problem.schema, points, k)):
-                beyond = np.maximum(lower - mixture.mean, mixture.mean - upper).clip(0) / response_spreads(problem)[k]
-                if self.probability != 0.5:
-                    lacking = self.probability - mixture.chance_between(lower, upper)
-                    beyond = np.where(lacking > 0, beyond + lacking, 0)
-                excess[rows] += beyond
-        return excess
-
-
-def sign_of(maximize: bool) -> float:
-    return -1.0 if checks.flag("maximize", maximize) else 1.0
-
-
-def response_spreads(problem: Problem) -> list[float]:
-    response = problem.runs.response
-    return [problem.runs.y[response == k].std() for k in range(len(problem.schema.responses))]
-
-
-def find_optimum(emulator: Emulator, space: Space, goal: Goal, level: float, rng: np.random.Generator) -> Optimum:
-    unit, is_feasible = best_setting(emulator.for_search(MOST_DRAWS), space, goal, rng, _GENERATIONS)
+def find_optimum(
+    emulator: Emulator,
+    space: Space,
+    goal: Goal,
+    level: float,
+    rng: np.random.Generator,
+    candidates: Settings | None = None,
+) -> Optimum:
+    schema, row = space.schema, None
+    if candidates is None:
+        unit, is_feasible = best_setting(emulator.for_search(MOST_DRAWS), space, goal, rng, _GENERATIONS)
+        best = Settings.at(space, unit[None])
+    else:
+        rough = candidates.leading(lambda points: _costs(emulator.for_search(2), space, goal, points), _EXACT_ROWS)
+        costs = _costs(emulator, space, goal, rough.points)
+        best, is_feasible = rough[[costs.argmin()]], costs.min() < _INFEASIBLE
+        row = best.table.index[0]
     if not is_feasible:
-        warn("No setting is predicted to meet the constraints, so this is the one that comes nearest. Loosen them.")
-    responses = space.schema.responses
-    points = Points.join(*(space.points(unit[None], k) for k in range(len(responses))))
+        warn(f"No setting is predicted to {goal.demands}, so this is the one that comes nearest. {goal.remedy}")
+    warn_of_strays(emulator.problem, best.points, lambda _: "the optimum")
+    points = Points.join(*(for_response(schema, best.points, k) for k in range(len(schema.responses))))
     _, mixture = next(emulator.mixtures(points))
     meets = np.ones(_FEASIBILITY_DRAWS, dtype=bool)
     if goal.limits:
@@ -120,37 +86,45 @@ def find_optimum(emulator: Emulator, space: Space, goal: Goal, level: float, rng
         meets = np.all(
             [(lower <= paths[:, k]) & (paths[:, k] <= upper) for k, (lower, upper) in goal.limits.items()], axis=0
         )
-    prediction = pd.DataFrame(mixture.summary(level), pd.Index(responses, name="response"))
-    setting, direction = space.table(unit[None]).to_dict("records")[0], "minimum" if goal.sign > 0 else "maximum"
-    return Optimum(setting, prediction, float(meets.mean()), responses[space.response], direction)
+    mean, spread = mixture.mean[space.response], response_spreads(emulator.problem)[space.response]
+    if goal.target is not None and abs(mean - goal.target) > _MISSED * spread and candidates is None:
+        warn(f"No setting is predicted to reach the target of {goal.target:g}. The nearest gives {mean:.6g}.")
+    prediction = pd.DataFrame(mixture.summary(level), pd.Index(schema.responses, name="response"))
+    setting = pd.DataFrame({name: _cell(best.table, name) for name in schema.names}).to_dict("records")[0]
+    feasible = float(meets.mean() * goal.chance_of_success(best.points)[0])
+    return Optimum(setting, prediction, feasible, schema.responses[space.response], goal.direction, row)
 
 
-def feasible_settings(emulator: Emulator, space: Space, goal: Goal, unit: Floats, least: int) -> Floats:
-    """Those that meet the constraints, or else the `least` that come nearest."""
-    excess = goal.excess(emulator, space, unit)
-    if (met := int((excess == 0).sum())) >= min(least, len(unit)):
-        return unit[excess == 0]
-    warn(f"{'Too few settings are' if met else 'No setting is'} predicted to meet the constraints. Loosen them.")
-    return unit[np.argsort(excess)[:least]]
+def _cell(row: pd.DataFrame, name: str) -> Any:
+    """Candidates need no column that applies to none of them."""
+    return next((row[label].array for label in matching_columns(row, name)), [np.nan])
+
+
+def _costs(emulator: Emulator, space: Space, goal: Goal, points: Points) -> Floats:
+    """In the response's standard deviations."""
+    problem, excess = emulator.problem, goal.excess(emulator, space, points)
+    centre = problem.runs.y[problem.runs.response == space.response].mean()
+    objective = goal.expected_cost(*emulator.moments(points)) - goal.cost(centre)
+    return np.where(excess > 0, _INFEASIBLE + excess, objective / response_spreads(problem)[space.response])
 
 
 def best_setting(
     emulator: Emulator, space: Space, goal: Goal, rng: np.random.Generator, generations: int = 40
 ) -> tuple[Floats, bool]:
-    """A point of the cube, and whether it is feasible. Under limits it is evolved from the best of many candidates."""
-    problem, few = emulator.problem, emulator.for_search(_EVOLVING_DRAWS)
-    centre = problem.runs.y[problem.runs.response == space.response].mean()
-    spread = response_spreads(problem)[space.response]
+    """A point of the cube that keeps the rules, and whether it is feasible. Unless it is the plain least or greatest
+    of a box, it is evolved from the best of many candidates.
+    """
+    few = emulator.for_search(_EVOLVING_DRAWS)
 
     def cost(unit: Floats) -> Floats:
-        excess = goal.excess(few, space, unit)
-        objective = goal.sign * (few.moments(space.points(unit))[0] - centre) / spread
-        return np.where(excess > 0, _INFEASIBLE + excess, objective)
+        broken = space.excess(unit)
+        return np.where(broken > 0, _INFEASIBLE**2 * (1 + broken), _costs(few, space, goal, space.points(unit)))
 
     if (settings := space.every_setting(_CANDIDATES)) is not None:
         costs = cost(settings)
         return settings[costs.argmin()], bool(costs.min() < _INFEASIBLE)
-    if not goal.limits:
+    if goal.is_plain and not space.rules:
+        spread = response_spreads(emulator.problem)[space.response]
         return lowest_setting(emulator, space, goal.sign, spread, rng), True
     candidates, size = space.sample(_CANDIDATES, rng), min(20 + 5 * space.size, 200)
     with progress_bar("Searching", None) as bar:

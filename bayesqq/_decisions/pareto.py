@@ -6,16 +6,18 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._decisions.optimum import Goal, best_setting, feasible_settings
+from bayesqq._decisions.goal import Goal
+from bayesqq._decisions.optimum import best_setting
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
 from bayesqq._parallel import tracked
 from bayesqq._predict import Emulator
-from bayesqq._predict.tables import with_predictions
+from bayesqq._predict.tables import warn_of_strays, with_predictions
 from bayesqq._table import Schema, response_number
 from bayesqq._types import Floats, Ints
 
 MOST_SETTINGS = 500
+_DIRECTIONS = {"max": -1.0, "min": 1.0, "maximize": -1.0, "minimize": 1.0}
 _DRAWS = 20
 _CANDIDATES = 2048
 _STEPS = np.geomspace(0.3, 0.01, 20)  # of each generation's mutations
@@ -39,6 +41,19 @@ def read_signs(schema: Schema, maximize: Any, minimize: Any) -> dict[int, float]
     return dict(pairs)
 
 
+def read_objectives(schema: Schema, objectives: Any) -> dict[int, float]:
+    """As `read_signs`, from a dict of "max" and "min"."""
+    if len(schema.responses) < 2:
+        raise InputError("criterion='pareto' needs a fit of several responses. Give a list of them.")
+    if len(given := checks.mapping("objectives", objectives or {}, list(schema.responses))) < 2:
+        first, second = schema.responses[:2]
+        raise InputError(
+            f"criterion='pareto' needs two `objectives` or more, as in {{{first!r}: 'max', {second!r}: 'min'}}."
+        )
+    words = {name: checks.choice(f"objectives[{name!r}]", word, _DIRECTIONS) for name, word in given.items()}
+    return {schema.responses.index(name): _DIRECTIONS[word] for name, word in words.items()}
+
+
 def pareto_table(
     emulator: Emulator,
     space: Space,
@@ -55,16 +70,18 @@ def pareto_table(
         return np.column_stack([sign * of.moments(space.points(unit, k))[0] for k, sign in signs.items()])
 
     ends = [best_setting(few, space.about(k), goal.towards(sign), rng)[0] for k, sign in signs.items()]
-    unit = feasible_settings(few, space, goal, space.distinct(np.vstack([*ends, space.sample(_CANDIDATES, rng)])), 1)
+    unit = space.distinct(np.vstack([*ends, space.sample(_CANDIDATES, rng)]))
+    unit = unit[goal.feasible(few, space, space.points(unit), 1)]
     values = costs(few, unit)
     for step in tracked(_STEPS, "Searching"):
         kept = _spread_front(values, 4 * count)
         parents = unit[rng.choice(kept, _OFFSPRING)]
         children = (parents + step * rng.standard_normal(parents.shape) * (rng.random(parents.shape) < 0.6)).clip(0, 1)
-        children = children[goal.excess(few, space, children) == 0]
+        children = children[space.excess(children) + goal.excess(few, space, space.points(children)) == 0]
         unit, values = np.vstack([unit[kept], children]), np.vstack([values[kept], costs(few, children)])
     unit = space.distinct(unit[_spread_front(values, 4 * count)])
     unit = unit[_spread_front(costs(emulator, unit), count)]
+    warn_of_strays(emulator.problem, space.points(unit), "row {} of the trade-off".format)
     return with_predictions(emulator, space.table(unit), space.points(unit), level)
 
 

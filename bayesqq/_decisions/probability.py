@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._decisions.optimum import Limits
+from bayesqq._decisions.goal import Limits
 from bayesqq._errors import InputError, warn
 from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator

@@ -1,32 +1,29 @@
-"""The settings that an analysis ranges over, as the image of a unit cube with an axis for each input and factor."""
+"""The settings that an analysis ranges over: a fit's region, as far as a question narrows it."""
 
-import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.stats import qmc
+from scipy.spatial import KDTree
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._model.problem import Problem
-from bayesqq._table import RESOLUTION, Input, Points, Schema, check_range, find_repeats, response_number
+from bayesqq._region.axes import axis_of
+from bayesqq._region.box import Box
+from bayesqq._region.breaches import IN_RUNS, are_inside
+from bayesqq._region.region import Region
+from bayesqq._region.rules import parse_rules
+from bayesqq._table import RESOLUTION, Input, Points, check_range, response_number
 from bayesqq._types import Flags, Floats, Ints
-
-_INTEGER_STEPS = np.array([-8, -4, -2, -1, 1, 2, 4, 8])
 
 
 @dataclass(frozen=True)
-class Space:
-    schema: Schema
-    response: int
-    ranges: list[tuple[float, float]]  # in the user's units
-    integer: list[bool]
-    levels: list[Ints]  # of each of the table's factors
-    combinations: Ints | None  # the only ones that the model defines, if it does not define all
+class Space(Box):
+    region: Region = field(kw_only=True)
+    named: frozenset[str] = field(kw_only=True)  # the columns that the question narrowed
 
     @classmethod
     def of(
@@ -42,14 +39,18 @@ class Space:
         """`within` narrows inputs to a range or a value, and factors to some levels. By default they are those run,
         and `with_unrun` adds the others that the model predicts.
         """
-        schema = problem.schema
+        schema, region = problem.schema, problem.specification.region
         within = checks.mapping(option, {} if within is None else within, schema.names)
         names = [column.name for column in schema.inputs]
         whole = [checks.choice("integer", name, names) for name in checks.names(integer)]
-        is_whole = [column.integer if integer is None else column.name in whole for column in schema.inputs]
-        ranges = [
-            _range(option, column, within.get(column.name), flag)
-            for column, flag in zip(schema.inputs, is_whole, strict=True)
+        axes = [
+            axis_of(
+                column,
+                *_range(f"{option}[{column.name!r}]", column, within.get(column.name)),
+                column.integer if integer is None else column.name in whole,
+                region.values.get(column.name),
+            )
+            for column in schema.inputs
         ]
         levels = [
             np.unique(
@@ -66,12 +67,18 @@ class Space:
         )
         if not all(map(len, levels)) or (is_limited and not len(allowed)):
             raise InputError(f"`{option}` leaves no level combination that was run. Allow more levels.")
-        is_full = not is_limited or len(allowed) == math.prod(map(len, levels))
-        return cls(schema, response_number(schema, response), ranges, is_whole, levels, None if is_full else allowed)
+        combinations = None if not is_limited or len(allowed) == math.prod(map(len, levels)) else allowed
+        rules, number = parse_rules(region.rules, names), response_number(schema, response)
+        return cls(schema, axes, levels, rules, combinations, number, region=region, named=frozenset(within))
 
     @property
-    def size(self) -> int:
-        return len(self.ranges) + len(self.levels)
+    def has_steps(self) -> Flags:
+        return np.array([axis.has_steps for axis in self.axes], dtype=bool)
+
+    @property
+    def tied(self) -> list[str]:
+        """The inputs that a rule joins to another, or to a factor."""
+        return [name for name, flags in zip(self.schema.names, self.together, strict=True) if flags.sum() > 1]
 
     @property
     def widths(self) -> Floats:
@@ -81,104 +88,72 @@ class Space:
     @property
     def ends(self) -> Floats:
         """The inputs' lower ends, and then their upper ones, as shares of their bounds."""
-        ends = [column.to_unit(np.array(pair)) for column, pair in zip(self.schema.inputs, self.ranges, strict=True)]
-        return np.reshape(ends, (-1, 2)).T
+        return np.reshape([axis.column.to_unit(np.array([axis.lower, axis.upper])) for axis in self.axes], (-1, 2)).T
 
     def about(self, response: int) -> "Space":
         return replace(self, response=response)
 
+    def where_applying(self, name: str) -> "Space":
+        """Narrowed to the levels at which a column applies."""
+        levels, wanted = list(self.levels), {name}
+        for each in (each for each in reversed(self.schema.conditions) if each.column in wanted):
+            for j, codes in each.codes.items():
+                levels[j] = np.intersect1d(levels[j], codes)
+                wanted.add(self.schema.factors[j].name)
+        kept = self.combinations
+        if kept is not None:
+            kept = kept[np.all([np.isin(z, codes) for z, codes in zip(kept.T, levels, strict=True)], axis=0)]
+        if not all(map(len, levels)) or (kept is not None and not len(kept)):
+            raise InputError(f"{name!r} applies at none of the levels that are asked for. Ask for others.")
+        return replace(self, levels=levels, combinations=kept)
+
     def holds(self, points: Points) -> Flags:
-        lower, upper = self.ends
-        is_inside = ((lower - RESOLUTION <= points.x) & (points.x <= upper + RESOLUTION)).all(axis=1)
-        for z, codes in zip(points.z.T, self.levels, strict=False):
-            is_inside &= np.isin(z, codes)
-        return is_inside & (self.schema.response_of(points) == self.response)
+        """Whether each run lies in it."""
+        is_inside = self.spans(points, frozenset(self.schema.names)) & (
+            self.schema.response_of(points) == self.response
+        )
+        return is_inside & are_inside(self.region, self.schema, points, IN_RUNS)
+
+    def spans(self, points: Points, names: frozenset[str]) -> Flags:
+        """Whether each has some columns within their ranges and levels, or empty."""
+        (lower, upper), idle = self.ends, self.schema.idle(points.z)
+        is_inside = [*((lower - RESOLUTION <= points.x) & (points.x <= upper + RESOLUTION)).T]
+        is_inside += [np.isin(z, codes) for z, codes in zip(points.z.T, self.levels, strict=False)]
+        asked = [
+            x | idle.get(name, False) for name, x in zip(self.schema.names, is_inside, strict=True) if name in names
+        ]
+        return np.asarray(np.all([np.full(len(points), True), *asked], axis=0))
 
     def are_apart(self, points: Points, other: Points, share: float) -> Flags:
         """Whether each is at other levels than one point, or more than this share of some range from it."""
         return (points.z != other.z).any(axis=1) | (np.abs(points.x - other.x) > share * self.widths).any(axis=1)
 
-    def neighbours(self, point: Points, *, with_integers: bool) -> Points:
-        """One point with another level of one factor, or a step along one integer input."""
-        moved, count = [(point.x, point.z)], len(self.levels)
+    def are_among(self, points: Points, others: Points, share: float = 0) -> Flags:
+        """Whether each is the setting of one of the others, or within this share of each range from it."""
+        if not len(others) or not len(points):
+            return np.full(len(points), False)
+        reach = np.maximum(share * self.widths, RESOLUTION)
+        ours, theirs = (
+            np.column_stack([each.x / reach, 2 * each.z[:, : len(self.levels)]]) for each in (points, others)
+        )
+        return np.asarray(np.isfinite(KDTree(theirs).query(ours, p=np.inf, distance_upper_bound=1)[0]))
+
+    def neighbours(self, point: Points, *, with_steps: bool) -> Points:
+        """One point with another level of one factor, or a few steps along one input."""
+        x, count = point.x.clip(*self.ends), len(self.levels)  # a stand-in may lie outside
+        moved = [(x, point.z)]
         if self.combinations is None:
-            moved += [(point.x, _with(point.z, j, code)) for j, codes in enumerate(self.levels) for code in codes]
+            moved += [(x, _with(point.z, j, code)) for j, codes in enumerate(self.levels) for code in codes]
         else:
-            moved += [(point.x, _with(point.z, slice(count), codes)) for codes in self.combinations]
-        for k in np.flatnonzero(self.integer if with_integers else []).tolist():
-            column = self.schema.inputs[k]
-            values = np.clip(np.round(column.from_unit(point.x[k])) + _INTEGER_STEPS, *self.ranges[k])
-            moved += [(_with(point.x, k, x), point.z) for x in column.to_unit(values)]
+            moved += [(x, _with(point.z, slice(count), codes)) for codes in self.combinations]
+        for k, axis in enumerate(self.axes if with_steps else []):
+            values = axis.beside(float(axis.nearest(axis.column.from_unit(x[k]))))
+            moved += [(_with(x, k, each), point.z) for each in axis.column.to_unit(values)]
         points = Points(*map(np.array, zip(*moved, strict=True)))
+        points = (
+            self.points(self.cube(points)) if with_steps and self.schema.conditions else self.schema.settled(points)
+        )
         return points[self.are_apart(points, point, RESOLUTION)]
-
-    def cube(self, points: Points) -> Floats:
-        """The inverse of `points`, with the integer inputs rounded."""
-        columns = []
-        for k, column in enumerate(self.schema.inputs):
-            if self.integer[k]:
-                columns.append(self._axis(k).to_unit(np.round(column.from_unit(points.x[:, k])) + 0.5))
-            else:
-                columns.append((points.x[:, k] - self.ends[0, k]) / (self.widths[k] or 1))
-        z = points.z[:, : len(self.levels)]
-        columns += [(np.searchsorted(codes, z[:, j]) + 0.5) / len(codes) for j, codes in enumerate(self.levels)]
-        if self.combinations is not None:
-            columns[-1] = ((z[:, None] == self.combinations).all(axis=2).argmax(axis=1) + 0.5) / len(self.combinations)
-        return np.transpose(columns).clip(0, 1)
-
-    def distinct(self, unit: Floats) -> Floats:
-        """The first point of the cube for each setting."""
-        return unit[np.sort(find_repeats(self.points(unit)).first_run)]
-
-    def every_setting(self, most: int) -> Floats | None:
-        """A point of the cube for each setting, if there are at most so many."""
-        sizes = [
-            upper - lower + 1 if is_whole or lower == upper else math.inf
-            for (lower, upper), is_whole in zip(self.ranges, self.integer, strict=True)
-        ]
-        if self.combinations is None:
-            sizes += [len(codes) for codes in self.levels]
-        else:
-            sizes += [1] * (len(self.levels) - 1) + [len(self.combinations)]
-        if math.prod(sizes) > most:
-            return None
-        places = [(np.arange(size) + 0.5) / size for size in sizes]
-        for k in np.flatnonzero(self.integer).tolist():
-            places[k] = self._axis(k).to_unit(self.ranges[k][0] + np.arange(sizes[k]) + 0.5)
-        return np.array(list(itertools.product(*places)))
-
-    def sample(self, count: int, rng: np.random.Generator, copies: int = 1) -> Floats:
-        """Evenly spread points of the cube, or of several side by side. `count` is a power of two."""
-        return qmc.Sobol(self.size * copies, rng=rng).random(count)
-
-    def values(self, axis: int, unit: Floats) -> np.ndarray:
-        """An input's values in the user's units, or a factor's codes."""
-        if axis >= len(self.ranges):
-            return _pick(self.levels[axis - len(self.ranges)], unit)
-        values = np.clip(self._axis(axis).from_unit(unit), *self.ranges[axis])
-        return np.floor(values).astype(np.int64) if self.integer[axis] else values
-
-    def _axis(self, k: int) -> Input:
-        """An input over its range here. Each whole value has the stretch up to the next."""
-        lower, upper = self.ranges[k]
-        return replace(self.schema.inputs[k], lower=float(lower), upper=float(upper + self.integer[k]))
-
-    def points(self, unit: Floats, response: int | None = None) -> Points:
-        inputs = self.schema.inputs
-        x = np.empty((len(unit), len(inputs)))
-        z = np.full((len(unit), len(self.schema.factors)), self.response if response is None else response)
-        for k, column in enumerate(inputs):
-            x[:, k] = column.to_unit(self.values(k, unit[:, k]))
-        for j in range(len(self.levels)):
-            z[:, j] = self.values(len(inputs) + j, unit[:, len(inputs) + j])
-        if self.combinations is not None:
-            z[:, : len(self.levels)] = _pick(self.combinations, unit[:, -1])
-        return Points(x, z)
-
-    def table(self, unit: Floats) -> pd.DataFrame:
-        inputs = {column.name: self.values(k, unit[:, k]) for k, column in enumerate(self.schema.inputs)}
-        factors = zip(self.schema.own_factors, self.points(unit).z.T, strict=False)
-        return pd.DataFrame(inputs | {factor.name: factor.decode(z) for factor, z in factors})
 
 
 def unrun_levels(problem: Problem, factor: int) -> Ints:
@@ -201,20 +176,11 @@ def _with(values: np.ndarray, place: int | slice, value: Any) -> np.ndarray:
     return values
 
 
-def _pick(options: np.ndarray, unit: Floats) -> np.ndarray:
-    return options[np.minimum((unit * len(options)).astype(int), len(options) - 1)]
-
-
-def _range(within: str, column: Input, given: Any, is_whole: bool) -> tuple[float, float]:
-    option = f"{within}[{column.name!r}]"
-    lower, upper = column.lower, column.upper
-    if given is not None:
-        lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
-        if column.log and lower <= 0 < upper:  # a logarithm has no such end, and "up to" is meant
-            lower = min(column.lower, upper)
-        check_range(column, np.array([lower, upper]), option)
-        if column.log and upper <= 0:
-            lower = upper = column.floor
-    if is_whole and math.ceil(lower) > math.floor(upper):
-        raise InputError(f"{column.name!r} is an integer input, and its range holds no whole number. Use integer=[].")
-    return (math.ceil(lower), math.floor(upper)) if is_whole else (lower, upper)
+def _range(option: str, column: Input, given: Any) -> tuple[float, float]:
+    if given is None:
+        return column.lower, column.upper
+    lower, upper = checks.interval(option, given) if np.iterable(given) else [checks.number(option, given)] * 2
+    if column.log and lower <= 0 < upper:  # a logarithm has no such end, and "up to" is meant
+        lower = min(column.lower, upper)
+    check_range(column, np.array([lower, upper]), option)
+    return (column.floor, column.floor) if column.log and upper <= 0 else (lower, upper)

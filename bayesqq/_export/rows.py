@@ -27,8 +27,20 @@ class Rows:
     @classmethod
     def read(cls, graph: Graph, schema: Schema) -> "Rows":
         values = {column.name: graph.column(column.name) for column in schema.inputs}
-        x = [column.to_unit(values[column.name]) for column in schema.inputs]
-        z = [_codes(graph, factor) for factor in schema.own_factors]
+        codes, idle = {factor.name: _codes(graph, factor) for factor in schema.own_factors}, dict[str, Any]()
+        inputs = {column.name: column for column in schema.inputs}
+        for each in schema.conditions:
+            applies: Any = 1.0
+            for name, some in ((schema.factors[j].name, some) for j, some in each.codes.items()):
+                applies = applies * np.sum(codes[name] == some, 1, keepdims=True) * (1 - idle.get(name, 0))
+            idle[each.column] = 1 - applies
+            if each.column in inputs:
+                values[each.column] = np.where(
+                    applies, values[each.column], inputs[each.column].from_unit(each.stand_in)
+                )
+            else:
+                codes[each.column] = np.where(applies, codes[each.column], each.stand_in)
+        x, z = [column.to_unit(values[column.name]) for column in schema.inputs], list(codes.values())
         flags = [abs(each) < np.inf for each in (*values.values(), *x)] + [code > -1 for code in z]
         values = {x.name: _floored(values[x.name], x.floor) if x.log else values[x.name] for x in schema.inputs}
         return cls(values, x, z, math.prod(flags))

@@ -6,6 +6,7 @@ docs/levels.md give the reasons.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,8 @@ from bayesqq._model.priors import InverseGamma, LogNormal, Priors, by_name
 from bayesqq._model.separation import Separation
 from bayesqq._model.specification import Specification
 from bayesqq._model.structures import STRUCTURES, Adaptive, Additive, Independent, Joint, Structure
-from bayesqq._model.transforms import TRANSFORMS
+from bayesqq._model.transforms import TRANSFORMS, Chance
+from bayesqq._region.region import as_region
 from bayesqq._table import Points, Runs, Schema, find_repeats, response_columns
 from bayesqq._types import Ints
 
@@ -62,7 +64,9 @@ def specify(options: Options, runs: Runs) -> Specification:
     priors = options.priors if isinstance(options.priors, Priors) else Priors()
     kernel = resolve_kernel(options.kernel)
     Domain(schema, (), Separation(kernel), priors).roughness_priors()  # which refuses bad ones at once
-    noise = _noise(options.noise, runs, kind.trend_columns(schema), priors)
+    given = by_name("transform", options.transform, list(schema.responses), "auto")
+    scatter = "estimate" if options.noise == "auto" and Chance.name in given else options.noise
+    noise = _noise(scatter, runs, kind.trend_columns(schema), priors)
     forms, n = _forms(kind, options.correlation, priors, runs, noise), len(runs.repeats.points)
     is_adaptive = kind is Adaptive
     structure = _adaptive(runs, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
@@ -88,6 +92,7 @@ def specify(options: Options, runs: Runs) -> Specification:
         predicting_draws=_PREDICTING_DRAWS if is_adaptive else int(np.clip(54_000 // n, _PREDICTING_DRAWS, 1000)),
         open_terms=_open_terms(options, forms, runs, is_approximate) if is_adaptive else (),
         quick_draws=_quick_draws(n) if is_adaptive else None,
+        region=as_region(options.region),
     )
 
 
@@ -98,6 +103,20 @@ def respecify(specification: Specification, options: Options, before: Runs, runs
         name if was == now else now for name, was, now in zip(specification.transforms, old, new, strict=True)
     )
     return replace(specification, transforms=chosen)
+
+
+def with_chance(options: Options, runs: Runs) -> Options:
+    """Under the adaptive structure, a response of true and false is a chance."""
+    is_chance = runs.are_boolean and options.structure == "adaptive" and is_auto(options.transform)
+    return replace(options, transform=Chance.name) if is_chance else options
+
+
+def for_outcomes(options: Options, response: str) -> Options:
+    """For the chance that a run does not fail. What a user said of the response says nothing of that."""
+    automatic = dict.fromkeys(["correlation", "noise", "approximation", "jitter"], "auto")
+    plain = {"kernel": "gaussian", "mean": "1", "limits": None, "normalize": False, "priors": None, "missing": "error"}
+    changes: dict[str, Any] = automatic | plain
+    return replace(options, response=response, structure="adaptive", transform=Chance.name, **changes)
 
 
 def _kind_of_structure(name: str, schema: Schema) -> type[Structure]:
@@ -279,9 +298,18 @@ def _transform(name: str, runs: Runs, response: int, is_wanted: bool) -> str:
             f"{runs.describe(not_positive[runs.y[not_positive].argmin()])}, and transform='log' needs a positive "
             "response. Use transform='power', which takes either sign."
         )
+    if name == Chance.name:
+        _check_trials(runs, response)
     if name == "auto":
         name = "power" if is_wanted else "none"
     return "skew" if name == "power" and len(not_positive) else name
+
+
+def _check_trials(runs: Runs, response: int) -> None:
+    if len(runs.schema.responses) > 1:
+        raise InputError(f"transform='chance' is for one response. Fit {runs.schema.responses[response]!r} alone.")
+    if len(others := np.flatnonzero(~np.isin(runs.y, [0, 1]))):
+        raise InputError(f"{runs.describe(others[0])}, and transform='chance' needs true and false, or 1 and 0.")
 
 
 def _is_approximate(approximation: str, structure: Structure, noise: Noise, is_wanted: bool) -> bool:

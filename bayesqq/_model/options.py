@@ -15,6 +15,7 @@ from bayesqq._model.priors import Priors, by_name
 from bayesqq._model.problem import Problem
 from bayesqq._model.structures import STRUCTURES
 from bayesqq._model.transforms import TRANSFORMS
+from bayesqq._region.region import Region
 from bayesqq._stan.engines import engine_name
 from bayesqq._table import Level, Mentions, Runs, Schema
 from bayesqq._types import Floats
@@ -43,6 +44,7 @@ class Options:
     engine: str
     missing: str
     log: Sequence[str] = ()
+    region: Region | None = None
 
     def spelled(self) -> "Options":
         """Each word in its one spelling, so that what follows can compare words plainly."""
@@ -53,6 +55,7 @@ class Options:
             "approximation": checks.choice("approximation", self.approximation, ["auto", "none", "vecchia"]),
             "normalize": checks.flag("normalize", self.normalize),
             "engine": engine_name(self.engine),
+            "missing": checks.choice("missing", self.missing, ["error", "drop", "failed"]),
         }
         if not isinstance(self.kernel, PowerExponential):
             words["kernel"] = resolve_kernel(self.kernel).name
@@ -103,7 +106,9 @@ def is_auto(option: Any) -> bool:
     return isinstance(option, str) and option == "auto"
 
 
-def mentions(correlation: Any, option: NoiseOption, chosen: Any, bounds: Any, mean: Any, log: Any) -> Mentions:
+def mentions(
+    correlation: Any, option: NoiseOption, chosen: Any, bounds: Any, mean: Any, log: Any, region: Region
+) -> Mentions:
     """From a model's options, before they are checked. `chosen` is its priors."""
 
     def keys(*values: Any) -> list[str]:
@@ -112,8 +117,8 @@ def mentions(correlation: Any, option: NoiseOption, chosen: Any, bounds: Any, me
     factors = keys(correlation, getattr(chosen, "correlation", None))
     factors += map(str, checks.names(getattr(option, "by", ())))
     others = keys(bounds, getattr(chosen, "roughness", None), getattr(chosen, "length_scale", None))
-    others += map(str, checks.names(log))
-    return Mentions(factors, others, str(mean))
+    others += [*map(str, checks.names(log)), *region.values, *region.applies]
+    return Mentions(factors, others, " + ".join([str(mean), *region.rules]))
 
 
 def described_levels(correlation: Any, schema: Schema) -> dict[str, list[Level]]:

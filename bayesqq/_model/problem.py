@@ -1,8 +1,9 @@
 """A specification set against its runs: all that fitting and predicting start from. No default runs here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,8 +21,9 @@ from bayesqq._model.scaling import Scaling
 from bayesqq._model.separation import InnerProducts, Separation
 from bayesqq._model.specification import Specification
 from bayesqq._model.structures import Independent, Structure
-from bayesqq._model.transforms import Transform
+from bayesqq._model.transforms import Chance, Transform
 from bayesqq._model.trend import Trend
+from bayesqq._region.holes import Holes
 from bayesqq._table import Cells, Points, Repeats, Runs, Schema
 from bayesqq._types import Floats, Ints
 
@@ -99,6 +101,11 @@ class Problem:
         return self.specification.is_approximate
 
     @property
+    def is_chance(self) -> bool:
+        """Whether the response is true or false."""
+        return isinstance(self.transform, Chance)
+
+    @property
     def scaling(self) -> Scaling:
         return self.preprocessing.scaling
 
@@ -121,6 +128,10 @@ class Problem:
     def reach(self) -> Floats:
         """The least of each input, and then the greatest, over its bounds and its runs."""
         return np.array([self.points.x.min(axis=0, initial=0), self.points.x.max(axis=0, initial=1)])
+
+    @cached_property
+    def holes(self) -> Holes:
+        return Holes.among(self.schema, self.points)
 
     @cached_property
     def lookup(self) -> KDTree:
@@ -164,6 +175,15 @@ class Problem:
 
     def with_jitter(self, jitter: float) -> "Problem":
         return replace(self, specification=replace(self.specification, jitter=jitter))
+
+    def with_transform(self, transform: Transform) -> "Problem":
+        """One that leaves `y` as it is."""
+        return replace(self, transform=transform, preprocessing=replace(self.preprocessing, transform=transform))
+
+    def with_levels(self, more: Mapping[str, Sequence[Any]]) -> "Problem":
+        """With some factors knowing further levels, which have no runs. Its draws are this one's."""
+        runs = self.runs.with_levels(more)
+        return Problem.of(replace(self.specification, schema=runs.schema), runs, self.preprocessing)
 
     def with_forms(self, forms: Mapping[int, Form]) -> "Problem":
         """With other forms for some terms, of the same levels, and none left open."""

@@ -1,7 +1,7 @@
 """What a model is, with nothing left for the defaults to choose."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bayesqq._model.kernels import Kernel
 from bayesqq._model.levels import Form
@@ -11,6 +11,7 @@ from bayesqq._model.priors import InverseGamma, Priors
 from bayesqq._model.structures import Structure
 from bayesqq._model.trend import Trend, fit_trend
 from bayesqq._plain import Plain
+from bayesqq._region.region import Region
 from bayesqq._table import Cells, Points, Schema
 from bayesqq._types import Floats
 
@@ -37,6 +38,7 @@ class Specification(Plain):
     predicting_draws: int  # the most that a prediction averages over
     open_terms: tuple[int, ...] = ()  # for which a fit tries a latent form; its own specification then has none
     quick_draws: int | None = None  # in place of `predicting_draws`, for the quick posterior
+    region: Region = field(default_factory=lambda: Region(find=False))  # where runs are possible
 
     def trend_on(self, points: Points) -> Trend:
         return fit_trend(

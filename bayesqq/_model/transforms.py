@@ -16,6 +16,7 @@ from bayesqq._stan import Fragment
 from bayesqq._table import Runs
 from bayesqq._types import Floats, Ints
 
+_CERTAIN = 30.0  # log odds
 _ABOVE = 10.0  # times the largest response, beyond which a power is not trusted
 
 
@@ -224,7 +225,33 @@ class Skew(Transform):
         return np.log(np.cosh(np.arcsinh(v) - self.shape) / np.hypot(1, v))
 
 
-_KINDS = (Transform, Log, Power, Skew)  # saved fits hold places in it
+class Chance(Transform):
+    """For a response of true and false. The process is fitted to 1 and 0 as they are, and the chance is then the
+    logistic function of `shape + unit * process`. Those two are calibrated after the fit.
+    """
+
+    name = "chance"
+
+    def of_runs(self, runs: Runs, cell: Ints) -> tuple[Floats, Floats]:
+        return runs.y, np.ones(len(cell))
+
+    def latent(self, y: Floats) -> Floats:
+        y = np.clip(y, 1e-300, 1 - 1e-16)
+        return (np.log(y / (1 - y)) - self.shape) / self.unit
+
+    def unlimited(self, latent: Floats) -> Floats:
+        return 1 / (1 + np.exp(-np.clip(self.shape + self.unit * latent, -_CERTAIN, _CERTAIN)))
+
+    def log_slope(self, y: Floats) -> Floats:
+        return -np.log(np.maximum(y * (1 - y), 1e-300) * self.unit)
+
+    @classmethod
+    def measured(cls, y: Floats, limits: Floats, alike: Ints) -> Transform:
+        """Until it is calibrated, it has the slope of the identity at even odds."""
+        return cls(*np.array([-np.inf, np.inf, -2, 0, 4, 0, 1]))
+
+
+_KINDS = (Transform, Log, Power, Skew, Chance)  # saved fits hold places in it
 TRANSFORMS = {kind.name: kind for kind in _KINDS}
 
 

@@ -1,7 +1,8 @@
 """Predictions that average over parameter draws, in the response's own units and in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -91,6 +92,9 @@ class Emulator:
         thinned = Emulator(self.problem, self.draws[chosen], with_prior=self.with_prior)
         thinned._processes = {k: self._processes[draw] for k, draw in enumerate(chosen) if draw in self._processes}
         return thinned
+
+    def with_levels(self, more: Mapping[str, Sequence[Any]]) -> "Emulator":
+        return Emulator(self.problem.with_levels(more), self.draws, with_prior=self.with_prior, most=self._most)
 
     def process(self, draw: int) -> Process:
         if draw in self._processes:

@@ -1,7 +1,8 @@
 """Predictions as tables and labelled arrays, for tables of new points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._model.problem import Problem
 from bayesqq._predict.emulator import Emulator
+from bayesqq._region.breaches import warn_of_breaches
 from bayesqq._table import Points, for_response, numeric_column, row_name
 from bayesqq._types import Floats
 
@@ -30,7 +32,8 @@ class Request:
         table, index = problem.schema.stack(given), given.index
         if len(table) != len(given):
             index = under_responses(np.repeat(problem.schema.responses, len(given)), table.index)
-        return cls(table, index, problem.schema.encode(table))
+        warn_of_strays(problem, points := problem.schema.encode(table), partial(row_name, table))
+        return cls(table, index, points)
 
     def by_response(self, problem: Problem, columns: Sequence[str], role: str) -> Floats:
         """Each row's entry in its own response's column."""
@@ -45,6 +48,8 @@ class Request:
         """Whether to add noise, or its variances if they are known and the table has them."""
         if not checks.flag("noise", wanted) or problem.noise.is_exact:
             return False
+        if problem.is_chance:
+            raise InputError("A run of this response is true or false, and the mean is its chance. Use noise=False.")
         if not (columns := problem.noise.given_in(self.table)):
             return True
         variances = self.by_response(problem, columns, "noise variance")
@@ -53,6 +58,13 @@ class Request:
                 f"The noise variance in {row_name(self.table, variances.argmin())} is negative. Correct it."
             )
         return variances
+
+
+def warn_of_strays(problem: Problem, points: Points, name: Callable[[int], str]) -> None:
+    """Of settings that break the region, or else that are far from the runs. `name` gives a point's row."""
+    then = "It cannot be run, so the prediction may mean nothing."
+    if not warn_of_breaches(problem.specification.region, problem.schema, points, name, then).any():
+        problem.holes.warn(points, name)
 
 
 def prediction_table(
@@ -67,9 +79,12 @@ def gradient_table(emulator: Emulator, request: Request) -> pd.DataFrame:
     inputs = emulator.problem.schema.inputs
     if not inputs:
         raise InputError("This model has no quantitative input, so its mean has no gradient. Use predict().")
-    slopes = emulator.gradient(request.points)[1].T
-    units = [column.unit_slope(numeric_column(request.table, column.name, "input")) for column in inputs]
-    return pd.DataFrame((slopes * units).T, request.index, [column.name for column in inputs])
+    slopes, idle = emulator.gradient(request.points)[1], emulator.problem.schema.idle_inputs(request.points.z)
+    slopes[idle] = 0
+    for k, column in enumerate(inputs):
+        if (rows := ~idle[:, k]).any():
+            slopes[rows, k] *= column.unit_slope(numeric_column(request.table[rows], column.name, "input"))
+    return pd.DataFrame(slopes, request.index, [column.name for column in inputs])
 
 
 def with_predictions(

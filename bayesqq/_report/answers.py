@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._decisions import suggest
-from bayesqq._decisions.optimum import Goal, find_optimum
-from bayesqq._decisions.space import Space
+from bayesqq._decisions.goal import Goal
+from bayesqq._decisions.question import Question
 
 LEVEL = 0.95
 _NEXT_RUNS = 4
@@ -24,7 +23,7 @@ class Answers:
     sign: float | None
 
     def accuracy(self) -> dict[str, Any]:
-        checks = self.analysis.checked.checks
+        checks = self.analysis.checks
         texts = [check.text for check in checks if _HELD_OUT in check.text]
         if not texts:  # older files
             return {"text": "This fit has no check on held-out runs. Measure it with kfold(), or on new runs."}
@@ -46,9 +45,9 @@ class Answers:
     def best_setting(self) -> dict[str, Any]:
         analysis, texts, settings = self.analysis, [], {}
         for k, name in enumerate(analysis.problem.schema.responses):
-            space = Space.of(analysis.problem, name, integer=None)
             for sign in (-1.0, 1.0) if self.sign is None or k else (self.sign,):
-                best = find_optimum(analysis.emulator, space, Goal(sign), LEVEL, np.random.default_rng(0))
+                question = Question.read(analysis.emulator, Goal(sign, success=analysis.success), name)
+                best = question.optimum(LEVEL, np.random.default_rng(0))
                 (mean, _, lower, upper), end = best.prediction.loc[name], "lowest" if sign > 0 else "highest"
                 seen = sign * (sign * analysis.problem.runs.blanked()[name]).min()
                 texts.append(
@@ -59,10 +58,12 @@ class Answers:
         return {"text": " ".join(texts), "table": _upright(pd.DataFrame.from_dict(settings, orient="index"))}
 
     def next_runs(self) -> dict[str, Any]:
-        emulator, space = self.analysis.emulator, Space.of(self.analysis.problem, None, integer=None, with_unrun=True)
-        goal, rng = Goal(self.sign or 1.0), np.random.default_rng(0)
-        choose = suggest.reduce_variance if self.sign is None else suggest.improve
-        runs = suggest.detailed(emulator, space, goal, choose(emulator, space, goal, _NEXT_RUNS, rng), LEVEL, rng)
+        goal, criterion = (
+            Goal(self.sign or 1.0, success=self.analysis.success),
+            "improvement" if self.sign else "variance",
+        )
+        question = Question.read(self.analysis.emulator, goal, with_unrun=True)
+        runs = question.next_runs(_NEXT_RUNS, criterion, None, LEVEL, np.random.default_rng(0))
         aim = "make the emulator more accurate" if self.sign is None else "improve on the best run so far"
         table = runs.set_axis([f"run\N{NO-BREAK SPACE}{k + 1}" for k in range(len(runs))])
         return {"text": f"These runs would do most to {aim}.", "table": _upright(table)}

@@ -16,7 +16,8 @@ import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curvature import standard_errors
-from bayesqq._decisions.effects import effect_table, sobol_table
+from bayesqq._decisions.effects import effect_table
+from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
 from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
 from bayesqq._inference.inference import Check
@@ -63,7 +64,7 @@ def write_report(analysis: Analysis, sign: float | None, path: str | os.PathLike
     answers = [_with_notes(Section(question), fill) for question, fill in tracked(questions.items(), "Answering")]
     with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
         sections = [_with_notes(section, fill) for section, fill in tracked(list(_plan(analysis)), "Plotting")]
-    about = {"title": analysis.title, "description": analysis.description, "checks": analysis.checked.checks}
+    about = {"title": analysis.title, "description": analysis.description, "checks": analysis.checks}
     page = html.render("page.html", answers=answers, sections=sections, **about)
     write_file(path, page.encode())
 
@@ -73,7 +74,7 @@ def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, 
     responses = analysis.problem.schema.responses
     for response in responses:
         of = f" of {response}" if len(responses) > 1 else ""
-        text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of their ranges."
+        text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of the region."
         yield Section(f"Predictions{of}", text), partial(_predictions, analysis, response)
         text = (
             "The share of the response's variance that each input or factor explains alone (first order), and with "
@@ -117,7 +118,8 @@ def _predictions(analysis: Analysis, response: str) -> dict[str, Any]:
     options: dict[str, Any] = {"by": None if factor is None else factor.name, "response": response}
     pictures = [_svg(prediction(analysis, **options))]
     if len(schema.inputs) > 1 and (factor is None or len(factor.levels) <= _MOST_CONTOURS):
-        pictures.append(_svg(contour(analysis, **options)))
+        with suppress(InputError):  # an equality may leave one line
+            pictures.append(_svg(contour(analysis, **options)))
     return {"pictures": pictures}
 
 

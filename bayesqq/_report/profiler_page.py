@@ -12,6 +12,7 @@ from bokeh.plotting import figure
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._errors import InputError
+from bayesqq._region.axes import Whole
 from bayesqq._report.traces import Traces
 
 _WIDTH, _HEIGHT = 270, 200
@@ -52,9 +53,9 @@ class ProfilerPage:
 
     def _control(self, axis: int, value: Any) -> Any:
         space = self.traces.space
-        if axis >= len(space.ranges):
+        if axis >= len(space.axes):
             return _menu(self._levels(space.schema.names[axis]), value)
-        (lower, upper), is_whole = space.ranges[axis], space.integer[axis]
+        lower, upper, is_whole = space.axes[axis].lower, space.axes[axis].upper, isinstance(space.axes[axis], Whole)
         if space.schema.inputs[axis].log:  # it slides over the exponent, and shows the value
             start, end = np.log10([lower, max(upper, 1.01 * lower)])
             shown = "Math.round(10 ** tick)" if is_whole else "(10 ** tick).toPrecision(4)"
@@ -72,6 +73,8 @@ class ProfilerPage:
         setting = {name: float(control.value) for name, control in self.controls.items()}
         for x in (x for x in self.traces.schema.inputs if x.log):
             setting[x.name] = round(10 ** setting[x.name]) if x.integer else float(f"{10 ** setting[x.name]:.4g}")
+        for axis in (axis for axis in self.traces.space.axes if axis.has_steps):
+            setting[axis.column.name] = float(axis.nearest(np.array(setting[axis.column.name])))
         return setting
 
     def _levels(self, name: str) -> dict[int, Any]:
@@ -128,8 +131,8 @@ class ProfilerPage:
             self.readout.text = str(error)
             return
         seen = self.runs.y[self.runs.response == response]
-        low = min(seen.min(), *(curve["lower"].min() for curve in curves.values()))
-        high = max(seen.max(), *(curve["upper"].max() for curve in curves.values()))
+        low = min([seen.min(), *(curve["lower"].min() for curve in curves.values() if len(curve))])
+        high = max([seen.max(), *(curve["upper"].max() for curve in curves.values() if len(curve))])
         self.document.hold("combine")
         self.heights.update(start=low - 0.03 * (high - low), end=high + 0.03 * (high - low))
         self.height.location = here["mean"].iloc[response]
@@ -139,7 +142,7 @@ class ProfilerPage:
         self.readout.text = "\n".join(
             f"{name} = {mean:.6g}, with a {self.traces.level * 100:g}% interval of {lower:.5g} to {upper:.5g}"
             for name, mean, _, lower, upper in here.itertuples()
-        )
+        ) + "".join(f"\nThis setting breaks {demand}." for demand in self.traces.breaches(setting))
         self.document.unhold()
 
 

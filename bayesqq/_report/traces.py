@@ -9,6 +9,7 @@ import pandas as pd
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._decisions.space import Space
 from bayesqq._predict import Emulator
+from bayesqq._region.breaches import IN_RUNS, breaches
 from bayesqq._table import Points, for_response
 
 _DRAWS = 4  # for rough curves
@@ -22,15 +23,15 @@ class Traces:
         self.emulator, self.few, self.level = analysis.emulator, analysis.emulator.for_search(_DRAWS), level
         self.space = space = Space.of(analysis.problem, None, integer=None)
         self.schema = space.schema
-        unit = np.linspace(0, 1, _COARSE_GRID if len(space.ranges) > _MANY_INPUTS else _GRID)
-        grids = [np.unique(space.values(k, unit)) for k in range(len(space.ranges))]
+        unit = np.linspace(0, 1, _COARSE_GRID if len(space.axes) > _MANY_INPUTS else _GRID)
+        grids = [np.unique(space.values(k, unit)) for k in range(len(space.axes))]
         self.grids = dict(zip(space.schema.names, [*grids, *space.levels], strict=True))
 
     def start(self) -> dict[str, Any]:
-        """Mid-range, at the commonest level combination."""
+        """In the middle of the region, at the commonest level combination."""
         z = self.emulator.problem.points.z[:, : len(self.space.levels)]
         combinations, counts = np.unique(z, axis=0, return_counts=True)
-        middles = [self.space.values(k, np.array(0.5)).item() for k in range(len(self.space.ranges))]
+        middles = [axis.typed(x).item() for axis, x in zip(self.space.axes, self.space.middle(), strict=True)]
         return dict(zip(self.schema.names, [*middles, *combinations[counts.argmax()].tolist()], strict=True))
 
     def at(self, setting: Mapping[str, Any]) -> pd.DataFrame:
@@ -40,16 +41,28 @@ class Traces:
         points = Points.join(*(for_response(self.schema, point, k) for k in range(len(responses))))
         return self._summary(self.emulator, points).set_axis(list(responses))
 
+    def breaches(self, setting: Mapping[str, Any]) -> list[str]:
+        """What it breaks of the region, in words."""
+        found = breaches(self.space.region, self.schema, self._points(pd.DataFrame([setting])), IN_RUNS)
+        return [demand for demand, flags in found if flags.any()]
+
     def along(self, setting: Mapping[str, Any], response: int, is_rough: bool) -> dict[str, pd.DataFrame]:
-        """By column, its values `x` and `predict`'s columns there, without combinations that the model lacks."""
+        """By column, its values `x` and `predict`'s columns there, without combinations that the model lacks.
+
+        Along an input of an equality, another input makes up the difference. Settings that break a rule are left out.
+        """
         names, x = (
             np.repeat(list(self.grids), [len(grid) for grid in self.grids.values()]),
             np.hstack(list(self.grids.values())),
         )
         rows = pd.DataFrame({name: np.where(names == name, x, setting[name]) for name in self.grids})
         points, kept = for_response(self.schema, self._points(rows), response), np.ones(len(rows), dtype=bool)
+        for axis, name in enumerate(self.grids if self.space.rules else []):
+            own = names == name
+            repaired, kept[own] = self.space.pinning(axis).repaired(points[own])
+            points.x[own] = repaired.x
         if (allowed := self.space.combinations) is not None:
-            kept = (points.z[:, None, : allowed.shape[1]] == allowed).all(axis=2).any(axis=1)
+            kept &= (points.z[:, None, : allowed.shape[1]] == allowed).all(axis=2).any(axis=1)
         table = self._summary(self.few if is_rough else self.emulator, points[kept]).assign(x=x[kept])
         return {name: table[names[kept] == name] for name in self.grids}
 
@@ -59,7 +72,7 @@ class Traces:
             values[:, k] = column.to_unit(values[:, k])
         z = np.zeros((len(rows), len(self.schema.factors)), dtype=int)
         z[:, : len(self.space.levels)] = values[:, count:]
-        return Points(values[:, :count], z)
+        return self.schema.settled(Points(values[:, :count], z))
 
     def _summary(self, emulator: Emulator, points: Points) -> pd.DataFrame:
         return pd.concat([pd.DataFrame(mixture.summary(self.level)) for _, mixture in emulator.mixtures(points)])

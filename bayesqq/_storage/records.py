@@ -1,5 +1,6 @@
 """A record is a JSON header and numeric arrays. It holds no code, and no object of this package."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -39,6 +40,7 @@ def pack_model(options: Options, problem: Problem) -> Record:
         "index": [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)],
         "discounted": problem.runs.discounted,
         "unused": to_plain(problem.runs.unused, arrays),
+        "dropped": to_plain(problem.runs.dropped, arrays),
     }
     factors = [factor.name for factor in problem.schema.own_factors]
     for k, (name, column) in enumerate(table.items()):
@@ -62,7 +64,8 @@ def unpack_model(record: Record) -> tuple[Options, Problem]:
     if header["format"] < 3:
         return legacy.model(keywords, header["jitter"], runs(legacy.schema(keywords, header, table)))
     specification, preprocessing = (from_plain(header[name], arrays) for name in ("specification", "preprocessing"))
-    whole = replace(runs(specification.schema), unused=from_plain(header["unused"], arrays))
+    others = {name: from_plain(header.get(name), arrays) for name in ("unused", "dropped")}
+    whole = replace(runs(specification.schema), **others)
     return Options(**keywords), Problem.of(specification, whole.discounting(header["discounted"]), preprocessing)
 
 
@@ -84,22 +87,38 @@ def pack_inference(inference: Inference, arguments: Mapping[str, Any]) -> Record
 def unpack_inference(record: Record, problem: Problem) -> tuple[Inference, dict[str, Any]]:
     """With the arguments of the call that made it."""
     header, arrays = record
-
-    def named(prefix: str) -> Arrays:
-        return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
-
+    draws = _under("draws_", arrays)
     is_current = header.get("format", 1) >= 3  # older pickles give it only with their model
     inference = Inference(
         header["method"],
         header["engine"],
-        Draws(named("draws_")) if is_current else legacy.draws(named("draws_"), problem),
+        Draws(draws) if is_current else legacy.draws(draws, problem),
         [Check(*check) for check in header["checks"]],
         header["chains"],
-        named("statistic_"),
+        _under("statistic_", arrays),
         modes=tuple({name: np.array(values) for name, values in mode.items()} for mode in header.get("modes", ())),
         suspects=from_plain(header.get("suspects"), arrays),
     )
     return inference, from_plain(header["arguments"], arrays)
+
+
+def joined(*records: Record) -> Record:
+    headers, arrays = zip(*records, strict=True)
+    return dict(ChainMap(*headers)), dict(ChainMap(*arrays))
+
+
+def nested(name: str, record: Record) -> Record:
+    """To join another, which has the same keys."""
+    return {name: record[0]}, {f"{name}_{key}": values for key, values in record[1].items()}
+
+
+def inner(name: str, record: Record) -> Record | None:
+    """The one that was `nested` under this name."""
+    return (record[0][name], _under(f"{name}_", record[1])) if name in record[0] else None
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
 
 def _pack_labels(labels: pd.Index) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from bayesqq._table.cells import Cells, response_columns
 from bayesqq._table.columns import Notation, matching_columns, numbers_or_gaps, numeric_column
+from bayesqq._table.conditions import Applies, conditions_of, in_order, in_words
 from bayesqq._table.factors import Factor, Level
 from bayesqq._table.files.read import as_table, row_name
 from bayesqq._table.files.write import (
@@ -14,6 +15,8 @@ from bayesqq._table.files.write import (
     to_csv,
     write_file,
 )
+from bayesqq._table.guesses.applying import NOT_FOUND
+from bayesqq._table.guesses.gaps import truth_values
 from bayesqq._table.guesses.prepare import prepare
 from bayesqq._table.guesses.roles import Mentions
 from bayesqq._table.guesses.scales import are_far, spans_decades
@@ -23,7 +26,9 @@ from bayesqq._table.schema import Input, Points, Schema, check_range, for_respon
 
 __all__ = [
     "NETCDF_SIGNATURE",
+    "NOT_FOUND",
     "RESOLUTION",
+    "Applies",
     "Cells",
     "Factor",
     "Input",
@@ -41,9 +46,12 @@ __all__ = [
     "check_is_no_table",
     "check_range",
     "check_writable",
+    "conditions_of",
     "find_repeats",
     "find_settings",
     "for_response",
+    "in_order",
+    "in_words",
     "is_same_file",
     "matching_columns",
     "numbers_or_gaps",
@@ -54,5 +62,6 @@ __all__ = [
     "row_name",
     "spans_decades",
     "to_csv",
+    "truth_values",
     "write_file",
 ]

@@ -81,6 +81,10 @@ class Factor(Plain):
             "in `order`, or among the categories of the training column."
         )
 
+    def known_codes(self, levels: Iterable[Level]) -> tuple[int, ...]:
+        """Of those that it has."""
+        return tuple(matches[0] for matches in map(self._matches, levels) if matches)
+
     def extended(self, values: Iterable[Any]) -> "Factor":
         """With those of `values` that are no spelling of its levels, after them."""
         known = set(map(_key, self.levels))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesqq._errors import listed
+from bayesqq._errors import listed, quiet
 from bayesqq._table.files.read import row_name
 from bayesqq._table.repeats import Repeats, find_repeats
 from bayesqq._table.schema import Points, Schema
@@ -20,7 +20,7 @@ PREPARED, DECIMALS = "bayesqq_units", "bayesqq_decimals"
 
 @dataclass(frozen=True)
 class Runs:
-    """A run is one response of one row. Preparing `table` again gives the same runs."""
+    """A run is one response of one row, so a row that failed has none. Preparing `table` again gives the same runs."""
 
     schema: Schema
     table: pd.DataFrame  # the columns in use, as numbers and categoricals
@@ -29,11 +29,13 @@ class Runs:
     row: Ints  # each run's position in the table
     discounted: tuple[int, ...] = ()  # the `cell` of each response in the table that is not among these runs
     unused: Mapping[str, Ints] = field(default_factory=dict)  # codes of the other columns that could group the rows
+    dropped: tuple[Floats, Ints] | None = None  # `x` and `z` of the settings that were left out for having no response
+    are_boolean: bool = False  # whether the one response was given as true and false
 
     @classmethod
     def of(cls, schema: Schema, table: pd.DataFrame) -> "Runs":
         """From a table that is already clean. Nothing is guessed."""
-        y = table[list(schema.responses)].to_numpy().ravel(order="F")
+        y = table[list(schema.responses)].to_numpy(dtype=float).ravel(order="F")
         observed = np.flatnonzero(np.isfinite(y))
         points = schema.encode(schema.stack(table))[observed]
         table.attrs |= {
@@ -59,7 +61,21 @@ class Runs:
     @cached_property
     def whole(self) -> "Runs":
         """With those that were discounted."""
-        return replace(Runs.of(self.schema, self.table), unused=self.unused) if self.discounted else self
+        if not self.discounted:
+            return self
+        return replace(Runs.of(self.schema, self.table), unused=self.unused, dropped=self.dropped)
+
+    @cached_property
+    def has_failed(self) -> Flags:
+        """Whether each row has no response."""
+        return np.asarray(self.table[list(self.schema.responses)].isna().all(axis=1))
+
+    @cached_property
+    def fruitless(self) -> Points:
+        """The settings that were tried and gave nothing, whether they are counted as failures or were dropped."""
+        with quiet():
+            failed = self.schema.settings(self.table[self.has_failed])
+        return Points.join(failed, Points(*self.dropped)) if self.dropped else failed
 
     def discounting(self, cells: Iterable[int]) -> "Runs":
         """All the table's runs but these."""

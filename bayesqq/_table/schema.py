@@ -12,10 +12,11 @@ from bayesqq import _checks as checks
 from bayesqq._errors import InputError, warn
 from bayesqq._plain import Plain
 from bayesqq._table.columns import Notation, common_unit, find_column, matching_columns, numeric_column
+from bayesqq._table.conditions import Condition, idle_columns
 from bayesqq._table.factors import Factor
 from bayesqq._table.files.read import as_table, row_name, warn_of_percentages
 from bayesqq._table.files.spelling import folded
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Flags, Floats, Ints
 
 _OUTSIDE, _FAR = 0.15, 0.5  # of the runs' range: beyond the bounds, and beyond the runs whatever the bounds
 
@@ -78,6 +79,7 @@ class Schema(Plain):
     responses: tuple[str, ...]
     units: Mapping[str, str] = field(default_factory=dict, hash=False)  # of the numbers that were written with one
     notations: Mapping[str, Notation] = field(default_factory=dict, compare=False)  # of those read from text
+    conditions: tuple[Condition, ...] = ()  # of the columns that apply only at some levels
 
     @property
     def own_factors(self) -> tuple[Factor, ...]:
@@ -121,15 +123,61 @@ class Schema(Plain):
         )
 
     def encode(self, table: pd.DataFrame) -> Points:
+        """A column is read only in the rows where it applies."""
         self.require_spelling(table, self.names)
-        x, z = np.empty((len(table), len(self.inputs))), np.empty((len(table), len(self.factors)), dtype=int)
+        x, z = np.zeros((len(table), len(self.inputs))), np.zeros((len(table), len(self.factors)), dtype=int)
+        turn = {each.column: k for k, each in enumerate(self.conditions)}
+
+        def applying(name: str) -> tuple[Flags | slice, pd.DataFrame]:
+            return (rows := ~self.idle(z)[name], table[rows]) if name in turn else (slice(None), table)
+
+        for j, factor in sorted(enumerate(self.factors), key=lambda item: turn.get(item[1].name, -1)):
+            rows, some = applying(factor.name)
+            if len(some) or some is table:
+                z[rows, j] = factor.encode(some, find_column(some, factor.name, "factor"))
         for k, column in enumerate(self.inputs):
-            values = numeric_column(table, column.name, "input")
-            check_range(column, values, table)
-            x[:, k] = column.to_unit(values)
-        for j, factor in enumerate(self.factors):
-            z[:, j] = factor.encode(table, find_column(table, factor.name, "factor"))
-        return Points(x, z)
+            rows, some = applying(column.name)
+            if len(some) or some is table:
+                check_range(column, values := numeric_column(some, column.name, "input"), some)
+                x[rows, k] = column.to_unit(values)
+        return self.settled(Points(x, z))
+
+    def settings(self, table: pd.DataFrame) -> Points:
+        """A point for each row, of the first response."""
+        if len(self.responses) == 1:
+            return self.encode(table)
+        return self.encode(table.drop(columns=matching_columns(table, "response")).assign(response=self.responses[0]))
+
+    def idle(self, z: Ints) -> dict[str, Flags]:
+        """For each column that applies only at some levels, the points where it does not."""
+        return idle_columns(self.conditions, self.factors, z)
+
+    def idle_inputs(self, z: Ints) -> Flags:
+        """The same for all the inputs, as (point, input)."""
+        flags = np.zeros((len(z), len(self.names)), dtype=bool)
+        for name, rows in self.idle(z).items():
+            flags[:, self.names.index(name)] = rows
+        return flags[:, : len(self.inputs)]
+
+    def settled(self, points: Points) -> Points:
+        """With each column's stand-in, wherever it does not apply."""
+        if not self.conditions:
+            return points
+        both, count = np.column_stack([points.x, points.z]), len(self.inputs)
+        for each, rows in zip(self.conditions, self.idle(points.z).values(), strict=True):
+            both[rows, self.names.index(each.column)] = each.stand_in
+        return Points(both[:, :count], both[:, count:].astype(int))
+
+    def blanked(self, table: pd.DataFrame, z: Ints) -> pd.DataFrame:
+        """A table of these points, empty wherever a column does not apply."""
+        return table.assign(**{name: table[name].mask(rows) for name, rows in self.idle(z).items()})
+
+    def values(self, points: Points) -> Floats:
+        """The inputs in the user's units, with NaN where they do not apply."""
+        values = np.empty(points.x.shape)
+        for k, column in enumerate(self.inputs):
+            values[:, k] = column.from_unit(points.x[:, k])
+        return np.where(self.idle_inputs(points.z), np.nan, values)
 
     def decode(self, points: Points) -> pd.DataFrame:
         inputs = {column.name: column.from_unit(x) for column, x in zip(self.inputs, points.x.T, strict=True)}

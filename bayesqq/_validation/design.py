@@ -24,7 +24,7 @@ def design_checks(problem: Problem) -> list[Check]:
         for names in _confounded(problem) + _set_by_levels(problem)
     ]
     for x in problem.schema.inputs:
-        values = problem.runs.table[x.name].to_numpy(dtype=float)
+        values = problem.runs.table[x.name].dropna().to_numpy(dtype=float)
         if not x.log and values.any() and spans_decades(values[values != 0]):
             first = "" if x.lower > 0 else "Give it a small positive value for zero, in its runs and its bounds. "
             texts.append(

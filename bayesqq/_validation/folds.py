@@ -73,8 +73,8 @@ def deal(runs: Runs, count: int, rng: np.random.Generator, group: Ints | None = 
     They join the fold with least of their levels.
     """
     schema = runs.schema
-    codes = [runs.table[factor.name].cat.codes for factor in schema.own_factors]
-    keys = np.column_stack([*codes, *(runs.table[column.name] for column in schema.inputs)])
+    codes = [runs.table[factor.name].cat.codes.clip(0) for factor in schema.own_factors]
+    keys = np.column_stack([*codes, *(runs.table[column.name].fillna(0) for column in schema.inputs)])
     _, first, setting = np.unique(keys if group is None else group, axis=0, return_index=True, return_inverse=True)
     if count > len(settings := keys[first]):
         what = "distinct points. Use fewer, or loo()" if group is None else "groups. Use fewer"
@@ -100,13 +100,14 @@ def _predict_fold(
         analysis = refit(rows, seed)
     except InputError as error:
         raise InputError(f"Use more folds, or loo(). The runs outside one fold cannot be fitted: {error}") from None
-    held_out = np.flatnonzero(is_held_out[runs.row])
+    if not len(held_out := np.flatnonzero(is_held_out[runs.row])):  # they all failed
+        return [], True
     test = runs.as_test(held_out)
     try:
         return [analysis.scored(test, level, True)], analysis.inference.converged
     except InputError:  # some level has all its runs in this fold
         parts = []
-        for _, alike in test.groupby([factor.name for factor in runs.schema.factors], observed=True):
+        for _, alike in test.groupby([factor.name for factor in runs.schema.factors], observed=True, dropna=False):
             with suppress(InputError):
                 parts.append(analysis.scored(alike, level, True))
         return parts, analysis.inference.converged

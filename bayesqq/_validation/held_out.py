@@ -25,6 +25,7 @@ _FOLDS = 10
 _SHARING_POINTS = 60  # from which two folds share a refit, whose parameters have seen neither
 LEAST_SITES, _LEAST_IN_A_CURVE, _LEAST_IN_A_LINE = 5, 3, 5
 _LEVEL, _LEAST_COVERAGE = 0.95, 0.85
+_FOR_TRIALS = "For the chance of a 1 against a 0, use transform='chance'. kfold() gives the errors."
 _POOR = 0.5  # of the variance that could be explained
 _REFITTED_COST = 0.05  # nominal seconds of a gradient; the parameters of a larger design hardly move
 _LARGE, _SMALL_FOLD = 2_000, 100  # points; small folds are then much quicker, and need no refits
@@ -62,7 +63,7 @@ def accuracy_checks(problem: Problem, inference: Inference, table: pd.DataFrame,
             checks.append(_verdict(problem, inference, name, rows, np.isin(problem.runs.cell[rows.index], suspects)))
         else:
             why = f"{name!r} takes {count} values there, which a normal interval cannot describe."
-            checks.append(no_check(f"{why} If a measurement lies behind them, fit that. kfold() gives the errors."))
+            checks.append(no_check(f"{why} If a measurement lies behind them, fit that. {_FOR_TRIALS}"))
     return checks
 
 

@@ -52,7 +52,10 @@ def uneven_noise_checks(problem: Problem, held_out: pd.DataFrame) -> list[Check]
     for response, rows in held_out.groupby("response"):
         table, sizes = problem.runs.table.iloc[problem.runs.row[rows.index]], np.abs(ndtri(rows["pit"])).clip(upper=6)
         sizes = sizes.mask(rows["observed"].isin(problem.specification.limits[response]))
-        signs = {x.name: _unevenness(sizes.set_axis(table[x.name]).dropna()) for x in inputs}
+        signs = {
+            x.name: _unevenness(sizes.set_axis(table[x.name])[table[x.name].notna().to_numpy()].dropna())
+            for x in inputs
+        }
         name = min(signs, key=lambda name: signs[name][0])
         chance, ratio, low, high = signs[name]
         if chance * len(inputs) < _CHANCE and ratio > _UNEVEN:

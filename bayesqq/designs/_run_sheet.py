@@ -12,10 +12,12 @@ import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._errors import DataWarning, InputError
+from bayesqq._region.region import Region, as_region
 from bayesqq._types import Floats, Ints, Seed
 from bayesqq.designs import _limits as limits
 from bayesqq.designs._coupled import marginally_coupled_lhd
 from bayesqq.designs._fractions import factorial, level_counts
+from bayesqq.designs._in_region import decimals, kept_to, region_box
 from bayesqq.designs._sliced import clustered_sliced_lhd, identical_lhd, sliced_lhd
 
 _SLICED_DESIGNS: dict[str, Callable[..., Floats]] = {
@@ -35,6 +37,7 @@ def run_sheet(
     integer: str | Sequence[str] = (),
     optimize: bool = True,
     criterion: str = "discrepancy",
+    region: Region | None = None,
     seed: Seed = None,
 ) -> pd.DataFrame:
     """A table of runs to carry out, with an empty response column. Once that is filled in, `Model` reads it.
@@ -51,6 +54,8 @@ def run_sheet(
         integer: the inputs that take only whole values.
         optimize: whether to search for a design that fills the space well.
         criterion: "discrepancy" seeks a uniform design, and "maximin" keeps the runs far apart.
+        region: a `Region`, which every run keeps to. Under its rules, `design` decides only the levels, and the inputs
+            are spread over the settings that keep them.
         seed: makes the sheet repeatable.
 
     Returns:
@@ -79,13 +84,22 @@ def run_sheet(
     sizes = _slice_sizes(runs, levels, design) if isinstance(runs, Mapping) else None
     rows = sum(sizes) if sizes else checks.whole("runs", runs)
     limits.check_size(rows, len(ranges) + len(levels) + len(responses), "Ask for fewer runs.")
-    search = {"optimize": optimize, "seed": checks.generator(seed), "criterion": criterion}
-    points, codes = _unit_design(design, rows, sizes, len(ranges), counts, search)
+    search: dict[str, Any] = {"optimize": optimize, "seed": checks.generator(seed), "criterion": criterion}
+    box = None if region is None else region_box(as_region(region), ranges, levels, integers)
+    if (has_rules := bool(box and box.rules)) and design == "identical":
+        raise InputError(
+            "design='identical' cannot keep to rules. Make a sheet with no factor, and repeat it by level."
+        )
+    points, codes = _unit_design(
+        design, rows, sizes, len(ranges), counts, search | {"optimize": False} if has_rules else search
+    )
     sheet = pd.DataFrame(index=range(rows))
     for (name, (lower, upper)), x in zip(ranges.items(), points.T, strict=True):
         sheet[name] = _whole_values(name, x, lower, upper) if name in integers else _real_values(x, lower, upper)
     for (name, values), column in zip(levels.items(), codes.T, strict=True):
         sheet[name] = pd.Categorical.from_codes(column, values)
+    if box:
+        sheet = kept_to(box, points, codes, **search)
     if repeats := sheet.duplicated().sum():
         warnings.warn(
             f"{repeats} of the {rows} runs repeat an earlier one, as the inputs have few distinct values. "
@@ -144,9 +158,7 @@ def _slice_sizes(runs: Mapping[Any, int], levels: dict[str, list[Any]], design: 
 
 
 def _real_values(x: Floats, lower: float, upper: float) -> list[float]:
-    """Values rounded to a hundredth of the gap between runs, or finer, to be easy to read and set."""
-    decimals = 2 - math.floor(math.log10((upper - lower) / len(x)))
-    return [round(value, decimals) for value in (lower + x * (upper - lower)).tolist()]
+    return [round(value, decimals(upper - lower, len(x))) for value in (lower + x * (upper - lower)).tolist()]
 
 
 def _whole_values(name: str, x: Floats, lower: float, upper: float) -> Ints:

@@ -4,6 +4,7 @@ Each function draws on `ax` if it is given, and returns its axes. One that has s
 array of axes, which has `figure` as they do.
 """
 
+from bayesqq.plots._campaign import best_so_far
 from bayesqq.plots._checking import calibration, loo
 from bayesqq.plots._design import design
 from bayesqq.plots._effects import effects, sensitivity
@@ -14,6 +15,7 @@ from bayesqq.plots._pareto import pareto
 from bayesqq.plots._prediction import contour, prediction
 
 __all__ = [
+    "best_so_far",
     "calibration",
     "contour",
     "correlation",

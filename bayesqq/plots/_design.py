@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
-from bayesqq._table import as_table, numeric_column
+from bayesqq._table import as_table, numbers_or_gaps
 from bayesqq._table.columns import find_column
 from bayesqq.plots import _canvas as canvas
 
@@ -38,9 +38,11 @@ def design(
         raise InputError(
             f"The plot shows 1 to {_MOST_INPUTS} numeric columns, not {len(names)}. Name them in `inputs`."
         )
-    values = {name: numeric_column(table, name, "input") for name in names}
+    values = {name: numbers_or_gaps(table, name, "input") for name in names}
     factors = [name for name in table if name not in numeric and name not in names]
-    cell, labels = pd.factorize(table[factors].astype(str).agg(", ".join, axis=1) if factors else np.zeros(len(table)))
+    cell, labels = pd.factorize(
+        table[factors].astype(object).fillna("").astype(str).agg(", ".join, axis=1) if factors else np.zeros(len(table))
+    )
     pairs: list[tuple[Any, Any]] = list(combinations(names, 2)) or [(names[0], None)]
     axes, title = canvas.panels(ax, len(pairs)), ", ".join(map(str, factors))
     for panel, (first, second) in zip(axes, pairs, strict=True):

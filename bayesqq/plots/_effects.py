@@ -9,7 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._decisions.effects import effect_table, sobol_table
+from bayesqq._decisions.effects import effect_table
+from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
 from bayesqq._table import Input
 from bayesqq._types import Seed
@@ -103,7 +104,10 @@ def _curve(ax: Axes, name: str, effect: pd.DataFrame, column: Input | None, colo
 def _smoothed(effect: pd.DataFrame) -> pd.DataFrame:
     """The band's ends are quantiles of a few draws. Measured in standard deviations, they vary only slowly."""
     mean, sd = effect["mean"], effect["sd"].clip(lower=1e-300)
-    scores = {end: gaussian_filter1d((effect[end] - mean) / sd, 3, mode="nearest") for end in ("lower", "upper")}
+    scores = {
+        end: gaussian_filter1d(((effect[end] - mean) / sd).bfill().ffill(), 3, mode="nearest")
+        for end in ("lower", "upper")
+    }
     return effect.assign(**{end: mean + sd * score for end, score in scores.items()})
 
 

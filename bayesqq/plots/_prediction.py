@@ -107,8 +107,12 @@ def contour(
     (x, y), levels, few = cut.along, cut.first_levels(_MOST_PANELS), analysis.emulator.for_search(_CONTOUR_DRAWS)
     across, up = np.meshgrid(cut.grid(x, _CONTOUR_GRID), cut.grid(y, _CONTOUR_GRID))
     requests = [cut.request(analysis, value, {x: across.ravel(), y: up.ravel()}) for value in levels]
-    means = np.array([few.moments(request.points)[0].reshape(across.shape) for request in requests])
-    heights = MaxNLocator(12).tick_values(means.min(), means.max())
+    means = np.array([np.where(is_inside, few.moments(request.points)[0], np.nan) for request, is_inside in requests])
+    if np.isnan(means := means.reshape(-1, *across.shape)).all():
+        raise InputError(
+            f"The rules leave {x!r} and {y!r} no room to vary there. Choose other inputs, or another `at`."
+        )
+    heights = MaxNLocator(12).tick_values(np.nanmin(means), np.nanmax(means))
     axes = canvas.panels(ax, len(levels), sharex=True, sharey=True)
     for panel, value, mean in zip(axes, levels, means, strict=True):
         filled, runs = panel.contourf(across, up, mean, heights), cut.runs_at(value)

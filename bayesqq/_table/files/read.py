@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_scalar
 
 from bayesqq._errors import InputError, listed, warn
 from bayesqq._table.files.column import may_hold_text
@@ -82,7 +83,7 @@ def as_table(
     if not (isinstance(data, Mapping) or is_records or (isinstance(data, np.ndarray) and data.dtype.names)):
         raise InputError(f"A table must be a DataFrame, a path or a dict of columns, not a {type(data).__name__}.")
     try:
-        return pd.DataFrame([data] if isinstance(data, Mapping) and all(map(np.isscalar, data.values())) else data)
+        return pd.DataFrame([data] if isinstance(data, Mapping) and all(map(is_scalar, data.values())) else data)
     except ValueError as error:
         raise InputError(f"The columns do not make a table ({error}). Give each one the same length.") from None
 

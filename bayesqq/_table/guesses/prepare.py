@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
-from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._errors import InputError, listed, warn
 from bayesqq._limits import DENSE_POINTS, too_many_levels
 from bayesqq._table.columns import Notation, common_unit, find_column, numbers_or_gaps, numeric_column, written_mark
+from bayesqq._table.conditions import Applies, conditions_of
 from bayesqq._table.factors import Factor, missing_levels
 from bayesqq._table.files.column import may_hold_text
 from bayesqq._table.files.read import as_table, row_name, warn_of_percentages, without_extra_rows
 from bayesqq._table.files.spelling import folded, tidy
+from bayesqq._table.guesses.applying import Applying
+from bayesqq._table.guesses.gaps import DROP, complete_rows, known_settings, read_responses, truth_values
 from bayesqq._table.guesses.roles import Mentions, columns_in_use
 from bayesqq._table.guesses.scales import spans_decades
 from bayesqq._table.guesses.suspects import warn_of_suspects
@@ -22,7 +25,6 @@ from bayesqq._table.runs import DECIMALS, PREPARED, Runs
 from bayesqq._table.schema import Input, Schema, check_range
 from bayesqq._types import Flags, Floats, Ints
 
-_DROP = "use missing='drop' (--missing drop) to leave out such rows"
 Names = str | Sequence[str] | None
 
 
@@ -40,9 +42,14 @@ def prepare(
     reserved: Mapping[str, str],
     mentions: Mentions,
     missing: str,
+    applies: Applies,
+    steps: Mapping[str, Sequence[float]],
+    finds: bool,
 ) -> Runs:
-    """`reserved` has the columns that describe the noise, each with what it holds."""
-    drops = checks.choice("missing", missing, ["error", "drop"]) == "drop"
+    """`reserved` has the columns that describe the noise, each with what it holds. `applies`, `steps` and `finds` are
+    the region's.
+    """
+    missing = checks.choice("missing", missing, ["error", "drop", "failed"])
     given = {
         "response": response,
         "noise": list(reserved),
@@ -55,41 +62,58 @@ def prepare(
         raise InputError("response must name a column of the table, or a list of them.")
     orders, expected = _orders(order), [name for names in named.values() for name in names]
     levels = [str(level) for listing in orders.values() for level in checks.names(listing)]
-    table = as_table(data, [*expected, *orders], [*named.get("qualitative", []), *orders], levels=levels, sheet=sheet)
+    governing = [name for where in applies.values() for name in where if folded(name) not in map(folded, expected)]
+    factor_names = [*named.get("qualitative", []), *orders, *governing]
+    table = as_table(data, [*expected, *orders], factor_names, levels=levels, sheet=sheet)
     if not len(table):
         raise InputError("The table has no rows. It needs one for each run.")
     is_new = PREPARED not in table.attrs
     whole = without_extra_rows(table, levels) if is_new else table
-    table, roles = columns_in_use(whole, named, orders, mentions)
-    kept = np.full(len(table), True)
+    governing = [str(find_column(whole, name, "option `applies`")) for name in governing]
+    table, roles = columns_in_use(whole, named, [*governing, *orders], mentions)
     orders = {str(find_column(table, name, "option `order`")): listing for name, listing in orders.items()}
     responses = roles["response"]
     required, labels = ([name for name in reserved if reserved[name] == kind] for kind in ("number", "label"))
-    if drops:
-        kept = _are_complete(table, roles["quantitative"] + required, roles["qualitative"] + labels, responses)
+    applying = Applying(table, roles["quantitative"], roles["qualitative"], lambda t, x: _factor(t, x, orders.get(x)))
+    applying.declare(applies)
+    if finds:
+        applying.find()
+    truths = {name: truth for name in responses if (truth := truth_values(table[name])) is not None}
+    every = table = applying.blanked().assign(**truths)
+    kept, is_fruitless = np.full(len(table), True), np.full(len(table), False)
+    if missing == "drop":
+        numeric, texts = roles["quantitative"] + required, roles["qualitative"] + labels
+        kept, is_fruitless = complete_rows(table, numeric, texts, responses, applying.idle)
         table = table[kept]
+
+    def applied(name: str) -> Flags:
+        return ~applying.idle[name][kept] if name in applying.idle else np.full(len(table), True)
 
     columns: dict[str, Any] = {}
     inputs = []
     limits = checks.mapping("bounds", {} if bounds is None else bounds, roles["quantitative"])
+    steps = checks.mapping("values", steps, roles["quantitative"])
     is_guessed = isinstance(log, str) and log.strip().casefold() == "auto"
     logs = [] if is_guessed else [checks.choice("log", x, roles["quantitative"]) for x in map(str, checks.names(log))]
     for name in roles["quantitative"]:
-        values, kind = numeric_column(table, name, "input", _DROP), table[name].dtype.kind
-        is_integer = kind in "iu" or (is_new and _are_written_whole(table[name], values))
-        if column := _input(name, values, limits.get(name), is_integer):
+        some = table if applied(name).all() else table[applied(name)]
+        values, kind = numeric_column(some, name, "input", DROP), some[name].dtype.kind
+        is_integer = kind in "iu" or (is_new and _are_written_whole(some[name], values))
+        if some is not table:  # gaps turn any column into floats
+            is_integer = bool((values % 1 == 0).all() and np.abs(values).max(initial=0) < 2**53)
+        if column := _input(name, values, limits.get(name), steps.get(name, ()), is_integer):
             if is_guessed and column.lower > 0 and spans_decades(values):
                 column = replace(column, log=True, floor=column.lower / 10)
-            inputs.append(_through_logarithm(column, values, table) if name in logs else column)
-            columns[name] = (table[name].to_numpy() if kind in "iu" else values).astype(
-                np.int64 if is_integer else float
-            )
-    factors = [_factor(table, name, orders.get(name)) for name in roles["qualitative"]]
-    columns |= {factor.name: factor.decode(factor.encode(table, factor.name)) for factor in factors}
-    for name in responses:
-        columns[name] = (
-            numbers_or_gaps(table, name, "response") if drops else numeric_column(table, name, "response", _DROP)
-        )
+            inputs.append(_through_logarithm(column, values, some) if name in logs else column)
+            values = (some[name].to_numpy() if kind in "iu" else values).astype(np.int64 if is_integer else float)
+            columns[name] = values if some is table else _spread(values, applied(name), np.nan)
+    factors = [_factor(table[applied(name)], name, orders.get(name)) for name in roles["qualitative"]]
+    for factor in factors:
+        rows = applied(factor.name)
+        columns[factor.name] = factor.decode(_spread(factor.encode(table[rows], factor.name), rows, -1))
+    commonest = {factor.name: int(np.bincount(columns[factor.name].dropna().codes).argmax()) for factor in factors}
+    conditions = conditions_of({x: where for x, where in applying.applies.items() if x in columns}, factors, commonest)
+    columns |= read_responses(table, responses, missing)
     for name in roles["noise"]:
         columns[name] = _label_codes(table, name) if name in labels else numbers_or_gaps(table, name, "noise")
     clean = pd.DataFrame(columns, index=table.index)
@@ -109,39 +133,32 @@ def prepare(
                 "Several responses are levels of a factor named 'response'. Rename the column of that name."
             )
         factors.append(Factor("response", tuple(responses)))
-    schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units, notations)
+    schema = Schema(tuple(inputs), tuple(factors), tuple(responses), units, notations, conditions)
     if is_new:
         warn_of_percentages(table, [*numeric, *required])
         in_model = [name for name in table.columns if name in clean.columns and name not in roles["noise"]]
         warn_of_suspects(clean[in_model], schema, [name for name in in_model if name not in expected])
-    return replace(Runs.of(schema, clean), unused=_groupings(whole[kept], clean.columns))
+    if truths and len(responses) > 1:
+        warn(f"{listed(map(repr, truths))} was read as 1 and 0. For a calibrated chance, fit it as the only response.")
+    return replace(
+        Runs.of(schema, clean),
+        unused=_groupings(whole[kept], clean.columns),
+        dropped=known_settings(schema, every[is_fruitless]),
+        are_boolean=bool(truths) and len(responses) == 1,
+    )
+
+
+def _spread(values: np.ndarray, rows: Flags, gap: float) -> np.ndarray:
+    """From values for some rows, to a whole column."""
+    column = np.full(len(rows), gap)
+    column[rows] = values
+    return column
 
 
 def _orders(order: Any) -> dict[str, Any]:
     if order is not None and not isinstance(order, Mapping):
         raise InputError(f"order must be a dict such as {{'size': ['S', 'M', 'L']}}, not {order!r}.")
     return {str(name): levels for name, levels in (order or {}).items()}
-
-
-def _are_complete(table: pd.DataFrame, numeric: list[str], factors: list[str], responses: list[str]) -> Flags:
-    """A row that has some of its responses keeps those."""
-    with quiet():  # the numbers are read again, from the rows that remain
-        gaps = {name: ~np.isfinite(numbers_or_gaps(table, name, "value")) for name in numeric + responses}
-    gaps |= {name: missing_levels(table[name]) for name in factors}
-    dropped = np.any(
-        [np.all([gaps[name] for name in responses], axis=0), *(gaps[name] for name in numeric + factors)], axis=0
-    )
-    if dropped.all():
-        worst = max(gaps, key=lambda name: gaps[name].sum())
-        raise InputError(f"Every row has a missing value, most often in column {worst!r}. Fill it in, or leave it out.")
-    if dropped.any():
-        columns = listed(repr(name) for name in gaps if gaps[name][dropped].any())
-        rows = listed(row_name(table, k) for k in np.flatnonzero(dropped))
-        warn(f"Dropped {dropped.sum():,} of {len(table):,} rows, for missing or infinite values in {columns}: {rows}.")
-    for name in responses:
-        if (lone := np.flatnonzero(gaps[name] & ~dropped)).size:
-            warn(f"Dropped {name!r} alone, which is missing, from {listed(row_name(table, k) for k in lone)}.")
-    return np.asarray(~dropped)
 
 
 def _groupings(table: pd.DataFrame, in_use: Collection[str]) -> dict[str, Ints]:
@@ -160,7 +177,7 @@ def _are_written_whole(column: pd.Series, values: Floats) -> bool:
 def _label_codes(table: pd.DataFrame, name: str) -> Ints:
     if (gaps := missing_levels(table[name])).any():
         raise InputError(
-            f"Column {name!r}, {row_name(table, gaps.argmax())}: the label is missing. Fill it in, or {_DROP}."
+            f"Column {name!r}, {row_name(table, gaps.argmax())}: the label is missing. Fill it in, or {DROP}."
         )
     return pd.factorize(table[name])[0]
 
@@ -171,7 +188,7 @@ def _factor(table: pd.DataFrame, name: str, order: Any) -> Factor:
     gaps = missing_levels(table[name])
     if gaps.any():
         raise InputError(
-            f"Column {name!r}, {row_name(table, gaps.argmax())}: the level is missing. Fill it in, or {_DROP}. "
+            f"Column {name!r}, {row_name(table, gaps.argmax())}: the level is missing. Fill it in, or {DROP}. "
             "If it is named NA or None, pass the file's path, or read it with keep_default_na=False."
         )
     factor = Factor.of(name, table[name], order)
@@ -188,8 +205,13 @@ def _through_logarithm(column: Input, values: Floats, table: pd.DataFrame) -> In
     return column
 
 
-def _input(name: str, values: Floats, bounds: Any, is_integer: bool) -> Input | None:
+def _input(name: str, values: Floats, bounds: Any, steps: Sequence[float], is_integer: bool) -> Input | None:
+    """Unless `bounds` are given, they hold the runs and the `steps`."""
+    if not len(values):
+        raise InputError(f"Column {name!r} applies to none of the rows that are left. Name it in `ignore`.")
     low, high = float(values.min()), float(values.max())
+    if bounds is None and len({low, *steps}) > 1:
+        bounds = min(low, *steps), max(high, *steps)
     if bounds is None:
         if high - low <= 1e-14 * abs(high):
             warn(f"Column {name!r} is constant, {low:g} in every row, so it was left out. Predictions ignore it.")

@@ -24,10 +24,12 @@ _ENOUGH = 8  # with fewer values, any pattern could well be chance
 
 def warn_of_suspects(runs: pd.DataFrame, schema: Schema, guessed: list[str]) -> None:
     """`runs` has its columns in the user's order. `guessed` are those that the user gave no role."""
-    inputs = [column.name for column in schema.inputs]
+    partial = [each.column for each in schema.conditions]
+    inputs = [column.name for column in schema.inputs if column.name not in partial]
     doubts = _numberings(runs, inputs, guessed, is_alone=len(schema.names) == 1)
     candidates = [name for name in inputs if name in guessed and name not in doubts]
-    for name, why in measured_columns(runs.drop(columns=list(doubts)), list(schema.responses), candidates).items():
+    others = runs.drop(columns=[*doubts, *partial])
+    for name, why in measured_columns(others, list(schema.responses), candidates).items():
         doubts[name] = f"looks like a response, measured rather than set: {why}"
     for name, doubt in doubts.items():
         if name in guessed:
@@ -39,7 +41,7 @@ def warn_of_suspects(runs: pd.DataFrame, schema: Schema, guessed: list[str]) -> 
             warn(f"Column {name!r} {doubt}. If it is one, leave it out of `quantitative`.")
     for column in schema.inputs:
         if not _warn_of_codes(runs, column.name, is_response=False):
-            _warn_of_far_value(runs, column)
+            _warn_of_far_value(runs.dropna(subset=column.name), column)
     for name in schema.responses:
         _warn_of_codes(runs, name, is_response=True)
     for factor in schema.own_factors:

@@ -1,0 +1,79 @@
+"""A user's own tables of settings: the candidates for a choice, and the runs that are under way."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesqq._decisions.settings import Settings
+from bayesqq._decisions.space import Space, unrun_levels
+from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._model.problem import Problem
+from bayesqq._region.breaches import IN_CANDIDATES, breaches, named
+from bayesqq._table import Level, Points, Schema, for_response, matching_columns, row_name
+from bayesqq._types import Flags
+
+MOST_CANDIDATES, MOST_PENDING = 1_000_000, 500
+
+
+def read_table(schema: Schema, option: str, given: Any, most: int) -> pd.DataFrame | None:
+    if given is None or (isinstance(given, list) and not given):
+        return None
+    if len(table := schema.read(given)) > most:
+        raise InputError(f"`{option}` has {len(table):,} rows, and the limit is {most:,}. Give fewer.")
+    return table
+
+
+def new_levels(schema: Schema, *tables: pd.DataFrame | None) -> dict[str, list[Level]]:
+    """By factor, those in the tables that the fit does not know. They are named, since one may be a slip."""
+    found = {}
+    for factor in schema.own_factors:
+        columns = [table[x] for table in tables if table is not None for x in matching_columns(table, factor.name)[:1]]
+        cells = [cell for column in columns for cell in column.dropna().unique()]
+        if new := factor.extended(cells).levels[len(factor.levels) :]:
+            warn(f"The runs have no level {listed(map(repr, new))} of {factor.name!r}. If it is a slip, correct it.")
+            found[factor.name] = list(new)
+    return found
+
+
+@quiet()  # only those that are chosen are worth a warning
+def points_of(space: Space, table: pd.DataFrame) -> Points:
+    return for_response(space.schema, space.schema.settings(table), space.response)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Distinct rows that lie in the region, and in whatever a question narrowed."""
+
+    known: Settings
+    unknown: Settings  # at levels of which the model can say nothing
+
+    @classmethod
+    def of(cls, problem: Problem, space: Space, table: pd.DataFrame) -> "Candidates":
+        if not len(table):
+            raise InputError("`candidates` has no rows. Give at least one.")
+        points = points_of(space, table)
+        is_kept = space.spans(points, space.named)
+        for demand, flags in breaches(space.region, space.schema, points, IN_CANDIDATES):
+            if len(rows := np.flatnonzero(flags & is_kept)):
+                warn(f"Left out the candidates that break {demand}: {named(rows, partial(row_name, table))}.")
+                is_kept &= ~flags
+        if not is_kept.any():
+            raise InputError(f"No candidate lies in the region{' and in `within`' * bool(space.named)}. Give others.")
+        is_kept &= ~pd.DataFrame(np.column_stack([points.x, points.z])).duplicated().to_numpy()
+        kept = Settings(table, np.arange(len(table)), points)[is_kept]
+        is_known = are_predictable(problem, kept.points)
+        if not is_known.all():
+            some = named(kept.rows[~is_known], partial(row_name, table))
+            warn(f"This fit cannot predict the levels of some candidates: {some}. Those levels need runs.")
+        return cls(kept[is_known], kept[~is_known])
+
+
+def are_predictable(problem: Problem, points: Points) -> Flags:
+    cells = [*(term.reach for term in problem.terms), problem.trend.cells, problem.scaling.cells]
+    flags = [each.find(points) >= 0 for each in (*cells, *problem.trend.factors)]
+    for j in problem.noise.by:
+        flags.append(np.isin(points.z[:, j], np.append(problem.points.z[:, j], unrun_levels(problem, j))))
+    return np.asarray(np.all(flags, axis=0))
