@@ -442,7 +442,7 @@ class Model:
         fit = Fit(self, inference, copy.deepcopy(arguments))
         if not self._problem.is_chance:
             return fit
-        problem, inference = calibrated(fit._analysis.emulator, inference)
+        problem, inference = calibrated(fit._analysis.emulator, inference, choose_engine(self._options.engine))
         return Fit(self._with(problem), inference, fit._arguments)
 
     def _require_priors(self, method: str) -> None:

@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 import sys
+import warnings
 from argparse import Namespace
 from collections import Counter
 from contextlib import suppress
@@ -16,7 +18,7 @@ import pandas as pd
 import bayesqq as qq
 from bayesqq._cli.arguments import model_defaults, split_names
 from bayesqq._cli.campaign import Sheet, unfinished
-from bayesqq._errors import EngineError, InputError, quiet, warn_of_idle
+from bayesqq._errors import EngineError, InputError, quiet, warn, warn_of_idle
 from bayesqq._stan.engines import ENGINES, choose_engine
 from bayesqq._table import (
     NETCDF_SIGNATURE,
@@ -141,10 +143,17 @@ def suggest(arguments: Namespace) -> None:
     )
     sheet = Sheet(arguments.fit, split_names(arguments.response or "")) if arguments.append else None
     is_waiting = arguments.missing == "error" and not _is_fit(arguments.fit)  # rows with no response are under way
+    if is_waiting:
+        names = "|".join(re.escape(repr(name)) for name in split_names(arguments.response or ""))
+        warnings.filterwarnings("ignore", rf"Dropped .* rows, .* in (({names})(, )?)+:")
     fitted = _asked(arguments, out, **({"missing": "drop"} if is_waiting else {}))
     schema = fitted._problem.schema
     pending = [schema.read(arguments.pending)] if arguments.pending else []
-    pending += [unfinished(arguments.fit, schema, arguments.sheet)] if is_waiting else []
+    if is_waiting and len(waiting := unfinished(arguments.fit, schema, arguments.sheet)):
+        warn(
+            f"{len(waiting)} rows have no response, and are taken to be under way. If they failed, use --missing failed."
+        )
+        pending.append(waiting)
     is_aimed = arguments.maximize is not None or arguments.target is not None
     runs = fitted.suggest(
         arguments.runs,

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._decisions.settings import Settings
-from bayesqq._decisions.space import Space, unrun_levels
+from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError, listed, quiet, warn
 from bayesqq._model.problem import Problem
 from bayesqq._region.breaches import IN_CANDIDATES, breaches, named
 from bayesqq._table import Level, Points, Schema, for_response, matching_columns, row_name
-from bayesqq._types import Flags
 
 MOST_CANDIDATES, MOST_PENDING = 1_000_000, 500
 
@@ -64,16 +63,8 @@ class Candidates:
             raise InputError(f"No candidate lies in the region{' and in `within`' * bool(space.named)}. Give others.")
         is_kept &= ~pd.DataFrame(np.column_stack([points.x, points.z])).duplicated().to_numpy()
         kept = Settings(table, np.arange(len(table)), points)[is_kept]
-        is_known = are_predictable(problem, kept.points)
+        is_known = problem.defines(kept.points)
         if not is_known.all():
             some = named(kept.rows[~is_known], partial(row_name, table))
             warn(f"This fit cannot predict the levels of some candidates: {some}. Those levels need runs.")
         return cls(kept[is_known], kept[~is_known])
-
-
-def are_predictable(problem: Problem, points: Points) -> Flags:
-    cells = [*(term.reach for term in problem.terms), problem.trend.cells, problem.scaling.cells]
-    flags = [each.find(points) >= 0 for each in (*cells, *problem.trend.factors)]
-    for j in problem.noise.by:
-        flags.append(np.isin(points.z[:, j], np.append(problem.points.z[:, j], unrun_levels(problem, j))))
-    return np.asarray(np.all(flags, axis=0))

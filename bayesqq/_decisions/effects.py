@@ -24,7 +24,7 @@ from bayesqq._types import Flags, Floats
 _GRID = 21
 _AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
 _SAMPLE = 8192  # settings that show the shape of a region
-_SPARE = 4  # times as many settings are found at each value as one set takes
+_TRIALS, _SPARE = 8, 4  # times as many settings as one set takes at each value: tried, and found by a walk
 
 
 def effect_table(
@@ -79,8 +79,11 @@ def _anywhere(space: Space, settings: Floats, count: int, rng: np.random.Generat
 def _within_rules(
     space: Space, sample: Floats, settings: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Callable[[], Floats]]:
-    """Each setting's share of the region, and as `_anywhere` for those that have one."""
-    places, size = sample[:, space.pinned], _SPARE * count * (_SPARE if len(space.pinned) == 1 else 1)
+    """Each setting's share of the region, and as `_anywhere` for those that have one.
+
+    Evenly spread points that keep the rules come first. Where they are few, those of a walk make up the number.
+    """
+    places, size = sample[:, space.pinned], _SPARE * count
     unit = sample[KDTree(places).query(settings, size)[1].ravel()]
     unit[:, space.pinned] = np.repeat(settings, size, axis=0)
     unit = space.walked(unit, rng)
@@ -89,10 +92,16 @@ def _within_rules(
     if not any(map(len, kept)):
         raise InputError("The rules leave these two inputs no freedom, so they have no interaction. Ask for one.")
 
-    def points() -> Floats:
-        return unit[np.concatenate([np.resize(rng.permutation(rows), count) for rows in kept if len(rows)])]
+    is_held = np.array([len(rows) > 0 for rows in kept])
+    trials = _anywhere(space, settings[is_held], _TRIALS * count, rng)
 
-    return shares * [len(rows) > 0 for rows in kept], points
+    def points() -> Floats:
+        even = trials().reshape(is_held.sum(), -1, space.size)
+        keeps = (space.excess(even.reshape(-1, space.size)) == 0).reshape(even.shape[:2])
+        spare = (unit[np.resize(rng.permutation(rows), count)] for rows in kept if len(rows))
+        return np.vstack([np.vstack([a[flags], b])[:count] for a, flags, b in zip(even, keeps, spare, strict=True)])
+
+    return shares * is_held, points
 
 
 def _centring(sizes: list[int], is_held: Flags, weight: Floats) -> Callable[[Floats], Floats]:

@@ -90,10 +90,7 @@ class Goal:
         return self.success.chance(points) if self.success else np.ones(len(points))
 
     def excess(self, emulator: Emulator, space: Space, points: Points) -> Floats:
-        """By how much each setting falls short, in the responses' standard deviations and in probability.
-
-        Where most runs have failed, a setting need by default be only as likely to succeed as they were.
-        """
+        """By how much each setting falls short, in the responses' standard deviations and in probability."""
         excess, problem = np.zeros(len(points)), emulator.problem
         for k, (lower, upper) in self.closed_limits.items():
             for rows, mixture in emulator.mixtures(for_response(problem.schema, points, k)):
@@ -103,8 +100,7 @@ class Goal:
                     beyond = np.where(lacking > 0, beyond + lacking, 0)
                 excess[rows] += beyond
         if self.success:
-            needed = self.probability if self.probability != 0.5 else min(0.5, self.success.share)
-            excess += (needed - self.success.chance(points, len(emulator.used))).clip(0)
+            excess += self.success.shortfall(points, self.probability, len(emulator.used))
             excess += space.are_among(points, self.success.failures)
         return excess
 

@@ -15,7 +15,6 @@ from bayesqq._decisions.candidates import (
     MOST_CANDIDATES,
     MOST_PENDING,
     Candidates,
-    are_predictable,
     new_levels,
     points_of,
     read_table,
@@ -79,7 +78,7 @@ class Question:
     ) -> pd.DataFrame:
         """With a `level`, their predictions too."""
         choose, problem = self._chooser(criterion, objectives), self.emulator.problem
-        parts = self.emulator, self.space, self.goal, self.pending[are_predictable(problem, self.pending)], rng
+        parts = self.emulator, self.space, self.goal, self.pending[problem.defines(self.pending)], rng
         search = AmongCandidates(*parts, self.candidates.known) if self.candidates else Search(*parts)
         first = [self._at_unknown_levels(self.candidates, count, rng)] if self.candidates else []
         left = count - sum(map(len, first))

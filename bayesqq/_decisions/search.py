@@ -31,6 +31,7 @@ class Search:
     rng: np.random.Generator
 
     shunned: ClassVar[float] = APART  # about a setting that gave nothing
+    breadth: ClassVar[int] = 512  # the promising settings that are compared, of which many are near each other
 
     @property
     def may_repeat(self) -> bool:
@@ -51,7 +52,7 @@ class Search:
             lambda points: aim.hopes(rough, points) + 1e9 * self.goal.excess(rough, self.space, points),
             _ROUGHLY_SCREENED,
         )
-        found = found[self.goal.feasible(self.emulator.few, self.space, found.points, 1)]
+        found = found[self.goal.feasible(self.emulator.for_search(4 * _SCREENING_DRAWS), self.space, found.points, 1)]
         return found[np.argsort(aim.hopes(few, found.points), kind="stable")[:most]]
 
     def _everywhere(self, count: int) -> Settings:
@@ -96,7 +97,7 @@ class AmongCandidates(Search):
 
     candidates: Settings
 
-    shunned = 0
+    shunned, breadth = 0, 256
 
     @property
     def may_repeat(self) -> bool:

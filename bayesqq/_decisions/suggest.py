@@ -22,7 +22,6 @@ _DRAWS = 8
 # A run counts for little where the variance is below this share of the largest. Otherwise a batch bunches up,
 # since a smooth model trusts two close runs to give it a slope.
 _DOUBT = 0.1
-_PROMISING = 512  # the candidates for improvement
 _PATHS = 2000
 _LEADING_RUNS = 64  # the best so far is among them
 _WORTHWHILE = 1e-3  # the least expected improvement, in standard deviations of the response
@@ -65,13 +64,13 @@ def improve(search: Search, count: int, aim: Aim) -> Batch:
     The record to beat is that of the runs in the space, and of those that are under way.
     """
     few, space, goal = search.emulator.for_search(2 * _DRAWS), search.space, search.goal
-    most = min(max(_PROMISING, 5 * count), _CANDIDATES // len({*aim.goals, *goal.limits}))
+    most = min(max(search.breadth, 5 * count), _CANDIDATES // len({*aim.goals, *goal.limits}))
     found, known = search.promising(aim, most, count), few.problem.points[space.holds(few.problem.points)]
     order = np.lexsort([aim.hopes(few, known, optimism=0), replace(goal, success=None).excess(few, space, known)])
     known, pending = known[order[: _LEADING_RUNS * len(aim.goals)]], search.pending[space.holds(search.pending)]
     costs = _cost_paths(search, few, aim, known, Points.join(pending, found.points))
     record, costs = costs[:, : -len(found)].min(axis=1, initial=costs.max()), costs[:, -len(found) :]
-    is_open, chosen = ~space.are_among(found.points, pending, search.shunned), list[int]()
+    is_open, chosen = ~space.are_among(found.points, pending, APART), list[int]()
     while len(chosen) < count:
         gain = np.where(is_open, np.maximum(record[:, None] - costs, 0).mean(axis=0), -1)
         if gain.max() < (_WORTHWHILE if chosen else 0):

@@ -25,7 +25,7 @@ from bayesqq._model.transforms import Chance, Transform
 from bayesqq._model.trend import Trend
 from bayesqq._region.holes import Holes
 from bayesqq._table import Cells, Points, Repeats, Runs, Schema
-from bayesqq._types import Floats, Ints
+from bayesqq._types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -152,6 +152,12 @@ class Problem:
         x = self.points.x.reshape(n // sites, sites, -1)
         z = self.points.z.reshape(n // sites, sites, self.points.z.shape[1])
         return sites if (x == x[0]).all() and (z == z[:, :1]).all() else n
+
+    def defines(self, points: Points) -> Flags:
+        """Whether the model has each point's levels. A trend, a scale or a noise by level needs runs there."""
+        cells = [*(term.reach for term in self.terms), self.trend.cells, self.scaling.cells, *self.trend.factors]
+        cells.append(Cells.observed(self.schema, self.noise.by, self.points))
+        return np.asarray(np.all([each.find(points) >= 0 for each in cells], axis=0))
 
     def standard_response(self, shape: Floats) -> Floats:
         """`y`, under one draw of the transform."""

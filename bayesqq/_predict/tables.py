@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ class Request:
         table, index = problem.schema.stack(given), given.index
         if len(table) != len(given):
             index = under_responses(np.repeat(problem.schema.responses, len(given)), table.index)
-        warn_of_strays(problem, points := problem.schema.encode(table), partial(row_name, table))
+        warn_of_strays(problem, points := problem.schema.encode(table), lambda k: row_name(given, k % len(given)))
         return cls(table, index, points)
 
     def by_response(self, problem: Problem, columns: Sequence[str], role: str) -> Floats:

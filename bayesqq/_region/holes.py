@@ -62,7 +62,7 @@ class Holes:
 
 def _holes(x: Floats, surprising: float) -> Flags:
     """Where the largest empty square about a place is wide, and would be expected to hold a `surprising` number."""
-    x, ticks = x[np.isfinite(x).all(axis=1)], np.linspace(0, 1, _STEPS + 1)
+    x, ticks = np.unique(x[np.isfinite(x).all(axis=1)], axis=0), np.linspace(0, 1, _STEPS + 1)
     if len(x) <= surprising:
         return np.zeros((len(ticks), len(ticks)), dtype=bool)
     places = np.stack(np.meshgrid(ticks, ticks, indexing="ij"), axis=-1)

@@ -95,22 +95,25 @@ class Applying:
         if len(np.unique(values[used])) > used.sum() - 2:
             return
         for factor in (f for f in self._factor_names if f != name):
-            by_level = pd.Series(values[used]).groupby(self._codes(factor)[used]).agg(["min", "max", "size"])
-            fixed, varied = by_level.query("min == max"), by_level.query("min < max")
-            if fixed.empty or varied.empty:
+            codes = self._codes(factor)
+            levels, first, level, sizes = np.unique(codes[used], True, True, True)
+            held = values[used][first]
+            is_fixed = np.bincount(level, values[used] != held[level]) == 0
+            if is_fixed.all() or sizes[is_fixed].sum() < 3:
                 continue
-            value = fixed.groupby("min")["size"].sum().idxmax()
-            others = values[used & np.isin(self._codes(factor), varied.index)]
+            distinct_values, times = np.unique(held[is_fixed].repeat(sizes[is_fixed]), return_counts=True)
+            value = distinct_values[times.argmax()]
+            others = values[used][~is_fixed[level]]
             counts = np.unique(others, return_counts=True)[1]
             usual = (counts * (counts - 1)).sum() / (len(others) * (len(others) - 1))  # that two runs are alike
             share = (others == value).mean()
-            fixed = fixed[(fixed["min"] == value) & (share ** fixed["size"] < _CHANCE_AT_A_LEVEL)]
-            rows, count = np.isin(self._codes(factor), fixed.index), int(fixed["size"].sum())
+            is_fixed &= (held == value) & (share**sizes < _CHANCE_AT_A_LEVEL)
+            rows, count = np.isin(codes, levels[is_fixed]), int(sizes[is_fixed].sum())
             if count < 3 or factor not in self._may_govern(name, rows):
                 continue
             by_ties = (count - 1) * np.log(max(share, usual, 0.1 / len(others)))
             chance = min(by_ties, _log_chance(count, (values[used] == value).sum(), used.sum()))
-            chance += _log_ways(len(by_level), len(fixed)) + np.log(len(self._names) * len(self._factor_names))
+            chance += _log_ways(len(levels), is_fixed.sum()) + np.log(len(self._names) * len(self._factor_names))
             if chance < np.log(_CHANCE_OF_A_CONSTANT):
                 shown = self._factors[name].levels[int(value)] if name in self._factor_names else float(value)
                 yield chance, {factor: self._other_codes(factor, rows)}, shown
