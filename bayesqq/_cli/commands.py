@@ -150,9 +150,7 @@ def suggest(arguments: Namespace) -> None:
     schema = fitted._problem.schema
     pending = [schema.read(arguments.pending)] if arguments.pending else []
     if is_waiting and len(waiting := unfinished(arguments.fit, schema, arguments.sheet)):
-        warn(
-            f"{len(waiting)} rows have no response, and are taken to be under way. If they failed, use --missing failed."
-        )
+        warn(f"{len(waiting)} rows with no response are taken to be under way. For failures, use --missing failed.")
         pending.append(waiting)
     is_aimed = arguments.maximize is not None or arguments.target is not None
     runs = fitted.suggest(

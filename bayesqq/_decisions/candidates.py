@@ -61,8 +61,10 @@ class Candidates:
                 is_kept &= ~flags
         if not is_kept.any():
             raise InputError(f"No candidate lies in the region{' and in `within`' * bool(space.named)}. Give others.")
-        is_kept &= ~pd.DataFrame(np.column_stack([points.x, points.z])).duplicated().to_numpy()
-        kept = Settings(table, np.arange(len(table)), points)[is_kept]
+        # Rows that are one setting to the model may differ in a column that it left out, so none is favoured.
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(is_kept))
+        rows = rows[~pd.DataFrame(np.column_stack([points.x, points.z])[rows]).duplicated().to_numpy()]
+        kept = Settings(table, np.arange(len(table)), points)[np.sort(rows)]
         is_known = problem.defines(kept.points)
         if not is_known.all():
             some = named(kept.rows[~is_known], partial(row_name, table))

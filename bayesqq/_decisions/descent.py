@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, minimize
 from bayesqq._decisions.space import Space
 from bayesqq._parallel import tracked
 from bayesqq._predict import Emulator
+from bayesqq._region.rules import Rule
 from bayesqq._table import Points
 from bayesqq._types import Floats
 
@@ -34,6 +35,33 @@ def lowest_setting(emulator: Emulator, space: Space, sign: float, spread: float,
         points = replace(fine, is_relaxed=True).descended(fine.leaders(points, _STARTS), _STEPS)[0]
     points = fine.explored(fine.leaders(space.points(space.cube(points)), _FINALISTS), _FINALISTS)
     return space.cube(whole.descended(points[:1], _LAST_STEPS)[0])[0]
+
+
+def along_rules(emulator: Emulator, space: Space, factor: float, unit: Floats) -> Floats:
+    """From a point of the cube, a local least of `factor` times the mean under the rules, which it may just break."""
+    start, is_idle = (points := space.points(unit[None])).x[0], space.schema.idle_inputs(points.z)[0]
+    first = emulator.moments(points)[0].item()
+
+    def cost(x: Floats) -> tuple[float, Floats]:
+        (mean,), (slopes,) = emulator.gradient(Points(x[None], points.z))
+        return factor * (mean - first), factor * slopes
+
+    def margin(x: Floats, rule: Rule, size: float) -> float:
+        return float(-rule.gap(space.schema.values(Points(x[None], points.z))).clip(-1e100, 1e100).item() / size)
+
+    ends = np.where(space.has_steps | is_idle, start, space.ends)
+    constraints = [
+        {"type": "eq" if rule.is_equality else "ineq", "fun": margin, "args": (rule, size)}
+        for rule, size in zip(space.rules, space.ties.sizes, strict=True)
+        if np.isfinite(margin(start, rule, size)) and np.ptp(ends[:, rule.inputs], axis=0).any()
+    ]
+    if not np.ptp(ends, axis=0).any():
+        return unit
+    options = {"maxiter": _LAST_STEPS, "ftol": _TOLERANCE**2}
+    found = minimize(
+        cost, start, jac=True, method="SLSQP", bounds=Bounds(*ends), constraints=constraints, options=options
+    )
+    return space.cube(Points(np.nan_to_num(found.x[None]), points.z))[0]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ An average at a value is over the settings of the region that have it.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -93,7 +94,7 @@ def _within_rules(
         raise InputError("The rules leave these two inputs no freedom, so they have no interaction. Ask for one.")
 
     is_held = np.array([len(rows) > 0 for rows in kept])
-    trials = _anywhere(space, settings[is_held], _TRIALS * count, rng)
+    trials = _anywhere(replace(space, rules=[]), settings[is_held], _TRIALS * count, rng)
 
     def points() -> Floats:
         even = trials().reshape(is_held.sum(), -1, space.size)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from bayesqq._decisions.descent import lowest_setting
+from bayesqq._decisions.descent import along_rules, lowest_setting
 from bayesqq._decisions.goal import Goal, response_spreads
 from bayesqq._decisions.settings import Settings
 from bayesqq._decisions.space import Space
@@ -114,7 +114,7 @@ def best_setting(
     """A point of the cube that keeps the rules, and whether it is feasible. Unless it is the plain least or greatest
     of a box, it is evolved from the best of many candidates.
     """
-    few = emulator.for_search(_EVOLVING_DRAWS)
+    few, spread = emulator.for_search(_EVOLVING_DRAWS), response_spreads(emulator.problem)[space.response]
 
     def cost(unit: Floats) -> Floats:
         broken = space.excess(unit)
@@ -124,7 +124,6 @@ def best_setting(
         costs = cost(settings)
         return settings[costs.argmin()], bool(costs.min() < _INFEASIBLE)
     if goal.is_plain and not space.rules:
-        spread = response_spreads(emulator.problem)[space.response]
         return lowest_setting(emulator, space, goal.sign, spread, rng), True
     candidates, size = space.sample(_CANDIDATES, rng), min(20 + 5 * space.size, 200)
     with progress_bar("Searching", None) as bar:
@@ -142,6 +141,10 @@ def best_setting(
             updating="deferred",
             rng=rng,
         )
+    if space.rules and goal.target is None:  # steps back toward the start undo what rounding broke
+        polished = along_rules(few, space, goal.sign / spread, found.x)
+        trials = polished + np.array([[0], [1e-9], [1e-7], [1e-5], [1e-3], [1]]) * (found.x - polished)
+        found.x, found.fun = trials[(costs := cost(trials)).argmin()], costs.min()
     # Evolution nears a bound without ever reaching it.
     snapped = np.where(np.abs(found.x - 0.5) > 0.499, np.round(found.x), found.x)
     return (snapped if cost(snapped[None])[0] <= found.fun + _TOLERANCE else found.x), bool(found.fun < _INFEASIBLE)

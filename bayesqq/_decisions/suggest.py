@@ -67,7 +67,10 @@ def improve(search: Search, count: int, aim: Aim) -> Batch:
     most = min(max(search.breadth, 5 * count), _CANDIDATES // len({*aim.goals, *goal.limits}))
     found, known = search.promising(aim, most, count), few.problem.points[space.holds(few.problem.points)]
     order = np.lexsort([aim.hopes(few, known, optimism=0), replace(goal, success=None).excess(few, space, known)])
-    known, pending = known[order[: _LEADING_RUNS * len(aim.goals)]], search.pending[space.holds(search.pending)]
+    known, pending = (
+        known[order[: _LEADING_RUNS * len(aim.goals)]],
+        search.pending[space.spans(search.pending, space.named)],
+    )
     costs = _cost_paths(search, few, aim, known, Points.join(pending, found.points))
     record, costs = costs[:, : -len(found)].min(axis=1, initial=costs.max()), costs[:, -len(found) :]
     is_open, chosen = ~space.are_among(found.points, pending, APART), list[int]()

@@ -26,7 +26,7 @@ class Rows:
 
     @classmethod
     def read(cls, graph: Graph, schema: Schema) -> "Rows":
-        values = {column.name: graph.column(column.name) for column in schema.inputs}
+        values: dict[str, Any] = {column.name: graph.column(column.name) for column in schema.inputs}
         codes, idle = {factor.name: _codes(graph, factor) for factor in schema.own_factors}, dict[str, Any]()
         inputs = {column.name: column for column in schema.inputs}
         for each in schema.conditions:

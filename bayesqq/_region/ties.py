@@ -50,7 +50,7 @@ class Ties:
 
     def excess(self, values: Floats) -> Floats:
         """By how much each setting breaks the rules."""
-        each = (rule.excess(values, size) for rule, size in zip(self.rules, self._sizes, strict=True))
+        each = (rule.excess(values, size) for rule, size in zip(self.rules, self.sizes, strict=True))
         return sum(each, np.zeros(len(values)))
 
     def _solver(self, setting: Floats) -> tuple[Ints, Floats]:
@@ -76,7 +76,7 @@ class Ties:
         return [rule for rule in self.rules if rule.is_equality]
 
     @cached_property
-    def _sizes(self) -> list[float]:
+    def sizes(self) -> list[float]:
         unit = np.random.default_rng(0).random((len(self.axes), _PROBES))
         values = np.transpose([axis.values(places) for axis, places in zip(self.axes, unit, strict=True)])
         return [rule.size(values.astype(float)) for rule in self.rules]

@@ -119,7 +119,7 @@ def test_a_response_of_true_and_false_is_a_chance(tmp_path):
 
 
 def test_failures_at_random_are_predicted_by_about_the_base_rate():
-    """Were the chance p everywhere, the Brier score would pass the base rate's by the mean squared departure from it."""
+    """The Brier score passes that of the true chance by the mean squared departure from it."""
     departures = []
     for seed in range(3):
         table = square(40, seed).assign(ok=np.random.default_rng(seed).permutation(40) >= 4)

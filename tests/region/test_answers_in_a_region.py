@@ -47,6 +47,13 @@ def test_the_optimum_is_the_best_of_a_fine_grid_within_the_rules(mixture):
     assert best.prediction["mean"]["y"] >= mixture.predict(grid)["mean"].max() - 1e-5
 
 
+def test_the_optimum_of_a_mixture_of_many_parts_reaches_its_edge():
+    table = pd.DataFrame(np.random.default_rng(0).dirichlet(np.ones(8), 40)).add_prefix("p")
+    bounds, table["y"] = dict.fromkeys(table, (0, 0.6)), table.to_numpy() @ np.arange(8.0)
+    fit = qq.Model(table, "y", region=qq.Region(), bounds=bounds, jitter=1e-8).map(seed=1, starts=1)
+    assert list(fit.optimum(maximize=True).setting.values()) == pytest.approx([0] * 6 + [0.4, 0.6], abs=1e-4)
+
+
 def test_suggestions_and_trade_offs_keep_the_rules(mixture):
     assert keeps_the_mixture(mixture.suggest(3))
     assert keeps_the_mixture(mixture.suggest(2, criterion="improvement", within={"c": 0.1}))
