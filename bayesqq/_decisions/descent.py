@@ -18,6 +18,7 @@ _STARTS, _FINALISTS = 24, 6
 _APART = 0.15  # of some input's range, between two starts at the same levels
 _STEPS, _LAST_STEPS = 20, 100
 _ROUNDS = 30
+_INSIDE = 1e-10  # of an inequality's size
 _TOLERANCE = 1e-6  # standard deviations of the response
 
 
@@ -47,7 +48,8 @@ def along_rules(emulator: Emulator, space: Space, factor: float, unit: Floats) -
         return factor * (mean - first), factor * slopes
 
     def margin(x: Floats, rule: Rule, size: float) -> float:
-        return float(-rule.gap(space.schema.values(Points(x[None], points.z))).clip(-1e100, 1e100).item() / size)
+        gap = rule.gap(space.schema.values(Points(x[None], points.z))).clip(-1e100, 1e100).item()
+        return float(-gap / size - _INSIDE * (not rule.is_equality))
 
     ends = np.where(space.has_steps | is_idle, start, space.ends)
     constraints = [

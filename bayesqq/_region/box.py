@@ -124,11 +124,14 @@ class Box:
         if not self.rules:
             return unit
         unit = unit.reshape(-1, self.size)
-        found = self.walked(np.vstack([unit, rng.random((max(_SEEKERS - len(unit), 0), self.size))]), rng)
-        if not len(kept := np.flatnonzero(self.excess(found) == 0)):
-            raise self._emptiness()
-        chosen = np.where(np.isin(np.arange(len(unit)), kept), np.arange(len(unit)), rng.choice(kept, len(unit)))
-        unit[:, self._bound] = found[chosen][:, self._bound]
+        if len(broken := np.flatnonzero(self.excess(unit) > 0)):
+            seekers = rng.random((max(_SEEKERS - len(broken), 0), self.size))
+            found = self.walked(np.vstack([unit[broken], seekers]), rng)
+            if not (is_kept := self.excess(found) == 0).any():
+                raise self._emptiness()
+            spare = rng.choice(np.flatnonzero(is_kept), len(broken))
+            chosen = np.where(is_kept[: len(broken)], np.arange(len(broken)), spare)
+            unit[np.ix_(broken, self._bound)] = found[np.ix_(chosen, self._bound)]
         return unit.reshape(count, -1)
 
     def walked(self, unit: Floats, rng: np.random.Generator) -> Floats:

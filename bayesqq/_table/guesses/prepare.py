@@ -25,6 +25,7 @@ from bayesqq._table.runs import DECIMALS, PREPARED, Runs
 from bayesqq._table.schema import Input, Schema, check_range
 from bayesqq._types import Flags, Floats, Ints
 
+_IF_IDLE = "If it applies only at some levels, say so with qq.Region(applies=...)"
 Names = str | Sequence[str] | None
 
 
@@ -97,7 +98,7 @@ def prepare(
     logs = [] if is_guessed else [checks.choice("log", x, roles["quantitative"]) for x in map(str, checks.names(log))]
     for name in roles["quantitative"]:
         some = table if applied(name).all() else table[applied(name)]
-        values, kind = numeric_column(some, name, "input", DROP), some[name].dtype.kind
+        values, kind = numeric_column(some, name, "input", f"{DROP}. {_IF_IDLE}"), some[name].dtype.kind
         is_integer = kind in "iu" or (is_new and _are_written_whole(some[name], values))
         if some is not table:  # gaps turn any column into floats
             is_integer = bool((values % 1 == 0).all() and np.abs(values).max(initial=0) < 2**53)
@@ -189,7 +190,8 @@ def _factor(table: pd.DataFrame, name: str, order: Any) -> Factor:
     if gaps.any():
         raise InputError(
             f"Column {name!r}, {row_name(table, gaps.argmax())}: the level is missing. Fill it in, or {DROP}. "
-            "If it is named NA or None, pass the file's path, or read it with keep_default_na=False."
+            "If it is named NA or None, pass the file's path, or read it with keep_default_na=False. "
+            f"{_IF_IDLE}."
         )
     factor = Factor.of(name, table[name], order)
     return factor if order is None else factor.in_order(order, table[name])
