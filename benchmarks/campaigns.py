@@ -19,7 +19,6 @@ from benchmarks._runner import Row, Runner, main
 from benchmarks._suite import suite
 
 Chooser = Callable[[pd.DataFrame, pd.DataFrame, int, int], pd.DataFrame]  # from runs, candidates, a number and a seed
-_PEER_REPEATS = 8
 _FIRST, _BATCH, _ROUNDS = 20, 5, 8  # of the campaign with failures
 _TRAINING_ROWS = (50, 100, 400)
 
@@ -74,18 +73,14 @@ def _campaign(tool: str, name: str, repeat: int, folder: Path) -> Row:
 
 
 def regret(runner: Runner) -> pd.DataFrame:
-    """The mean on each table, then over them all with its standard error. BayBE is slow, and plays fewer repeats."""
-    folder, repeats = runner.options.suite, runner.repeats(24)
-    where = {"name": list(_rules(folder).PROBLEMS), "folder": [folder]}
-    plans = dict.fromkeys(["bayesqq", "random"], repeats) | {
-        "BayBE": repeats[: _PEER_REPEATS * bool(find_spec("baybe"))]
-    }
-    played = pd.concat([runner.grid(_campaign, tool=[tool], repeat=some, **where) for tool, some in plans.items()])
+    """The mean on each table, and over them all with its standard error."""
+    folder, tools = runner.options.suite, [tool for tool in _TOOLS if tool != "BayBE" or find_spec("baybe")]
+    names = _rules(folder).PROBLEMS
+    played = runner.grid(_campaign, tool=tools, repeat=runner.repeats(24), name=names, folder=[folder])
     by_tool, by_repeat = played.groupby("tool"), played.groupby(["tool", "repeat"])["regret"].mean()
     return played.pivot_table("regret", "tool", "name").assign(
         mean=by_tool["regret"].mean(),
         se=by_repeat.groupby("tool").sem(),
-        first_eight=played.query("repeat < @_PEER_REPEATS").groupby("tool")["regret"].mean(),
         wasted=by_tool["wasted"].sum(),
         seconds=by_tool["seconds"].mean(),
     )

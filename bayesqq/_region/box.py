@@ -91,9 +91,9 @@ class Box:
 
     def middle(self) -> Floats:
         """Each input's value in the middle of the region."""
-        unit = np.full((1, self.size), 0.5)
+        unit, free = np.full((1, self.size), 0.5), self.pinning()
         if self.rules:
-            sample = self.cube(self.points(self.sample(_SEEKERS * 4, np.random.default_rng(0))))[:, self.ties.inputs]
+            sample = free.cube(free.points(free.sample(_SEEKERS * 4, np.random.default_rng(0))))[:, self.ties.inputs]
             unit[0, self.ties.inputs] = sample[np.square(sample - sample.mean(axis=0)).sum(axis=1).argmin()]
         return np.array([axis.values(place) for axis, place in zip(self.axes, unit[0], strict=False)], dtype=float)
 
@@ -126,7 +126,7 @@ class Box:
         unit = unit.reshape(-1, self.size)
         if len(broken := np.flatnonzero(self.excess(unit) > 0)):
             seekers = rng.random((max(_SEEKERS - len(broken), 0), self.size))
-            found = self.walked(np.vstack([unit[broken], seekers]), rng)
+            found = np.vstack([self.walked(np.vstack([unit[broken], seekers]), rng), unit])
             if not (is_kept := self.excess(found) == 0).any():
                 raise self._emptiness()
             spare = rng.choice(np.flatnonzero(is_kept), len(broken))
