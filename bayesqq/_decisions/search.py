@@ -40,9 +40,8 @@ class Search:
 
     def spread(self, most: int, least: int, *, are_new: bool) -> Settings:
         """Settings from all over, in random order."""
-        return self._open(self._everywhere(most), least, are_new)[
-            : max(most, _ROUGHLY_SCREENED * (not self.goal.is_plain))
-        ]
+        found = self._open(self._everywhere(most), least, are_new)
+        return found[: most if self.goal.is_plain else _ROUGHLY_SCREENED]  # many may prove infeasible
 
     def promising(self, aim: Aim, most: int, least: int) -> Settings:
         """New and feasible settings, the most hopeful first."""

@@ -53,6 +53,7 @@ _SPARSE = 3  # the most distinct points of a level that has a process of its own
 _ALL_SPARSE = 20  # the most of all such levels together; more are too many to explain away
 _PREDICTING_DRAWS = 100  # the papers' structures take more for a smaller design, where each one costs less
 _FEW_POINTS, _QUICK_PAIRS = 100, (8, 2)  # of draws that a quick posterior predicts from: there, and at _EXACT_POINTS
+_JITTER_OF_TRIALS = 1e-5  # ones and zeros can be fitted so exactly that the noise would vanish
 _NOISE_PRIOR = LogNormal(-3.0, 3.0)
 _NOISE_CURVE_PRIOR = (2.0, 0.8, 0.4, 0.25)  # of the log variance along an input, by degree
 _VARIANCE_PRIOR = InverseGamma(0.25, 0.05)
@@ -72,6 +73,8 @@ def specify(options: Options, runs: Runs) -> Specification:
     structure = _adaptive(runs, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
     jitter = _jitter(n, structure) if options.jitter == "auto" else float(options.jitter)
     transforms = _transforms(options, runs, noise)
+    if Chance.name in transforms and options.jitter == "auto":
+        jitter = _JITTER_OF_TRIALS
     is_approximate = _is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS)
     return Specification(
         schema=schema,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit, ndtri
 
-from bayesqq._errors import InputError, quiet
+from bayesqq._errors import EngineError, InputError, quiet
 from bayesqq._inference.forms import chosen
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.posterior import posterior_searches
@@ -92,7 +92,7 @@ def _held_out(problem: Problem, kind: type[Engine]) -> tuple[Floats, Floats]:
     moments, runs = np.array([np.full(count, problem.runs.y.mean()), np.zeros(count)]), problem.runs
     for k in range(min(_FOLDS, count)):
         rows, held = runs.table.iloc[runs.row[fold[repeats.point_of_run] != k]], np.flatnonzero(fold == k)
-        with suppress(InputError), quiet(), one_thread(), kind.session(), progress_bar("", False) as bar:
+        with suppress(EngineError, InputError), quiet(), one_thread(), kind.session(), progress_bar("", False) as bar:
             rest = Problem.of(problem.specification, Runs.of(problem.schema, rows))  # its outcomes may all be alike
             searches = posterior_searches(rest, resolve_fixed(rest, None), kind, rng, bar)
             refit = Emulator(chosen(rest, searches), quick(searches, _DRAWS, rng).draws, with_prior=True)

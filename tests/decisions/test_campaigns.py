@@ -118,6 +118,11 @@ def test_a_response_of_true_and_false_is_a_chance(tmp_path):
     assert fit.gradient({"x": 0.5, "w": 0.5})["x"].item() == pytest.approx(step, rel=0.02)
 
 
+def test_outcomes_that_one_factor_decides_exactly_have_their_chances():
+    table = square(120).assign(z=np.resize(list("ABC"), 120)).eval("ok = z != 'C'")
+    assert qq.fit(table, "ok", seed=1).success(table[:3].assign(x=0.5)).tolist() == pytest.approx([1, 1, 0], abs=0.05)
+
+
 def test_failures_at_random_are_predicted_by_about_the_base_rate():
     """The Brier score passes that of the true chance by the mean squared departure from it."""
     departures = []

@@ -86,33 +86,14 @@ def prepare(
         numeric, texts = roles["quantitative"] + required, roles["qualitative"] + labels
         kept, is_fruitless = complete_rows(table, numeric, texts, responses, applying.idle)
         table = table[kept]
-
-    def applied(name: str) -> Flags:
-        return ~applying.idle[name][kept] if name in applying.idle else np.full(len(table), True)
-
-    columns: dict[str, Any] = {}
-    inputs = []
-    limits = checks.mapping("bounds", {} if bounds is None else bounds, roles["quantitative"])
-    steps = checks.mapping("values", steps, roles["quantitative"])
-    is_guessed = isinstance(log, str) and log.strip().casefold() == "auto"
-    logs = [] if is_guessed else [checks.choice("log", x, roles["quantitative"]) for x in map(str, checks.names(log))]
-    for name in roles["quantitative"]:
-        some = table if applied(name).all() else table[applied(name)]
-        values, kind = numeric_column(some, name, "input", f"{DROP}. {_IF_IDLE}"), some[name].dtype.kind
-        is_integer = kind in "iu" or (is_new and _are_written_whole(some[name], values))
-        if some is not table:  # gaps turn any column into floats
-            is_integer = bool((values % 1 == 0).all() and np.abs(values).max(initial=0) < 2**53)
-        if column := _input(name, values, limits.get(name), steps.get(name, ()), is_integer):
-            if is_guessed and column.lower > 0 and spans_decades(values):
-                column = replace(column, log=True, floor=column.lower / 10)
-            inputs.append(_through_logarithm(column, values, some) if name in logs else column)
-            values = (some[name].to_numpy() if kind in "iu" else values).astype(np.int64 if is_integer else float)
-            columns[name] = values if some is table else _spread(values, applied(name), np.nan)
-    factors = [_factor(table[applied(name)], name, orders.get(name)) for name in roles["qualitative"]]
-    for factor in factors:
-        rows = applied(factor.name)
-        columns[factor.name] = factor.decode(_spread(factor.encode(table[rows], factor.name), rows, -1))
-    commonest = {factor.name: int(np.bincount(columns[factor.name].dropna().codes).argmax()) for factor in factors}
+    applied = {name: ~rows[kept] for name, rows in applying.idle.items()}
+    inputs, columns = _inputs(table, roles["quantitative"], applied, bounds, steps, log, is_new)
+    factors, commonest = [], {}
+    for name in roles["qualitative"]:
+        some = table[rows := applied.get(name, np.full(len(table), True))]
+        factors.append(factor := _factor(some, name, orders.get(name)))
+        columns[name] = factor.decode(_spread(codes := factor.encode(some, name), rows, -1))
+        commonest[name] = int(np.bincount(codes, minlength=1).argmax())
     conditions = conditions_of({x: where for x, where in applying.applies.items() if x in columns}, factors, commonest)
     columns |= read_responses(table, responses, missing)
     for name in roles["noise"]:
@@ -147,6 +128,38 @@ def prepare(
         dropped=known_settings(schema, every[is_fruitless]),
         are_boolean=bool(truths) and len(responses) == 1,
     )
+
+
+def _inputs(
+    table: pd.DataFrame,
+    names: list[str],
+    applied: Mapping[str, Flags],
+    bounds: Any,
+    steps: Mapping[str, Sequence[float]],
+    log: Names,
+    is_new: bool,
+) -> tuple[list[Input], dict[str, Any]]:
+    """Those that vary, and their clean columns. `applied` has the rows of each that does not apply in all."""
+    inputs, columns = [], {}
+    limits, steps = (
+        checks.mapping("bounds", {} if bounds is None else bounds, names),
+        checks.mapping("values", steps, names),
+    )
+    is_guessed = isinstance(log, str) and log.strip().casefold() == "auto"
+    logs = [] if is_guessed else [checks.choice("log", x, names) for x in map(str, checks.names(log))]
+    for name in names:
+        some = table[applied[name]] if name in applied else table
+        values, kind = numeric_column(some, name, "input", f"{DROP}. {_IF_IDLE}"), some[name].dtype.kind
+        is_integer = kind in "iu" or (is_new and _are_written_whole(some[name], values))
+        if has_gaps := len(some) < len(table):  # which turn any column into floats
+            is_integer = bool((values % 1 == 0).all() and np.abs(values).max(initial=0) < 2**53)
+        if column := _input(name, values, limits.get(name), steps.get(name, ()), is_integer):
+            if is_guessed and column.lower > 0 and spans_decades(values):
+                column = replace(column, log=True, floor=column.lower / 10)
+            inputs.append(_through_logarithm(column, values, some) if name in logs else column)
+            values = (some[name].to_numpy() if kind in "iu" else values).astype(np.int64 if is_integer else float)
+            columns[name] = _spread(values, applied[name], np.nan) if has_gaps else values
+    return inputs, columns
 
 
 def _spread(values: np.ndarray, rows: Flags, gap: float) -> np.ndarray:
