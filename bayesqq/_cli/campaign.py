@@ -2,8 +2,10 @@
 
 import csv
 import io
+from itertools import zip_longest
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayesqq._errors import InputError, quiet
@@ -45,19 +47,27 @@ class Sheet:
         (self._delimiter, self._header), self._end = found[0], "\r\n" if first.endswith("\r") else "\n"
 
     def append(self, runs: pd.DataFrame, schema: Schema) -> None:
-        """With their responses empty, and their numbers in the file's own notation and units."""
+        """With their responses empty, and their numbers in the file's own notation and units.
+
+        A column that the model lacks is empty too, unless every row has one value there.
+        """
         mark = "," if any(notation.decimal == "," for notation in schema.notations.values()) else "."
         runs = runs.drop(columns=[label for name in schema.responses for label in matching_columns(runs, name)])
-        columns = [runs[labels[0]] if (labels := matching_columns(runs, name)) else "" for name in self._header]
-        rows = pd.DataFrame(dict(enumerate(columns)))
+        old = self._path.read_bytes()
+        _, *body = filter(any, csv.reader(io.StringIO(old.decode("utf-8-sig"), ""), delimiter=self._delimiter))
+        constants = [cells[0] if len(set(cells)) == 1 else "" for cells in zip_longest(*body, fillvalue="")]
         lines, units = io.StringIO(), {folded(name): unit for name, unit in schema.units.items()}
 
         def cell(value: Any, name: str) -> str:
-            if pd.isna(value) or isinstance(value, str | bool):
+            if pd.isna(value) or isinstance(value, str | bool | np.bool_):
                 return "" if pd.isna(value) else guarded(value) if isinstance(value, str) else str(value)
             return f"{f'{value:.15g}'.replace('.', mark)} {units.get(folded(name), '')}".strip()
 
-        writer = csv.writer(lines, delimiter=self._delimiter, lineterminator=self._end)
-        writer.writerows(map(cell, row, self._header) for row in rows.itertuples(index=False))
-        old = self._path.read_bytes()
+        columns = [
+            [cell(value, name) for value in runs[labels[0]]]
+            if (labels := matching_columns(runs, name))
+            else [same] * len(runs)
+            for name, same in zip_longest(self._header, constants[: len(self._header)], fillvalue="")
+        ]
+        csv.writer(lines, delimiter=self._delimiter, lineterminator=self._end).writerows(zip(*columns, strict=True))
         write_file(self._path, old + (self._end * (not old.endswith(b"\n")) + lines.getvalue()).encode())

@@ -152,6 +152,8 @@ def suggest(arguments: Namespace) -> None:
     if is_waiting and len(waiting := unfinished(arguments.fit, schema, arguments.sheet)):
         warn(f"{len(waiting)} rows with no response are taken to be under way. For failures, use --missing failed.")
         pending.append(waiting)
+    if sheet and (failed := fitted._problem.runs.has_failed.sum()):
+        warn(f"{failed} rows with no response are taken to have failed. Move any that are under way to --pending.")
     is_aimed = arguments.maximize is not None or arguments.target is not None
     runs = fitted.suggest(
         arguments.runs,

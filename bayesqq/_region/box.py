@@ -131,7 +131,7 @@ class Box:
                 raise self._emptiness()
             spare = rng.choice(np.flatnonzero(is_kept), len(broken))
             chosen = np.where(is_kept[: len(broken)], np.arange(len(broken)), spare)
-            unit[np.ix_(broken, self._bound)] = found[np.ix_(chosen, self._bound)]
+            unit[broken[:, None], self._bound] = found[chosen][:, self._bound]
         return unit.reshape(count, -1)
 
     def walked(self, unit: Floats, rng: np.random.Generator) -> Floats:

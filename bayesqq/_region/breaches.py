@@ -13,6 +13,7 @@ from bayesqq._types import Flags, Floats, Ints
 # The most that rounding may explain, as a share of an equality's range. Candidates may be a grid, and not rounded.
 IN_RUNS, IN_CANDIDATES = 0.01, 0.002
 _DIGITS = 6  # beyond which a number may have passed through single precision
+_ROUNDED = 0.25  # of a column's rows, of which a tenth would have a digit fewer by chance
 _SAME = 1e-6  # of a value's size
 
 
@@ -54,13 +55,13 @@ def named(rows: Ints, name: Callable[[int], str]) -> str:
 
 
 def rounding_errors(values: Floats) -> Floats:
-    """For each column, half a unit in the last place that it uses."""
+    """For each column, half a unit in its last place. Rounded runs may have been joined by suggested ones."""
     values = np.nan_to_num(values[:: 1 + len(values) // 2000])
     largest = np.abs(values).max(axis=0, initial=1e-150)
     errors, first = 10.0**-_DIGITS * largest, np.floor(np.log10(largest))
     for digits in range(_DIGITS, 0, -1):
         unit = 10.0 ** np.minimum(first + 1 - digits, 0)
-        is_round = (np.abs(values - unit * np.round(values / unit)) <= 1e-7 * largest).all(axis=0)
+        is_round = (np.abs(values - unit * np.round(values / unit)) <= 1e-7 * largest).mean(axis=0) >= _ROUNDED
         errors = np.where(is_round, np.maximum(unit / 2, errors), errors)
     return errors
 

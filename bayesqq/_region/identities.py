@@ -51,14 +51,15 @@ def _misses(values: Floats, plane: Floats) -> float:
 
 
 def _simplest(values: Floats, plane: Floats, errors: Floats) -> tuple[Floats, float]:
-    """The coefficients and the constant with the fewest digits that rounding allows."""
+    """The coefficients and the constant with the fewest digits that rounding, and the runs' own scatter, allow."""
     weights = np.abs(plane) * np.ptp(values, axis=0)
     trials = [np.where(weights < share * weights.max(), 0, plane) for share in (0.1, 0.01, 1e-4, 1e-8)]
     for digits in range(1, 16):
         for trial in trials:
             for unit in trial[trial != 0][np.argsort(np.abs(trial[trial != 0]))[[0, -1]]]:
                 rounded = _rounded(trial / abs(unit) * np.sign(trial[trial != 0][0]), digits)
-                sums, slack = values @ rounded, _slack(values, rounded, errors) * (1 + 1e-9)
+                sums, size = values @ rounded, np.abs(rounded) @ np.abs(values).max(axis=0)
+                slack = min(_slack(values, rounded, errors), 4 * _misses(values, plane) / abs(unit)) + 1e-12 * size
                 for total in [0, *(_rounded(np.median(sums), places) for places in range(1, 16))]:
                     if np.abs(sums - total).max() <= slack:
                         return rounded, float(total)

@@ -153,7 +153,7 @@ def test_bad_requests(two, call, message):
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ",", "lineterminator": "\r\n"}])
 def test_a_lab_goes_round_the_loop_with_one_csv(style, tmp_path, capsys):
     path, reading = tmp_path / "runs.csv", {key: value for key, value in style.items() if key != "lineterminator"}
-    square(14).query("x + w <= 1.3").round(2).eval("y = x * w").to_csv(path, index=False, **style)
+    square(14).query("x + w <= 1.3").round(2).eval("y = x * w").assign(bar=1.5).to_csv(path, index=False, **style)
     command = ["suggest", str(path), "--response", "y", "--rule", "x + w <= 1.3", "--maximize", "-n", "2", "--append"]
     before = path.read_bytes()
     assert main(command) == 0 and main(command) == 0  # the first two are then under way
@@ -161,4 +161,4 @@ def test_a_lab_goes_round_the_loop_with_one_csv(style, tmp_path, capsys):
     new = table[table["y"].isna()]
     assert path.read_bytes().startswith(before) and len(new) == len(new[["x", "w"]].round(2).drop_duplicates()) == 4
     assert (new["x"] + new["w"] <= 1.3 + 1e-9).all() and (new["x"] * new["w"]).max() > table["y"].max()
-    assert "Dropped" not in capsys.readouterr().err
+    assert (table["bar"] == 1.5).all() and "Dropped" not in capsys.readouterr().err

@@ -23,6 +23,11 @@ def test_a_rounded_mixture_is_found_beside_another_input(total, digits, parts):
     assert found(table).rules == [" + ".join(f"`{name}`" for name in names) + f" == {total}"]
 
 
+def test_a_rounded_mixture_is_still_found_once_suggestions_have_joined_it():
+    table = pd.DataFrame(99.5 * np.random.default_rng(0).dirichlet(np.ones(3), 30), columns=list("abc"))
+    assert found(pd.concat([table[:12].round(1), table[12:]])).rules == ["a + b + c == 99.5"]
+
+
 def test_two_identities_are_found_apart():
     a, b, c = np.random.default_rng(0).uniform(0, 40, (3, 15)).round(1)
     table = pd.DataFrame({"a": a, "c": c, "b": b, "f": 1.8 * c + 32, "rest": 100 - a - b})
