@@ -73,6 +73,8 @@ def specify(options: Options, runs: Runs) -> Specification:
     structure = _adaptive(runs, forms, noise) if is_adaptive else kind(_papers_components(kind, schema, noise))
     jitter = _jitter(n, structure) if options.jitter == "auto" else float(options.jitter)
     transforms = _transforms(options, runs, noise)
+    if Chance.name in transforms and noise.discounts:
+        raise InputError("A response of true and false has no gross errors for noise='robust' to find. Leave it out.")
     if Chance.name in transforms and options.jitter == "auto":
         jitter = _JITTER_OF_TRIALS
     is_approximate = _is_approximate(options.approximation, structure, noise, is_adaptive and n > _EXACT_POINTS)

@@ -52,13 +52,11 @@ def calibrated(emulator: Emulator, inference: Inference, kind: type[Engine]) -> 
     centre = weights @ _ODDS
     count = len(inference.draws)
     scores = ndtri((np.arange(count) * (5**0.5 - 1) / 2 + 0.5) % 1)  # even, in any few draws at a fixed stride
-    intercepts = centre - slope * y.mean() + np.sqrt(weights @ (_ODDS - centre) ** 2) * scores
-    transform = replace(problem.transform, shape=np.array([centre - slope * y.mean()]), unit=np.array([slope]))
-    problem, draws = (
-        problem.with_transform(transform),
-        Draws({**inference.draws.arrays, "transform": intercepts[:, None]}),
-    )
-    check = _verdict(problem, _chances(transform.shape, slope, mean, variance), is_refitted)
+    intercept, cells = centre - slope * y.mean(), np.ones(len(problem.trend.cells))
+    intercepts = intercept + np.sqrt(weights @ (_ODDS - centre) ** 2) * scores
+    problem = problem.with_transform(replace(problem.transform, shape=intercept * cells, unit=slope * cells))
+    draws = Draws({**inference.draws.arrays, "transform": np.outer(intercepts, cells)})
+    check = _verdict(problem, _chances(intercept, slope, mean, variance), is_refitted)
     checks = [check, *design_checks(problem), *inference.checks]
     return problem, replace(inference, draws=draws, checks=checks, warm_starts=())
 
@@ -66,7 +64,7 @@ def calibrated(emulator: Emulator, inference: Inference, kind: type[Engine]) -> 
 def left_out_chances(emulator: Emulator) -> Floats:
     """Of each run, given those at other settings."""
     transform = emulator.problem.transform
-    return _chances(transform.shape, transform.unit, *_left_out(emulator))
+    return _chances(transform.shape[0], transform.unit[0], *_left_out(emulator))
 
 
 def trial_scores(chance: Floats, observed: Floats, level: float) -> pd.DataFrame:

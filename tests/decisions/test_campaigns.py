@@ -123,6 +123,12 @@ def test_outcomes_that_one_factor_decides_exactly_have_their_chances():
     assert qq.fit(table, "ok", seed=1).success(table[:3].assign(x=0.5)).tolist() == pytest.approx([1, 1, 0], abs=0.05)
 
 
+def test_a_chance_may_have_a_process_for_each_level():
+    table = square(40).assign(z=np.resize(["A", "B"], 40)).eval("ok = (x < 0.5) == (z == 'A')")
+    fit = qq.Model(table, "ok", structure="independent", transform="chance").map(seed=1, starts=2)
+    assert fit.success({"x": 0.15, "w": 0.5, "z": ["A", "B"]}).round().tolist() == [1, 0]
+
+
 def test_failures_at_random_are_predicted_by_about_the_base_rate():
     """The Brier score passes that of the true chance by the mean squared departure from it."""
     departures = []
