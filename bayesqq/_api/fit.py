@@ -19,9 +19,13 @@ from bayesqq._analysis.student import student_intervals
 from bayesqq._analysis.trials import Trials
 from bayesqq._decisions import best_level, effects, optimum, pareto, sobol, suggest
 from bayesqq._decisions.goal import Goal, sign_of
+from bayesqq._decisions.in_use import averaged_space
+from bayesqq._decisions.inputs import Inputs, Samples
 from bayesqq._decisions.probability import chance_within, read_specification, rows_by_response
+from bayesqq._decisions.propagation import propagate
 from bayesqq._decisions.question import Question
 from bayesqq._decisions.space import Space
+from bayesqq._decisions.spread import Spread
 from bayesqq._errors import InputError, warn, warn_of_idle
 from bayesqq._export import write_onnx
 from bayesqq._inference.inference import Inference
@@ -31,7 +35,7 @@ from bayesqq._region.region import Region
 from bayesqq._report import html
 from bayesqq._report.profiler import Profiler
 from bayesqq._storage import records
-from bayesqq._table import check_is_no_fit, check_is_no_table, check_writable
+from bayesqq._table import check_is_no_fit, check_is_no_table, check_writable, response_number
 from bayesqq._types import Ints, Seed
 from bayesqq._validation import likelihood
 from bayesqq._validation.folds import cross_validate, deal, read_groups
@@ -338,7 +342,12 @@ class Fit:
         return public_columns(self._cross_validated(fold, level, rng, progress), details)
 
     def effects(
-        self, *factors: str | Sequence[str], response: str | None = None, level: float = 0.95, seed: Seed = 0
+        self,
+        *factors: str | Sequence[str],
+        response: str | None = None,
+        inputs: Any = None,
+        level: float = 0.95,
+        seed: Seed = 0,
     ) -> pd.DataFrame:
         """Main effects and interactions.
 
@@ -348,6 +357,7 @@ class Fit:
         Args:
             *factors: one input or factor for its main effect, two for their interaction, or none for every main effect.
             response: one of several. The default is the first.
+            inputs: how the columns vary in use, as in `propagate`. The default is evenly, over the region.
             level: the probability of the intervals.
             seed: of the surfaces that are drawn.
 
@@ -355,14 +365,17 @@ class Fit:
             `predict`'s columns, by value.
         """
         names = [name for item in factors for name in checks.names(item)]
-        space, level = Space.of(self._problem, response), checks.probability("level", level)
+        space, level = averaged_space(self._problem, response, inputs), checks.probability("level", level)
         return effects.effect_table(self._analysis.emulator, space, names, level, checks.generator(seed))
 
-    def sensitivity(self, *, response: str | None = None, level: float = 0.95, seed: Seed = 0) -> pd.DataFrame:
+    def sensitivity(
+        self, *, response: str | None = None, inputs: Any = None, level: float = 0.95, seed: Seed = 0
+    ) -> pd.DataFrame:
         """The share of the response's variance that each input and factor explains.
 
         Args:
             response: one of several. The default is the first.
+            inputs: how the columns vary in use, as a dict in `propagate`. The default is evenly, over the region.
             level: the probability of the intervals.
             seed: of the surfaces that are drawn.
 
@@ -370,8 +383,50 @@ class Fit:
             The `first_order` and `total` Sobol indices, with their intervals. Inputs that rules tie together have
             none of their own. Each is then given the share that it explains alone, and the total of them all.
         """
-        space, level = Space.of(self._problem, response), checks.probability("level", level)
-        return sobol.sobol_table(self._analysis.emulator, space, level, checks.generator(seed))
+        space = averaged_space(self._problem, response, inputs, is_for_sobol=True)
+        return sobol.sobol_table(
+            self._analysis.emulator, space, checks.probability("level", level), checks.generator(seed)
+        )
+
+    def propagate(
+        self,
+        inputs: Any,
+        *,
+        response: str | None = None,
+        samples: int | None = None,
+        level: float = 0.95,
+        seed: Seed = 0,
+    ) -> Spread:
+        """The distribution of the response, when the inputs vary as they do in use.
+
+        Args:
+            inputs: a dict that gives every column a distribution of SciPy's, a dict of chances or a fixed value. For
+                columns that depend on each other, give a DataFrame of samples, or the path of one.
+            response: one of several. The default is the first.
+            samples: how many to draw. The default is a million, or fewer for a fit to more than 200 runs. Of a
+                table, every row is used.
+            level: the probability of the intervals.
+            seed: of the samples, and of the surfaces that are drawn.
+
+        Returns:
+            The spread, with its `summary()` and `probability()`.
+
+        Examples:
+            >>> import numpy as np, scipy.stats, bayesqq as qq
+            >>> x = np.linspace(-4, 4, 12)
+            >>> fit = qq.fit({"x": x, "y": 1 + x}, "y", seed=1)
+            >>> spread = fit.propagate({"x": scipy.stats.norm(0, 1)}, samples=10_000)
+            >>> spread.probability(below=0).round(2)["estimate"].item()
+            0.16
+        """
+        varying, number = (
+            Inputs.read(self._problem, inputs, is_whole=True),
+            response_number(self._problem.schema, response),
+        )
+        if samples is not None and isinstance(varying, Samples):
+            warn_of_idle(["samples"], "with a table, all of whose rows are used")
+        level, rng = checks.probability("level", level), checks.generator(seed)
+        return propagate(self._analysis.emulator, varying, number, samples, level, rng)
 
     def probability(
         self,
@@ -450,6 +505,7 @@ class Fit:
         within: Mapping[str, Any] | None = None,
         integer: str | Sequence[str] | None = None,
         candidates: Any = None,
+        inputs: Any = None,
         level: float = 0.95,
         seed: Seed = 0,
     ) -> optimum.Optimum:
@@ -466,6 +522,8 @@ class Fit:
                 the model's bounds, and the levels that were run.
             integer: the inputs that take only whole values. The default is the columns of an integer type.
             candidates: a table of up to a million settings, from which to choose a row.
+            inputs: some columns that vary in use, as in `propagate`. The others are then chosen to be best on
+                average, and `probability` is over both that scatter and the emulator's doubt.
             level: the probability of the prediction's interval.
             seed: of the search.
 
@@ -480,7 +538,8 @@ class Fit:
             ('maximum', ['x', 'z'])
         """
         goal, level = self._goal(maximize, constraints, probability, target), checks.probability("level", level)
-        question = Question.read(self._analysis.emulator, goal, response, within, integer, candidates)
+        asked = self._analysis.emulator, goal, response, within, integer, candidates
+        question = Question.read(*asked) if inputs is None else Question.on_average(*asked, inputs)
         return question.optimum(level, checks.generator(seed))
 
     def pareto(
@@ -530,6 +589,8 @@ class Fit:
         maximize: bool = False,
         target: float | None = None,
         objectives: Mapping[str, str] | None = None,
+        threshold: float | None = None,
+        inputs: Any = None,
         response: str | None = None,
         constraints: Constraints | None = None,
         probability: float = 0.5,
@@ -546,9 +607,12 @@ class Fit:
         Args:
             n: their number.
             criterion: "variance", to make the emulator more accurate everywhere; "improvement", to find the optimum
-                by expected improvement; "pareto", to find the trade-off between several responses; or "replicates",
-                for the noisy runs that are most worth repeating.
+                by expected improvement; "pareto", to find the trade-off between several responses; "boundary",
+                to settle where the response crosses a threshold; or "replicates", for the noisy runs that are most
+                worth repeating.
             objectives: for "pareto", the responses with their directions, such as {"yield": "max", "cost": "min"}.
+            threshold: for "boundary", the value that the response crosses.
+            inputs: for "boundary", some or all of the columns as in `propagate`, so that likely settings count most.
             maximize, target, response, constraints, probability, within, integer, seed: as in `optimum`.
             candidates: a table of up to a million settings to choose among. None is chosen that has been tried.
             pending: a table of the runs that are under way, which the batch will complement.
@@ -573,7 +637,8 @@ class Fit:
             warn_of_idle(["level"], "without details=True")
         where = response, within, integer, candidates, pending
         question, rng = Question.read(self._analysis.emulator, goal, *where, with_unrun=True), checks.generator(seed)
-        return question.next_runs(n, criterion, objectives, level if checks.flag("details", details) else None, rng)
+        choose = question.chooser(criterion, objectives, threshold, inputs)
+        return question.next_runs(n, choose, level if checks.flag("details", details) else None, rng)
 
     def explore(self, *, level: float = 0.95, port: int = 0, browser: bool | None = None) -> Profiler:
         """Start the profiler: a control for each column, beside the predicted curve along it. It needs Bokeh.

@@ -1,6 +1,9 @@
 """The least predicted mean in a space, by following its gradient along the inputs and trying other levels in turn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -38,32 +41,46 @@ def lowest_setting(emulator: Emulator, space: Space, sign: float, spread: float,
     return space.cube(whole.descended(points[:1], _LAST_STEPS)[0])[0]
 
 
-def along_rules(emulator: Emulator, space: Space, factor: float, unit: Floats) -> Floats:
-    """From a point of the cube, a local least of `factor` times the mean under the rules, which it may just break."""
-    start, is_idle = (points := space.points(unit[None])).x[0], space.schema.idle_inputs(points.z)[0]
-    first = emulator.moments(points)[0].item()
+def along_rules(
+    evaluate: Callable[[Points], tuple[Floats, Floats]],
+    space: Space,
+    unit: Floats,
+    steps: int = _LAST_STEPS,
+    tolerance: float = _TOLERANCE**2,
+) -> Floats:
+    """From a point of the cube, a local least under the rules, and then steps back, which undo what rounding broke.
 
-    def cost(x: Floats) -> tuple[float, Floats]:
-        (mean,), (slopes,) = emulator.gradient(Points(x[None], points.z))
-        return factor * (mean - first), factor * slopes
+    `evaluate` gives a cost and then any margins that must not be negative, and their slopes along the inputs.
+    """
+    start, is_idle = (points := space.points(unit[None])).x[0], space.schema.idle_inputs(points.z)[0]
+    at = cache(lambda *x: evaluate(Points(np.array([x]), points.z)))
+    first = at(*start)[0]
 
     def margin(x: Floats, rule: Rule, size: float) -> float:
         gap = rule.gap(space.schema.values(Points(x[None], points.z))).clip(-1e100, 1e100).item()
         return float(-gap / size - _INSIDE * (not rule.is_equality))
 
     ends = np.where(space.has_steps | is_idle, start, space.ends)
-    constraints = [
+    constraints: list[dict[str, Any]] = [
         {"type": "eq" if rule.is_equality else "ineq", "fun": margin, "args": (rule, size)}
         for rule, size in zip(space.rules, space.ties.sizes, strict=True)
         if np.isfinite(margin(start, rule, size)) and np.ptp(ends[:, rule.inputs], axis=0).any()
     ]
+    if len(first) > 1:
+        constraints.append({"type": "ineq", "fun": lambda x: at(*x)[0][1:], "jac": lambda x: at(*x)[1][1:]})
     if not np.ptp(ends, axis=0).any():
-        return unit
-    options = {"maxiter": _LAST_STEPS, "ftol": _TOLERANCE**2}
+        return unit[None]
     found = minimize(
-        cost, start, jac=True, method="SLSQP", bounds=Bounds(*ends), constraints=constraints, options=options
+        lambda x: (at(*x)[0][0] - first[0], at(*x)[1][0]),
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(*ends),
+        constraints=constraints,
+        options={"maxiter": steps, "ftol": tolerance},
     )
-    return space.cube(Points(np.nan_to_num(found.x[None]), points.z))[0]
+    reached = space.cube(Points(np.nan_to_num(found.x[None]), points.z))
+    return reached + np.array([[0], [1e-9], [1e-7], [1e-5], [1e-3], [1]]) * (unit - reached)
 
 
 @dataclass(frozen=True)
@@ -78,11 +95,7 @@ class Descent:
     def leaders(self, points: Points, count: int) -> Points:
         """The best that lie apart, best first."""
         points = points[np.argsort(self.factor * self.emulator.moments(points)[0])[:_LEADING]]
-        is_open, chosen = np.ones(len(points), dtype=bool), list[int]()
-        while is_open.any() and len(chosen) < count:
-            chosen.append(best := int(is_open.argmax()))
-            is_open &= self.space.are_apart(points, points[best], 0 if self._has_steps else _APART)
-        return points[chosen]
+        return self.space.apart(points, count, 0 if self._has_steps else _APART)
 
     def explored(self, starts: Points, count: int) -> Points:
         """Where the starts lead, best first. So many of the best's neighbours are starts too, until none is better."""

@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import simpson
 from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 
@@ -17,12 +16,9 @@ from bayesqq import _checks as checks
 from bayesqq._decisions.averages import drawn, require_every_combination, summary
 from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
-from bayesqq._model.nearness import evenly
 from bayesqq._predict import Emulator
-from bayesqq._region.axes import Listed
 from bayesqq._types import Flags, Floats
 
-_GRID = 21
 _AVERAGED_POINTS = {1: 64, 2: 32}  # in one set, for a main effect and for an interaction
 _SAMPLE = 8192  # settings that show the shape of a region
 _TRIALS, _SPARE = 8, 4  # times as many settings as one set takes at each value: tried, and found by a walk
@@ -40,15 +36,16 @@ def effect_table(
     if len(set(axes)) < len(axes) or len(axes) > 2:
         raise InputError("effects takes one factor for its main effect, or two different ones for their interaction.")
     if not axes:
-        tables = [effect_table(emulator, space, [name], level, rng) for name in every]
+        tables = [effect_table(emulator, space, [name], level, rng) for name in space.varying]
         tables = [table.set_axis(table.index.astype(object)) for table in tables]
-        return pd.concat(tables, keys=every, names=["factor", "value"])
+        return pd.concat(tables, keys=space.varying, names=["factor", "value"])
     require_every_combination(space)
     for axis in axes:
         space = space.where_applying(every[axis])
     count = _AVERAGED_POINTS[len(axes)] // (1 if effort == 1 else 2) if space.size > len(axes) else 1
     sample = space.cube(space.points(space.sample(_SAMPLE, rng))) if space.rules else None
-    nodes, weights, labels = zip(*(_grid(space, axis, sample) for axis in axes), strict=True)
+    nodes, weights = zip(*(space.grid(axis, sample) for axis in axes), strict=True)
+    labels = [_labels(space, axis, places) for axis, places in zip(axes, nodes, strict=True)]
     settings = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     space = space.pinning(*axes)
     if sample is None:
@@ -113,22 +110,8 @@ def _centring(sizes: list[int], is_held: Flags, weight: Floats) -> Callable[[Flo
     return lambda rows: rows - (rows * weight) @ terms.T @ inverse @ terms
 
 
-def _grid(space: Space, axis: int, sample: Floats | None) -> tuple[Floats, Floats, pd.Index]:
-    """Places along one axis of the cube, as far as a `sample` reaches; their weights in a box; and their labels."""
-    name, j = space.schema.names[axis], axis - len(space.axes)
-    if j >= 0:
-        nodes = (np.arange(len(space.levels[j])) + 0.5) / len(space.levels[j])
-        return (
-            nodes,
-            np.ones(len(nodes)),
-            pd.Index(np.asarray(space.schema.factors[j].decode(space.levels[j])), name=name),
-        )
-    if isinstance(steps := space.axes[axis], Listed):
-        nodes = evenly(steps.every(), 2 * _GRID)
-        return nodes, np.ones(len(nodes)), pd.Index(steps.values(nodes), name=name)
-    nodes = (
-        np.linspace(0, 1, _GRID)
-        if sample is None
-        else np.unique(np.linspace(sample[:, axis].min(), sample[:, axis].max(), _GRID))
+def _labels(space: Space, axis: int, nodes: Floats) -> pd.Index:
+    values, j = space.values(axis, nodes), axis - len(space.axes)
+    return pd.Index(
+        np.asarray(space.schema.factors[j].decode(values)) if j >= 0 else values, name=space.schema.names[axis]
     )
-    return nodes, simpson(np.eye(_GRID), dx=1 / _GRID), pd.Index(space.values(axis, nodes), name=name)

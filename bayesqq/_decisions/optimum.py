@@ -25,7 +25,7 @@ _CANDIDATES = 4096
 _EXACT_ROWS = 20_000  # more candidates than this are first screened by a few draws
 _FEASIBILITY_DRAWS = 4000
 _TOLERANCE = 1e-6  # standard deviations of the response
-_INFEASIBLE = 1e6  # standard deviations of the response, added where a limit is broken
+INFEASIBLE = 1e6  # standard deviations of the response, added where a limit is broken
 _MISSED = 0.01  # standard deviations of the response, from a target
 
 
@@ -34,8 +34,10 @@ class Optimum:
     """The best setting that was found.
 
     Attributes:
-        setting: each input's value and each factor's level. `predict` accepts it.
-        prediction: `predict`'s columns there, with a row for each response.
+        setting: each input's value and each factor's level. `predict` accepts it. With `inputs`, it has only the
+            other columns.
+        prediction: `predict`'s columns there, with a row for each response. With `inputs`, they
+            describe the response in use, with both its scatter and the emulator's doubt.
         probability_feasible: that the responses' true means meet all the constraints there, and that a run does
             not fail.
         response: the one that was optimised.
@@ -73,7 +75,7 @@ def find_optimum(
     else:
         rough = candidates.leading(lambda points: _costs(emulator.for_search(2), space, goal, points), _EXACT_ROWS)
         costs = _costs(emulator, space, goal, rough.points)
-        best, is_feasible = rough[[costs.argmin()]], costs.min() < _INFEASIBLE
+        best, is_feasible = rough[[costs.argmin()]], costs.min() < INFEASIBLE
         row = best.table.index[0]
     if not is_feasible:
         warn(f"No setting is predicted to {goal.demands}, so this is the one that comes nearest. {goal.remedy}")
@@ -90,9 +92,13 @@ def find_optimum(
     if goal.target is not None and abs(mean - goal.target) > _MISSED * spread and candidates is None:
         warn(f"No setting is predicted to reach the target of {goal.target:g}. The nearest gives {mean:.6g}.")
     prediction = pd.DataFrame(mixture.summary(level), pd.Index(schema.responses, name="response"))
-    setting = pd.DataFrame({name: _cell(best.table, name) for name in schema.names}).to_dict("records")[0]
     feasible = float(meets.mean() * goal.chance_of_success(best.points)[0])
-    return Optimum(setting, prediction, feasible, schema.responses[space.response], goal.direction, row)
+    return Optimum(setting_of(space, best), prediction, feasible, schema.responses[space.response], goal.direction, row)
+
+
+def setting_of(space: Space, best: Settings) -> dict[str, Any]:
+    row = pd.DataFrame({name: _cell(best.table, name) for name in space.schema.names}).to_dict("records")[0]
+    return {str(name): value for name, value in row.items()}
 
 
 def _cell(row: pd.DataFrame, name: str) -> Any:
@@ -105,7 +111,7 @@ def _costs(emulator: Emulator, space: Space, goal: Goal, points: Points) -> Floa
     problem, excess = emulator.problem, goal.excess(emulator, space, points)
     centre = problem.runs.y[problem.runs.response == space.response].mean()
     objective = goal.expected_cost(*emulator.moments(points)) - goal.cost(centre)
-    return np.where(excess > 0, _INFEASIBLE + excess, objective / response_spreads(problem)[space.response])
+    return np.where(excess > 0, INFEASIBLE + excess, objective / response_spreads(problem)[space.response])
 
 
 def best_setting(
@@ -118,11 +124,11 @@ def best_setting(
 
     def cost(unit: Floats) -> Floats:
         broken = space.excess(unit)
-        return np.where(broken > 0, _INFEASIBLE**2 * (1 + broken), _costs(few, space, goal, space.points(unit)))
+        return np.where(broken > 0, INFEASIBLE**2 * (1 + broken), _costs(few, space, goal, space.points(unit)))
 
     if (settings := space.every_setting(_CANDIDATES)) is not None:
         costs = cost(settings)
-        return settings[costs.argmin()], bool(costs.min() < _INFEASIBLE)
+        return settings[costs.argmin()], bool(costs.min() < INFEASIBLE)
     if goal.is_plain and not space.rules:
         return lowest_setting(emulator, space, goal.sign, spread, rng), True
     candidates, size = space.sample(_CANDIDATES, rng), min(20 + 5 * space.size, 200)
@@ -141,10 +147,14 @@ def best_setting(
             updating="deferred",
             rng=rng,
         )
-    if space.rules and goal.target is None:  # steps back toward the start undo what rounding broke
-        polished = along_rules(few, space, goal.sign / spread, found.x)
-        trials = polished + np.array([[0], [1e-9], [1e-7], [1e-5], [1e-3], [1]]) * (found.x - polished)
+    if space.rules and goal.target is None:
+
+        def evaluate(point: Points) -> tuple[Floats, Floats]:
+            mean, slopes = few.gradient(point)
+            return goal.sign / spread * mean, goal.sign / spread * slopes
+
+        trials = along_rules(evaluate, space, found.x)
         found.x, found.fun = trials[(costs := cost(trials)).argmin()], costs.min()
     # Evolution nears a bound without ever reaching it.
     snapped = np.where(np.abs(found.x - 0.5) > 0.499, np.round(found.x), found.x)
-    return (snapped if cost(snapped[None])[0] <= found.fun + _TOLERANCE else found.x), bool(found.fun < _INFEASIBLE)
+    return (snapped if cost(snapped[None])[0] <= found.fun + _TOLERANCE else found.x), bool(found.fun < INFEASIBLE)

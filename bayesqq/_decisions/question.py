@@ -11,6 +11,7 @@ import pandas as pd
 from bayesqq import _checks as checks
 from bayesqq._decisions import suggest
 from bayesqq._decisions.aims import Aim, TradeOff
+from bayesqq._decisions.boundary import settle_boundary
 from bayesqq._decisions.candidates import (
     MOST_CANDIDATES,
     MOST_PENDING,
@@ -20,6 +21,8 @@ from bayesqq._decisions.candidates import (
     read_table,
 )
 from bayesqq._decisions.goal import Goal
+from bayesqq._decisions.inputs import Inputs
+from bayesqq._decisions.on_average import find_best_on_average
 from bayesqq._decisions.optimum import Optimum, find_optimum
 from bayesqq._decisions.pareto import read_objectives
 from bayesqq._decisions.search import AmongCandidates, Search
@@ -28,9 +31,11 @@ from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator
 from bayesqq._predict.tables import warn_of_strays
-from bayesqq._table import Points
+from bayesqq._region.axes import Axis
+from bayesqq._table import Points, matching_columns
 
-CRITERIA = ("variance", "improvement", "pareto", "replicates")
+CRITERIA = ("variance", "improvement", "pareto", "replicates", "boundary")
+Chooser = Callable[[Search, int], suggest.Batch]
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Question:
     goal: Goal
     candidates: Candidates | None
     pending: Points
+    inputs: Inputs | None = None
 
     @classmethod
     def read(
@@ -66,18 +72,51 @@ class Question:
         points = points_of(space, under_way) if under_way is not None and len(under_way) else problem.points[:0]
         return cls(emulator, space, goal, None if table is None else Candidates.of(problem, space, table), points)
 
-    def optimum(self, level: float, rng: np.random.Generator) -> Optimum:
-        if self.candidates and not len(self.candidates.known):
-            raise InputError("This fit can predict none of the candidates. Run some of their levels first.")
-        return find_optimum(
-            self.emulator, self.space, self.goal, level, rng, self.candidates.known if self.candidates else None
+    @classmethod
+    def on_average(
+        cls,
+        emulator: Emulator,
+        goal: Goal,
+        response: str | None,
+        within: Mapping[str, Any] | None,
+        integer: Any,
+        candidates: Any,
+        given: Any,
+    ) -> "Question":
+        """Of the columns that `given` leaves out. Rules see the inputs that vary at their medians."""
+        schema, inputs = emulator.problem.schema, Inputs.read(emulator.problem, given, is_whole=False)
+        if len(inputs.names) == len(schema.names):
+            raise InputError("`inputs` has every column, so none is left to choose. Leave some out.")
+        for name in set(inputs.names) & set(checks.mapping("within", within or {}, schema.names)):
+            raise InputError(f"{name!r} is in both `inputs` and `within`. A column varies or is chosen, so keep one.")
+        inputs.warn_of_reach()
+        middle = schema.decode(
+            inputs.put(emulator.problem.points[:1], np.full((1, len(schema.names)), 0.5), tuple(inputs.laws))
         )
+        middle = middle[inputs.names].iloc[0].to_dict()
+        if (table := read_table(schema, "candidates", candidates, MOST_CANDIDATES)) is not None:
+            table = table.drop(columns=[x for name in middle for x in matching_columns(table, name)]).assign(**middle)
+        levels = {name: middle[name] for name in inputs.names if schema.names.index(name) >= len(schema.inputs)}
+        question = cls.read(emulator, goal, response, {**(within or {}), **levels}, integer, table)
+        axes = [
+            Axis(each.column, *[middle[each.column.name]] * 2) if each.column.name in middle else each
+            for each in question.space.axes
+        ]
+        return replace(question, space=replace(question.space, axes=axes), inputs=inputs)
 
-    def next_runs(
-        self, count: int, criterion: str, objectives: Any, level: float | None, rng: np.random.Generator
-    ) -> pd.DataFrame:
+    def optimum(self, level: float, rng: np.random.Generator) -> Optimum:
+        known = self.candidates.known if self.candidates else None
+        if known is not None:
+            known = known[~self.space.are_among(known.points, self.emulator.problem.runs.fruitless)]
+            if not len(known):
+                raise InputError("Every candidate gave no response, or has a level with no runs. Give others.")
+        if self.inputs:
+            return find_best_on_average(self.emulator, self.space, self.goal, self.inputs, level, rng, known)
+        return find_optimum(self.emulator, self.space, self.goal, level, rng, known)
+
+    def next_runs(self, count: int, choose: Chooser, level: float | None, rng: np.random.Generator) -> pd.DataFrame:
         """With a `level`, their predictions too."""
-        choose, problem = self._chooser(criterion, objectives), self.emulator.problem
+        problem = self.emulator.problem
         parts = self.emulator, self.space, self.goal, self.pending[problem.defines(self.pending)], rng
         search = AmongCandidates(*parts, self.candidates.known) if self.candidates else Search(*parts)
         first = [self._at_unknown_levels(self.candidates, count, rng)] if self.candidates else []
@@ -94,12 +133,25 @@ class Question:
         table.attrs = {}
         return table
 
-    def _chooser(self, criterion: str, objectives: Any) -> Callable[[Search, int], suggest.Batch]:
+    def chooser(
+        self, criterion: str, objectives: Any = None, threshold: float | None = None, inputs: Any = None
+    ) -> Chooser:
         criterion, goal = checks.choice("criterion", criterion, CRITERIA), self.goal
         if goal.direction != "minimum" and criterion != "improvement":
             raise InputError(f"{'maximize=True' if goal.sign < 0 else '`target`'} needs criterion='improvement'.")
-        if objectives is not None and criterion != "pareto":
-            raise InputError("`objectives` needs criterion='pareto'.")
+        own = {
+            "objectives": (objectives, "pareto"),
+            "threshold": (threshold, "boundary"),
+            "inputs": (inputs, "boundary"),
+        }
+        for option, (given, needed) in own.items():
+            if given is not None and criterion != needed:
+                raise InputError(f"`{option}` needs criterion={needed!r}.")
+        if criterion == "boundary":
+            if threshold is None:
+                raise InputError("criterion='boundary' needs the value that the response crosses, such as threshold=0.")
+            varying = None if inputs is None else Inputs.read(self.emulator.problem, inputs, is_whole=False)
+            return partial(settle_boundary, threshold=checks.number("threshold", threshold), inputs=varying)
         if criterion == "replicates" and self.candidates:
             raise InputError("criterion='replicates' chooses among the runs. Leave `candidates` out.")
         if criterion == "pareto":

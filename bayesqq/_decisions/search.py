@@ -43,6 +43,11 @@ class Search:
         found = self._open(self._everywhere(most), least, are_new)
         return found[: most if self.goal.is_plain else _ROUGHLY_SCREENED]  # many may prove infeasible
 
+    def near(self, points: Points, least: int) -> Settings:
+        """New settings: the nearest to these points, and others from all over."""
+        unit = np.vstack([self.space.cube(points), self.space.sample(_NEARBY * 4, self.rng)])
+        return self._open(Settings.at(self.space, unit), least, True)
+
     def promising(self, aim: Aim, most: int, least: int) -> Settings:
         """New and feasible settings, the most hopeful first."""
         few, rough = self.emulator.for_search(_SCREENING_DRAWS), self.emulator.for_search(1)
@@ -101,6 +106,9 @@ class AmongCandidates(Search):
     @property
     def may_repeat(self) -> bool:
         return False
+
+    def near(self, points: Points, least: int) -> Settings:
+        return self._open(self.candidates, least, True)
 
     def _everywhere(self, count: int) -> Settings:
         return self.candidates[self.rng.permutation(len(self.candidates))]

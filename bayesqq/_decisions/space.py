@@ -6,18 +6,22 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.integrate import simpson
 from scipy.spatial import KDTree
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
+from bayesqq._model.nearness import evenly
 from bayesqq._model.problem import Problem
-from bayesqq._region.axes import axis_of
+from bayesqq._region.axes import Listed, axis_of
 from bayesqq._region.box import Box
 from bayesqq._region.breaches import IN_RUNS, are_inside
 from bayesqq._region.region import Region
 from bayesqq._region.rules import parse_rules
 from bayesqq._table import RESOLUTION, Input, Points, check_range, response_number
 from bayesqq._types import Flags, Floats, Ints
+
+GRID = 21  # values of an input, for its effect
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,11 @@ class Space(Box):
         return np.array([axis.has_steps for axis in self.axes], dtype=bool)
 
     @property
+    def varying(self) -> list[str]:
+        """The columns that can have a main effect."""
+        return self.schema.names
+
+    @property
     def tied(self) -> list[str]:
         """The inputs that a rule joins to another, or to a factor."""
         return [name for name, flags in zip(self.schema.names, self.together, strict=True) if flags.sum() > 1]
@@ -92,6 +101,16 @@ class Space(Box):
 
     def about(self, response: int) -> "Space":
         return replace(self, response=response)
+
+    def grid(self, axis: int, sample: Floats | None) -> tuple[Floats, Floats]:
+        """Places along one axis of the cube, as far as a `sample` reaches, and their weights in a box."""
+        if axis >= len(self.axes):
+            count = len(self.levels[axis - len(self.axes)])
+            return (np.arange(count) + 0.5) / count, np.ones(count)
+        if isinstance(steps := self.axes[axis], Listed):
+            return (nodes := evenly(steps.every(), 2 * GRID)), np.ones(len(nodes))
+        low, high = (0.0, 1.0) if sample is None else (sample[:, axis].min(), sample[:, axis].max())
+        return np.unique(np.linspace(low, high, GRID)), simpson(np.eye(GRID), dx=1 / GRID)
 
     def where_applying(self, name: str) -> "Space":
         """Narrowed to the levels at which a column applies."""
@@ -127,6 +146,14 @@ class Space(Box):
     def are_apart(self, points: Points, other: Points, share: float) -> Flags:
         """Whether each is at other levels than one point, or more than this share of some range from it."""
         return (points.z != other.z).any(axis=1) | (np.abs(points.x - other.x) > share * self.widths).any(axis=1)
+
+    def apart(self, points: Points, count: int, share: float) -> Points:
+        """The first so many that are apart from those before them."""
+        is_open, chosen = np.ones(len(points), dtype=bool), list[int]()
+        while is_open.any() and len(chosen) < count:
+            chosen.append(first := int(is_open.argmax()))
+            is_open &= self.are_apart(points, points[first], share)
+        return points[chosen]
 
     def are_among(self, points: Points, others: Points, share: float = 0) -> Flags:
         """Whether each is the setting of one of the others, or within this share of each range from it."""

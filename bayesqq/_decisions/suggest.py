@@ -35,7 +35,7 @@ def reduce_variance(search: Search, count: int, *, are_new: bool = False) -> Bat
     found = search.spread(_CANDIDATES if goal.is_plain else SCREENED, count, are_new=are_new)
     may_repeat = search.may_repeat and not (are_new and len(found) >= count)
     found = found[goal.feasible(few, search.space, found.points, 1 if may_repeat else count)[:_CANDIDATES]]
-    chosen = _most_informative(few, Points.join(search.pending, found.points), given, count, may_repeat)
+    chosen = most_informative(few, Points.join(search.pending, found.points), given, count, may_repeat)
     return [found[np.array(chosen) - given]]
 
 
@@ -54,7 +54,7 @@ def replicate(search: Search, count: int) -> Batch:
     region = region[search.goal.feasible(few, space, region, 1)]
     points, given = Points.join(search.pending, problem.points[known], region), len(search.pending)
     among, over = slice(given + len(known)), slice(given + len(known), None)
-    chosen = _most_informative(few, points, given, count, True, among=among, over=over, doubt=0)
+    chosen = most_informative(few, points, given, count, True, among=among, over=over, doubt=0)
     return [runs[known[np.array(chosen) - given]]]
 
 
@@ -117,7 +117,7 @@ def _cost_paths(search: Search, few: Emulator, aim: Aim, known: Points, new: Poi
     return np.where(np.resize(counts, costs.shape), costs, costs.max())
 
 
-def _most_informative(
+def most_informative(
     few: Emulator,
     points: Points,
     given: int,
@@ -127,16 +127,22 @@ def _most_informative(
     among: slice = slice(None),
     over: slice = slice(None),
     doubt: float = _DOUBT,
+    weights: Floats | None = None,
 ) -> list[int]:
-    """After the first `given` points are run, those `among` some that take most from the variance `over` others."""
+    """After the first `given` points are run, those `among` some that take most from the variance `over` others.
+
+    With `weights` for those others, it is the share of each one's variance that counts.
+    """
     chosen: list[int] = []
     with one_thread():
         covariances, noise = map(np.array, zip(*few.covariances(points), strict=True))
+        first = np.diagonal(covariances, axis1=1, axis2=2)[:, over].clip(1e-300)
+        scale = np.ones(first.shape) if weights is None else weights / first
         for step in tracked(range(given + count), "Choosing runs"):
             variance = np.diagonal(covariances, axis1=1, axis2=2).clip(0) + noise + 1e-300
             shared = covariances[:, among, over]
             total = (variance + doubt * variance.max(axis=1, keepdims=True))[:, among]
-            gain = (np.einsum("dij,dij->di", shared, shared) / total).mean(axis=0)
+            gain = (np.einsum("dij,dij,dj->di", shared, shared, scale) / total).mean(axis=0)
             gain[chosen[: given if may_repeat else None]] = -1
             chosen.append(best := step if step < given else int(gain.argmax()))
             for covariance, own in zip(covariances, variance[:, best], strict=True):

@@ -68,15 +68,26 @@ def mean_surface(process: Process, blocks: list[Located]) -> Floats:
 
 
 def mirrored_surfaces(
-    process: Process, blocks: list[Located], count: int, rng: np.random.Generator, *, is_rough: bool = False
+    process: Process,
+    blocks: list[Located],
+    count: int,
+    rng: np.random.Generator,
+    *,
+    is_rough: bool = False,
+    with_nugget: bool = False,
 ) -> Iterator[Floats]:
-    """Pairs of draws of the response, on opposite sides of its mean, each as (2, point)."""
-    size = max(_BLOCK_VALUES // sum(map(len, blocks)), 1)
+    """Pairs of draws of the response, on opposite sides of its mean, each as (2, point).
+
+    `with_nugget` adds what is finer than the runs can show, which needs points that are distinct.
+    """
+    size, waves = max(_BLOCK_VALUES // sum(map(len, blocks)), 1), _FEW_WAVES if is_rough else _WAVES
     for start in range(0, count, size):
-        yield from _batch(process, blocks, min(size, count - start), _FEW_WAVES if is_rough else _WAVES, rng)
+        yield from _batch(process, blocks, min(size, count - start), waves, with_nugget, rng)
 
 
-def _batch(process: Process, blocks: list[Located], count: int, waves: int, rng: np.random.Generator) -> Floats:
+def _batch(
+    process: Process, blocks: list[Located], count: int, waves: int, with_nugget: bool, rng: np.random.Generator
+) -> Floats:
     """Pairs that share the cost of the covariances with the runs."""
     # A rougher kernel's doubt rests on a few rare waves, so each of its paths needs its own.
     sharing = _SHARING if process.problem.specification.kernel == KERNELS["gaussian"] else 1
@@ -89,5 +100,8 @@ def _batch(process: Process, blocks: list[Located], count: int, waves: int, rng:
     for block in blocks:
         mean, *corrections = (block.regressors @ beta + process.cross_times(block, weight)).T
         departures = corrections + np.hstack([paths.at(block, np.float32) for paths in priors]).T
+        if with_nugget:
+            hidden = process.covariance.white(block) - process.covariance.revealed(block)
+            departures += np.sqrt(hidden) * rng.standard_normal(departures.shape)
         values.append(process.response(block, mean + np.stack([departures, -departures], axis=1)))
     return np.concatenate(values, axis=-1)

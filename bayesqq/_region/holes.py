@@ -44,11 +44,14 @@ class Holes:
         grids = {pair: _holes(x[:, pair], np.log(len(first) / _CHANCE)) for pair in pairs}
         return cls(schema, {pair: grid for pair, grid in grids.items() if grid.any()})
 
+    def hold(self, points: Points) -> dict[tuple[int, int], Flags]:
+        """For each pair, whether each point lies in a hole."""
+        places, idle = np.round(points.x.clip(0, 1) * _STEPS).astype(int), self.schema.idle_inputs(points.z)
+        return {pair: grid[*places[:, pair].T] & ~idle[:, pair].any(axis=1) for pair, grid in self.grids.items()}
+
     def warn(self, points: Points, name: Callable[[int], str]) -> None:
         """`name` gives a point's row."""
-        for (a, b), grid in self.grids.items():
-            places = np.round(points.x[:, [a, b]].clip(0, 1) * _STEPS).astype(int)
-            is_far = grid[*places.T] & ~self.schema.idle_inputs(points.z)[:, [a, b]].any(axis=1)
+        for (a, b), is_far in self.hold(points).items():
             if len(rows := np.flatnonzero(is_far)):
                 values, inputs = self.schema.values(points[rows[:1]])[0], self.schema.inputs
                 warn(

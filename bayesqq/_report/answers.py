@@ -63,7 +63,7 @@ class Answers:
             "improvement" if self.sign else "variance",
         )
         question = Question.read(self.analysis.emulator, goal, with_unrun=True)
-        runs = question.next_runs(_NEXT_RUNS, criterion, None, LEVEL, np.random.default_rng(0))
+        runs = question.next_runs(_NEXT_RUNS, question.chooser(criterion), LEVEL, np.random.default_rng(0))
         aim = "make the emulator more accurate" if self.sign is None else "improve on the best run so far"
         table = runs.set_axis([f"run\N{NO-BREAK SPACE}{k + 1}" for k in range(len(runs))])
         return {"text": f"These runs would do most to {aim}.", "table": _upright(table)}
