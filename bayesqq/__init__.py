@@ -12,6 +12,7 @@ from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputE
 
 if TYPE_CHECKING:
     from bayesqq import designs, examples, plots, sklearn
+    from bayesqq._api.calibration import Calibration, calibrate
     from bayesqq._api.fit import Fit
     from bayesqq._api.load import load
     from bayesqq._api.model import Model
@@ -32,6 +33,7 @@ _NAMES_BY_MODULE = {
     "_api.one_call": ["fit"],
     "_api.model": ["Model"],
     "_api.fit": ["Fit"],
+    "_api.calibration": ["calibrate", "Calibration"],
     "_api.load": ["load"],
     "_region.region": ["Region"],
     "_studies.compare": ["compare"],

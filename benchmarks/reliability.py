@@ -4,7 +4,6 @@ python -m benchmarks.reliability
 """
 
 import time
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ import bayesqq as qq
 from benchmarks._runner import Row, Runner, in_new_process, main
 
 _FIRST, _BATCH, _RUNS = 20, 5, 100
-_TRUE_SAMPLES = 20_000_000
+_TRUE_SAMPLES = 10_000_000
 _NORMALS: dict[str, Any] = {"x1": stats.norm(), "x2": stats.norm()}
 _SYSTEMS = {"plain": _NORMALS, "with a factor": _NORMALS | {"joint": {"bolted": 0.7, "welded": 0.3}}}
 _BEAM: dict[str, Any] = {
@@ -51,7 +50,6 @@ def _samples(inputs: dict[str, Any], count: int) -> pd.DataFrame:
     return pd.DataFrame({name: drawn(law) for name, law in inputs.items()})
 
 
-@cache
 def _true_chance(system: str) -> float:
     return float((four_branch(_samples(_SYSTEMS[system], _TRUE_SAMPLES)) < 0).mean())
 
@@ -95,7 +93,7 @@ def _beam(runs: int, seed: int) -> Any:
 
 
 def _covered(runs: int, repeat: int) -> Row:
-    y, spread = deflection(_samples(_BEAM, _TRUE_SAMPLES // 2)), _beam(runs, repeat).propagate(_BEAM, seed=repeat)
+    y, spread = deflection(_samples(_BEAM, _TRUE_SAMPLES)), _beam(runs, repeat).propagate(_BEAM, seed=repeat)
     table = spread.summary([0.5, 0.99])
     table.loc["1 in 10,000"] = spread.probability(above=y.quantile(1 - 1e-4))
     truth = np.array([y.mean(), y.std(), *y.quantile([0.5, 0.99]), 1e-4])
@@ -104,7 +102,12 @@ def _covered(runs: int, repeat: int) -> Row:
 
 def coverage(runner: Runner) -> pd.DataFrame:
     """Of the 95% intervals for a beam's deflection."""
-    return runner.grid(_covered, runs=[16, 30, 100], repeat=runner.repeats(20)).drop(columns="repeat").groupby("runs").mean()
+    return (
+        runner.grid(_covered, runs=[16, 30, 100], repeat=runner.repeats(20))
+        .drop(columns="repeat")
+        .groupby("runs")
+        .mean()
+    )
 
 
 def _timed() -> Row:

@@ -33,6 +33,7 @@ STAGES = [
     "_decisions",
     "_storage",
     "_analysis",
+    "_calibration",
     "plots",
     "_report",
     "_api",

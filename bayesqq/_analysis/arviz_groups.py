@@ -4,7 +4,7 @@ A Gaussian process does not factorise over its runs. So `log_likelihood` holds e
 others, and `posterior_predictive` holds draws from those same conditionals.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
@@ -22,7 +22,7 @@ from bayesqq._predict.tables import Request
 from bayesqq._table import Points
 from bayesqq._types import Floats
 
-_SAMPLE = ("chain", "draw")
+SAMPLE = ("chain", "draw")
 _PREDICTED_VALUES = 100_000_000
 _TOO_MANY = "There are too many runs and draws for `log_likelihood` and `posterior_predictive`. Use loo()."
 _NOT_REWEIGHTED = (
@@ -40,12 +40,12 @@ def fit_groups(
     parameters = brief_dataset(problem, inference.draws, inference.chains) if brief else analysis.parameters
     groups = {
         "posterior": _parameter_group(problem, parameters),
-        "observed_data": _response_group(problem, problem.runs.y),
-        "constant_data": _settings(problem, problem.runs.points, "run"),
+        "observed_data": response_group(problem, problem.runs.y),
+        "constant_data": settings_group(problem, problem.runs.points, "run"),
     }
     if inference.statistics:
-        statistics = {name: (_SAMPLE, values) for name, values in inference.statistics.items()}
-        groups["sample_stats"] = _portable(xr.Dataset(statistics))
+        statistics = {name: (SAMPLE, values) for name, values in inference.statistics.items()}
+        groups["sample_stats"] = portable(xr.Dataset(statistics))
     left_out = _TRIALS if problem.is_chance else _TOO_MANY
     if len(problem.runs.y) * len(inference.draws) <= most_pointwise and not problem.is_chance:
         is_thinned = len(analysis.emulator.draws) < len(inference.draws)
@@ -79,13 +79,13 @@ def _pointwise_groups(analysis: Analysis, rng: np.random.Generator, has_likeliho
     scores = rng.standard_normal((-(-count // used), *mixture.means.T.shape)).swapaxes(1, 2)
     groups = {"log_likelihood": mixture.log_densities(problem.runs.y)} if has_likelihood else {}
     groups["posterior_predictive"] = np.hstack(list(mixture.at_scores(scores)))[:, :count]
-    return {name: _response_group(problem, values.T.reshape(shape)) for name, values in groups.items()}
+    return {name: response_group(problem, values.T.reshape(shape)) for name, values in groups.items()}
 
 
 def prior_groups(problem: Problem, draws: Draws, prior: xr.Dataset, brief: bool) -> dict[str, xr.Dataset]:
     """`prior` is the `prior_dataset` of the draws, at the table's own rows."""
     parameters = brief_dataset(problem, draws, 1) if brief else prior.drop_dims("row")
-    response = _response_group(problem, prior["prior_predictive"].to_numpy()[..., problem.runs.cell])
+    response = response_group(problem, prior["prior_predictive"].to_numpy()[..., problem.runs.cell])
     return {
         "prior": _parameter_group(problem, parameters).assign_attrs(parameters.attrs),
         "prior_predictive": response.assign_attrs(prior.attrs),
@@ -100,57 +100,57 @@ def prediction_groups(analysis: Analysis, request: Request, rng: np.random.Gener
     chosen = np.arange(count) % len(analysis.emulator.draws)
     paths = analysis.emulator.paths(request.points, chosen, rng).reshape(chains, count // chains, -1)
     return {
-        "predictions": _response_group(analysis.problem, paths, "row"),
-        "predictions_constant_data": _settings(analysis.problem, request.points, "row"),
+        "predictions": response_group(analysis.problem, paths, "row"),
+        "predictions_constant_data": settings_group(analysis.problem, request.points, "row"),
     }
 
 
 def _parameter_group(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
     """Without what never varies, such as a matrix's diagonal, for which ArviZ's statistics are undefined."""
-    parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(_SAMPLE)
-    shape = [parameters.sizes[dim] for dim in _SAMPLE]
+    parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(SAMPLE)
+    shape = [parameters.sizes[dim] for dim in SAMPLE]
     terms = {f"correlation_{term.name}": term for term in problem.terms}
     kept = {}
     for name, array in parameters.items():
         if name in terms and array.ndim == 4:
             pairs = pairs_of(terms[str(name)], array.to_numpy().reshape(-1, *array.shape[2:]))
             array = xr.DataArray(
-                pairs.to_numpy().reshape(*shape, pairs.shape[1]), pairs.coords, (*_SAMPLE, pairs.dims[1])
+                pairs.to_numpy().reshape(*shape, pairs.shape[1]), pairs.coords, (*SAMPLE, pairs.dims[1])
             )
         if array.size and (shape == [1, 1] or (array != array[0, 0]).any()):
             kept[name] = array
-    return _portable(xr.Dataset(kept))
+    return portable(xr.Dataset(kept))
 
 
-def _response_group(problem: Problem, values: Floats, dim: str = "run") -> xr.Dataset:
+def response_group(problem: Problem, values: Floats, dim: str = "run") -> xr.Dataset:
     """Several responses share one variable, since they are one set of runs to cross-validation."""
     responses = problem.schema.responses
-    dims = (*_SAMPLE, dim)[-values.ndim :]
-    return _portable(
-        xr.Dataset({_name(responses[0], taken=[dim, *_SAMPLE]) if len(responses) == 1 else "value": (dims, values)})
+    dims = (*SAMPLE, dim)[-values.ndim :]
+    return portable(
+        xr.Dataset({free_name(responses[0], taken=[dim, *SAMPLE]) if len(responses) == 1 else "value": (dims, values)})
     )
 
 
-def _settings(problem: Problem, points: Points, dim: str) -> xr.Dataset:
+def settings_group(problem: Problem, points: Points, dim: str) -> xr.Dataset:
     columns: dict[str, tuple[str, np.ndarray]] = {}
     for name, column in problem.schema.blanked(problem.schema.decode(points), points.z).items():
-        columns[_name(name, taken=[dim, *columns])] = dim, _plain(np.asarray(column))
-    return _portable(xr.Dataset(columns))
+        columns[free_name(name, taken=[dim, *columns])] = dim, _plain(np.asarray(column))
+    return portable(xr.Dataset(columns))
 
 
-def _portable(dataset: xr.Dataset) -> xr.Dataset:
+def portable(dataset: xr.Dataset) -> xr.Dataset:
     """With a coordinate on every dimension, and names and labels that NetCDF and both ArviZ versions accept."""
     dataset = dataset.assign_coords({dim: _plain(dataset[dim].to_numpy()) for dim in dataset.dims})
     renamed: dict[Hashable, str] = {}
     for name in dataset.variables:
         if "/" in str(name):
-            renamed[name] = _name(name, taken=[*dataset.variables, *renamed.values()])
+            renamed[name] = free_name(name, taken=[*dataset.variables, *renamed.values()])
     return dataset.rename(renamed)
 
 
-def _name(name: Hashable, taken: list[Hashable]) -> str:
+def free_name(name: Hashable, taken: Sequence[Hashable], slash: str = "_") -> str:
     """A slash would separate groups, and a name that is taken gains an underscore."""
-    free = str(name).replace("/", "_")
+    free = str(name).replace("/", slash)
     while free in taken or free in ("", "."):
         free += "_"
     return free

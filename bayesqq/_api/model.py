@@ -261,22 +261,13 @@ class Model:
         """
         self._require_priors("sample")
         method = method_name(method, POSTERIORS)
-        cores = core_count(n_jobs)
-        chains = _limits.count("chains", chains, _limits.CHAINS)
-        plan = Plan(
-            chains=chains,
-            draws=None if draws is None else _limits.chain_length("draws", draws, chains),
-            warmup=_limits.chain_length("warmup", warmup, chains, least=0),
-            budget=checks.number("budget", budget, above=0),
-            acceptance=checks.probability("target_accept", target_accept),
-            n_jobs=min(cores, chains),
-        )
+        plan = Plan.read(chains, draws, warmup, budget, target_accept, n_jobs)
         rng, kind, model = checks.generator(seed), choose_engine(self._options.engine), self._screened(fixed)
         held = resolve_fixed(model._problem, fixed)
         with one_thread(), kind.session():
             problem, inference = posterior.posterior_fit(method, model._problem, held, kind, plan, rng, progress)
         arguments = {
-            "chains": chains,
+            "chains": plan.chains,
             "draws": draws,
             "warmup": warmup,
             "budget": budget,

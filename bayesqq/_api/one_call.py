@@ -42,6 +42,10 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
         spelled = checks.choice(f"An option of fit with method={method!r}", name, [*of_model, *list(of_method)[1:]])
         raise InputError(f"Write the option {name!r} as {spelled!r}.")
     arguments = {name: options.pop(name) for name in list(options) if name not in of_model}
-    options = {"structure": "adaptive", "log": "auto"} | options
-    options["region"] = Region() if options.get("region") is None else options["region"]
-    return Model(data, response, **options)._fit_by(method, seed, **arguments)
+    return Model(data, response, **with_defaults(options))._fit_by(method, seed, **arguments)
+
+
+def with_defaults(options: dict[str, Any]) -> dict[str, Any]:
+    """Those in which `fit` differs from a `Model`."""
+    region = Region() if options.get("region") is None else options["region"]
+    return {"structure": "adaptive", "log": "auto"} | options | {"region": region}

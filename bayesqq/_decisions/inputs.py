@@ -20,7 +20,7 @@ from bayesqq._table import RESOLUTION, Points, Schema, matching_columns
 from bayesqq._types import Flags, Floats, Ints
 
 MOST_SAMPLES = 2**25
-_MARGIN, _MUCH = 0.1, 0.01  # of an input's range; and the share of the mass beyond it that earns a warning
+MARGIN, _MUCH = 0.1, 0.01  # of an input's range; and the share of the mass beyond it that earns a warning
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,11 @@ class Inputs:
 
     def put(self, points: Points, unit: Floats, pinned: tuple[int, ...] = ()) -> Points:
         """Each point with the columns of one sample. The `pinned` axes follow their own laws alone."""
+        return self.with_values(points, self.values(unit, pinned))
+
+    def with_values(self, points: Points, by_axis: Mapping[int, Any]) -> Points:
         x, z, inputs = points.x.copy(), points.z.copy(), self.schema.inputs
-        for axis, values in self.values(unit, pinned).items():
+        for axis, values in by_axis.items():
             if axis >= len(inputs):
                 z[:, axis - len(inputs)] = values
             else:  # a far tail may have no logarithm
@@ -113,6 +116,14 @@ class Inputs:
                 )
         return self.schema.settled(Points(x, z))
 
+    def middle(self) -> dict[str, Any]:
+        """Each column's median, to fill a table that lacks it."""
+        count, medians = len(self.schema.inputs), {axis: law.at(0.5).item() for axis, law in self.laws.items()}
+        levels = {
+            axis: self.schema.factors[axis - count].levels[int(x)] for axis, x in medians.items() if axis >= count
+        }
+        return dict(zip(self.names, (medians | levels).values(), strict=True))
+
     def about(self, points: Points, unit: Floats) -> Points:
         """Each point with every sample in turn."""
         return self.put(points[np.repeat(np.arange(len(points)), len(unit))], np.tile(unit, (len(points), 1)))
@@ -120,9 +131,7 @@ class Inputs:
     def warn_of_reach(self) -> None:
         """Of each input that often lies well beyond its runs."""
         for axis, column in ((axis, self.schema.inputs[axis]) for axis in self.laws if axis < len(self.schema.inputs)):
-            low, high = column.to_unit(np.array(column.seen))
-            below = self.laws[axis].below(column.from_unit(low + (high - low) * np.array([-_MARGIN, 1 + _MARGIN])))
-            if 1 - np.diff(below).item() > _MUCH:
+            if 1 - np.diff(self.laws[axis].below(column.widened(MARGIN))).item() > _MUCH:
                 below = self.laws[axis].below([np.nextafter(column.seen[0], -np.inf), column.seen[1]])
                 warn(
                     f"In `inputs`, {column.name!r} lies outside the runs' range, {column.seen[0]:g} to "

@@ -90,10 +90,7 @@ class Question:
         for name in set(inputs.names) & set(checks.mapping("within", within or {}, schema.names)):
             raise InputError(f"{name!r} is in both `inputs` and `within`. A column varies or is chosen, so keep one.")
         inputs.warn_of_reach()
-        middle = schema.decode(
-            inputs.put(emulator.problem.points[:1], np.full((1, len(schema.names)), 0.5), tuple(inputs.laws))
-        )
-        middle = middle[inputs.names].iloc[0].to_dict()
+        middle = inputs.middle()
         if (table := read_table(schema, "candidates", candidates, MOST_CANDIDATES)) is not None:
             table = table.drop(columns=[x for name in middle for x in matching_columns(table, name)]).assign(**middle)
         levels = {name: middle[name] for name in inputs.names if schema.names.index(name) >= len(schema.inputs)}

@@ -37,9 +37,17 @@ class Mixing:
 
 
 def measure_mixing(problem: Problem, draws: Draws, chains: int) -> Mixing:
-    moving = _moving_parameters(problem, draws)
+    """Of the rows of `summary()`, of the brief form, and of each point's noise."""
+    noise = pd.DataFrame(draws["noise_variance"]).rename(columns=lambda _: "noise_variance")
+    shown = [flat_parameters(form(problem, draws, chains=1)) for form in (parameter_dataset, brief_dataset)]
+    return mixing_of(pd.concat([*shown, noise], axis=1), chains)
+
+
+def mixing_of(flat: pd.DataFrame, chains: int) -> Mixing:
+    """It has a column for each parameter, and the draws of one chain after another."""
+    moving = _moving(flat)
     if not (names := list(moving)):
-        return Mixing(1.0, len(draws), len(draws), "", False)
+        return Mixing(1.0, len(flat), len(flat), "", False)
     values = moving.to_numpy().reshape(chains, -1, len(names))
     rhat, bulk, tail = _arviz.mixing(values)
     rhat, bulk, tail = np.nan_to_num(rhat, nan=np.inf), np.nan_to_num(bulk, nan=1), np.nan_to_num(tail, nan=1)
@@ -68,11 +76,8 @@ def _has_two_peaks(chains: Floats) -> bool:
     return bool(((density < 0.65 * lower_peak) & (lower_peak > 0.1 * density.max())).any())
 
 
-def _moving_parameters(problem: Problem, draws: Draws) -> pd.DataFrame:
-    """The ranks of the rows of `summary()`, of the brief form, and of each point's noise, without repeats."""
-    noise = pd.DataFrame(draws["noise_variance"]).rename(columns=lambda _: "noise_variance")
-    shown = [flat_parameters(form(problem, draws, chains=1)) for form in (parameter_dataset, brief_dataset)]
-    flat = pd.concat([*shown, noise], axis=1)
+def _moving(flat: pd.DataFrame) -> pd.DataFrame:
+    """The ranks of those that vary, without repeats."""
     ranks = flat.loc[:, flat.max() - flat.min() > 1e-14 * flat.abs().max()].rank()
     first = {column.to_numpy().tobytes(): k for k, (_, column) in reversed(list(enumerate(ranks.items())))}
     return ranks.iloc[:, sorted(first.values())]

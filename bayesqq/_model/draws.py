@@ -24,7 +24,7 @@ class Draws:
     arrays: Mapping[str, Floats]
 
     def __len__(self) -> int:
-        return len(self["beta"])
+        return len(next(iter(self.arrays.values())))
 
     @overload
     def __getitem__(self, key: str) -> Floats: ...

@@ -44,6 +44,11 @@ class Input(Plain):
     def to_unit(self, values: Any) -> Any:
         return (self.scaled(values) - self.scaled(self.lower)) / self.width
 
+    def widened(self, share: float) -> Floats:
+        """The runs' range, with this share of it added at each end."""
+        low, high = self.to_unit(np.array(self.seen))
+        return np.asarray(self.from_unit(np.array([low, high]) + share * (high - low) * np.array([-1, 1])))
+
     def unit_slope(self, values: Floats) -> Floats:
         """The derivative of `to_unit`, which is flat where `floor` stands in."""
         if not self.log:
