@@ -84,7 +84,7 @@ def _left_out(setting: int, folder: Path) -> Row:
 
 
 def welds(runner: Runner) -> pd.DataFrame:
-    """Each of the 12 settings is left out in turn. The error is the RMSE of its mean, and the coverage is of its welds."""
+    """Each of the 12 settings is left out in turn. The error is its mean's RMSE, and coverage is of its welds."""
     found = runner.grid(_left_out, setting=range(12), folder=[runner.options.suite]).drop(columns=["setting", "folder"])
     figures = {name: np.sqrt((x**2).mean()) if "error" in str(name) else x.mean() for name, x in found.items()}
     return pd.Series(figures).rename_axis("figure").to_frame("value")

@@ -93,12 +93,8 @@ def calibrate(
             f"Write the option {name!r} as {checks.choice('An option of calibrate', name, allowed[2:])!r}."
         )
     plan, rng = Plan.read(chains, draws, warmup, budget, target_accept, n_jobs), checks.generator(seed)
-    with quiet():  # the model will speak of this table
-        columns = as_table(runs, checks.names(response), [], sheet=options.get("sheet"), keep_others=True)
-    left_out = [name for name in checks.names(ignore) if matching_columns(columns, name)]
-    options = with_defaults({"transform": "none", "approximation": "none"} | options)
-    model = Model(runs, response, ignore=left_out, **options)
-    spare, drops = [*map(str, columns), *checks.names(ignore)], model._options.missing != "error"
+    model, spare = emulator_model(runs, response, options | {"ignore": ignore})
+    drops = model._options.missing != "error"
     study = Study.read(model._problem, field, parameters, discrepancy, noise_sd, spare, drops)
     emulator, kind = model.map(rng, progress=progress), choose_engine(model._options.engine)
     with one_thread(), kind.session():
@@ -111,6 +107,16 @@ def calibrate(
     for check in (check for check in found if check.verdict == "note"):
         warn(check.text)
     return Calibration(emulator, study, replace(inference, checks=[*inference.checks, *found]))
+
+
+def emulator_model(runs: Any, response: Any, options: dict[str, Any]) -> tuple[Model, list[str]]:
+    """With the columns that the field may have, and that it does not use."""
+    ignored = checks.names(options["ignore"])
+    with quiet():  # the model will speak of this table
+        table = as_table(runs, checks.names(response), [], sheet=options.get("sheet"), keep_others=True)
+    own = {"ignore": [name for name in ignored if matching_columns(table, name)]}
+    options = with_defaults({"transform": "none", "approximation": "none"} | options | own)
+    return Model(runs, response, **options), [*map(str, table.columns), *ignored]
 
 
 class Calibration:
@@ -160,11 +166,11 @@ class Calibration:
         parameters = results.numeric_parameters(self._system, self._inference.draws, self._inference.chains)
         return summary_table(parameters, checks.probability("level", level), with_mixing=True)
 
-    def predict(self, new: Any, level: float = 0.95, noise: bool = False) -> pd.DataFrame:
+    def predict(self, new: Any = None, level: float = 0.95, noise: bool = False) -> pd.DataFrame:
         """Predict the real system: the tuned simulator, corrected by the discrepancy.
 
         Args:
-            new: a table of settings, without the parameters.
+            new: a table of settings, without the parameters. The default is those measured, which then label the rows.
             level: the probability of the interval.
             noise: True for a new measurement, rather than for the true value.
 
@@ -173,11 +179,11 @@ class Calibration:
         """
         return self._table(new, level, checks.flag("noise", noise), False)
 
-    def discrepancy(self, new: Any, level: float = 0.95) -> pd.DataFrame:
+    def discrepancy(self, new: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Predict what the real system has beyond the tuned simulator. Under a transform it is on that scale.
 
         Args:
-            new: a table of settings, without the parameters.
+            new: a table of settings, without the parameters. The default is those measured, which then label the rows.
             level: the probability of the interval.
 
         Returns:
@@ -261,14 +267,16 @@ class Calibration:
 
     def _table(self, new: Any, level: float, noise: bool, is_discrepancy: bool) -> pd.DataFrame:
         system, level = self._system, checks.probability("level", level)
-        table = system.schema.read(new)
+        table = system.measured_settings() if new is None else system.schema.read(new)
         if given := [label for name in system.priors.names for label in matching_columns(table, name)]:
             warn(
                 f"The table's {listed(map(repr, given))} is not used: a calibration predicts with what it has learned."
             )
         request = Request.read(system.problem, table.drop(columns=given).assign(**system.priors.middle()))
         blocks = system.mixtures(self._inference.draws, request.points, noise=noise, is_discrepancy=is_discrepancy)
-        return pd.concat([pd.DataFrame(mixture.summary(level)) for mixture in blocks]).set_axis(request.index)
+        found = pd.concat([pd.DataFrame(mixture.summary(level)) for mixture in blocks])
+        labels = ["response"] * (len(system.schema.responses) > 1) + list(table)
+        return found.set_axis(request.table.set_index(labels).index if new is None and labels else request.index)
 
     def _groups(self, seed: Seed) -> dict[str, xr.Dataset]:
         return described(results.groups(self._system, self._inference, checks.generator(seed)), self._inference)

@@ -82,7 +82,7 @@ def groups(system: System, inference: Inference, rng: np.random.Generator) -> di
         found["posterior"].attrs["left_out"] = "There are too many measurements and draws for the pointwise groups."
         return found
     with one_thread():
-        moments = [each.left_out() for each in system.given(draws, np.arange(len(draws)))]
+        moments = [each.left_out() for each in system.given(draws, len(draws))]
     mixture = system.mixture(system.measured, *np.transpose(moments, (1, 2, 0)))
     pointwise = {
         "log_likelihood": mixture.log_densities(study.y),

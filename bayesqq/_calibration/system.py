@@ -5,20 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesqq._calibration.study import Study
 from bayesqq._decisions.inputs import Inputs
 from bayesqq._model.draws import Draws
+from bayesqq._model.nearness import evenly
 from bayesqq._model.transforms import Transform
 from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict.located import Located, locate
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.process import Process
 from bayesqq._predict.solvers import Dense
-from bayesqq._table import Points, find_repeats
+from bayesqq._table import Points, find_repeats, find_settings
 from bayesqq._types import Floats, Ints
 
-PREDICTING_DRAWS = 200
+_PREDICTING_DRAWS = 200
 _BLOCK = 2048  # points
 
 
@@ -45,6 +47,14 @@ class System:
         slopes = np.exp(self.transform(self.measured).log_slope(self.study.y))
         return self.by_response(self.measured.scale) / self.by_response(slopes)
 
+    def measured_settings(self) -> pd.DataFrame:
+        """A row for each, without the parameters."""
+        points = self.points[np.unique(find_settings(self.schema, self.points), return_index=True)[1]]
+        table = self.schema.blanked(self.schema.decode(points), points.z)
+        return table[[self.schema.names[axis] for axis in self.settings]].map(
+            lambda x: float(f"{x:.12g}") if isinstance(x, float) else x
+        )
+
     def transform(self, points: Located) -> Transform:
         return self.problem.transform.at(points.cell, self.process.draw["transform"])
 
@@ -63,9 +73,9 @@ class System:
                 columns[..., k] = a.z[:, axis - count, None] != b.z[:, axis - count]
         return columns
 
-    def given(self, draws: Draws, rows: Ints | None = None) -> Iterator["Given"]:
-        """Under some of the draws. By default they are those that predict."""
-        rows = predicting(draws) if rows is None else rows
+    def given(self, draws: Draws, most: int) -> Iterator["Given"]:
+        """Under at most so many of the draws."""
+        rows = evenly(np.arange(len(draws)), most)
         return (Given(self, draws[int(row)]) for row in tracked(rows, "Averaging over draws"))
 
     def mixtures(self, draws: Draws, points: Points, *, noise: bool, is_discrepancy: bool) -> Iterator[Mixture]:
@@ -73,9 +83,11 @@ class System:
         for block in (points[start : start + _BLOCK] for start in range(0, max(len(points), 1), _BLOCK)):
             separation, located = self.separation(block, self.points), self.located(block, {})
             with one_thread():
-                found = [each.moments(block, separation, is_discrepancy) for each in self.given(draws)]
+                found = [
+                    each.moments(block, separation, is_discrepancy) for each in self.given(draws, _PREDICTING_DRAWS)
+                ]
             means, variances = np.transpose(found, (1, 2, 0))
-            variances += noise * draws["noise_sd"][predicting(draws)].T[self.schema.response_of(block)] ** 2
+            variances += noise * evenly(draws["noise_sd"], _PREDICTING_DRAWS).T[self.schema.response_of(block)] ** 2
             yield self.mixture(located, means, variances, is_whole=not is_discrepancy)
 
     def mixture(self, points: Located, means: Floats, variances: Floats, *, is_whole: bool = True) -> Mixture:
@@ -162,9 +174,3 @@ class Given:
         distance = np.einsum("ijk,ik->ij", separation, self.draw["roughness"][response])
         is_same = response[:, None] == self.system.response
         return np.asarray(self.draw["discrepancy_sd"][response, None] ** 2 * is_same * np.exp(-distance))
-
-
-def predicting(draws: Draws) -> Ints:
-    """A few, evenly spaced over the chains."""
-    count = min(PREDICTING_DRAWS, len(draws))
-    return np.arange(count) * len(draws) // count

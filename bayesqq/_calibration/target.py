@@ -24,7 +24,7 @@ from bayesqq._types import Floats
 
 # docs/calibration.md gives the reasons. Sizes are in standard deviations of the runs' response.
 _NOISE, _DISCREPANCY = LogNormal(-2.7, 1.5), LogNormal(-1.5, 1.25)
-_ROUGHNESS = LogNormal(float(np.log(3)), 1.25)  # of all the settings together
+ROUGHNESS = LogNormal(float(np.log(3)), 1.25)  # of all the settings together
 _ROUNDING = 1e-12  # the least variance of replicates
 
 
@@ -81,7 +81,7 @@ class Target:
                 _DISCREPANCY.mu + _DISCREPANCY.sigma * raw[:, self.slots["the discrepancy"]]
             )
             scores = raw[:, self.slots["its roughness"]].reshape(shape)
-            arrays["roughness"] = np.exp(_ROUGHNESS.mu + _ROUGHNESS.sigma * scores) / max(shape[2], 1)
+            arrays["roughness"] = np.exp(ROUGHNESS.mu + ROUGHNESS.sigma * scores) / max(shape[2], 1)
         return Draws(arrays)
 
     def _over_branches(self, body: Fragment) -> Fragment:
@@ -153,7 +153,7 @@ class Target:
                 "matrix[n_entries, n_roughnesses] apart;": own.reshape(len(own) ** 2, -1) / count,
             },
             covariance=f"""
-                vector[n_roughnesses] rough = exp({_ROUGHNESS.mu} + {_ROUGHNESS.sigma} * raw[roughness_at]);
+                vector[n_roughnesses] rough = exp({ROUGHNESS.mu} + {ROUGHNESS.sigma} * raw[roughness_at]);
                 covariance += discrepancy_covariance(size, rough, apart, same_response);
             """,
         )

@@ -86,12 +86,34 @@ def parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="of the folds (default: %(default)s)")
     _add_table_arguments(add)
 
+    add = command("propagate", "Write the distribution of a response whose inputs vary, as a CSV.")
+    add("fit", help=_SAVED)
+    _add_inputs(add, "every column")
+    add("--response", help="one of several (default: the first)")
+    add("--above", type=float, help="also give the chance of a response above this")
+    add("--below", type=float, help="or below this, or between the two")
+    add("--count", type=int, help="the number of samples (default: up to a million)")
+    add("--seed", type=int, default=0, help="of the samples (default: %(default)s)")
+    add("--plot", metavar="FILE", help="also write a plot of the distribution")
+    _add_table_arguments(add)
+
+    add = command("calibrate", "Tune a simulator to measurements, and save it. `predict` and `summary` then take it.")
+    _add_model_arguments(add, structure="adaptive", transform="none")
+    add("field", help="the measurements: a table with the runs' columns, but for the parameters")
+    add("--parameter", required=True, **_LAWS, help=f"an unknown column's prior: {_LAW}; repeatable")
+    add("--no-discrepancy", action="store_true", help="take the simulator to be right at the true parameters")
+    add("--field-sd", type=_numbers, metavar="SD", help="of a measurement, if it is known, or RESPONSE=SD,...")
+    add("--out", help="the saved calibration (default: the field's name, with .nc, in this folder)")
+    add("--plot", metavar="FILE", help="also write a plot of the priors and the posteriors")
+    _add_sampler_arguments(add)
+
     _add_search_arguments(command("optimum", "Write the best setting and its prediction as a CSV."))
 
     add = command("suggest", "Write the next runs and their predictions as a CSV, or add them to a table of runs.")
     _add_search_arguments(add)
     add("-n", "--runs", type=int, default=1, help="their number (default: %(default)s)")
-    add("--criterion", help="variance, improvement, pareto or replicates (default: what the other options imply)")
+    add("--criterion", help="variance, improvement, pareto, boundary or replicates (default: what the options imply)")
+    add("--threshold", type=float, help="a value of the response, whose crossing the runs should settle")
     add("--objectives", type=_objectives, metavar="NAME=max,NAME=min", help="responses whose trade-off is sought")
     add("--pending", metavar="TABLE", help="runs that are under way")
     add("--append", action="store_true", help="add the runs to the table that was given, with their responses empty")
@@ -137,6 +159,11 @@ def _add_table_arguments(add: Any) -> None:
     add("--out", help="the CSV (default: standard output)")
 
 
+def _add_inputs(add: Any, which: str) -> None:
+    add("--input", **_LAWS, help=f"{which}: {_LAW}; repeatable")
+    add("--samples", metavar="TABLE", help="instead, samples of columns that depend on each other")
+
+
 def _add_direction(add: Any) -> None:
     add("--maximize", action="store_const", const=True, help="the greatest response is the best")
     add("--minimize", action="store_const", const=False, dest="maximize", help="the least response is the best")
@@ -149,6 +176,7 @@ def _add_search_arguments(add: Any) -> None:
     )
     _add_direction(add)
     add("--target", type=float, help="a value of the response to aim at")
+    _add_inputs(add, "a column that varies in use")
     add("--candidates", metavar="TABLE", help="the settings to choose among")
     add("--constraints", type=_limits, metavar="NAME=LOW:HIGH,...", help="on responses, such as cost=:25")
     add("--probability", type=float, default=0.5, help="with which each constraint must hold (default: %(default)s)")
@@ -185,13 +213,13 @@ def _add_region_arguments(add: Any) -> None:
     )
 
 
-def _add_model_arguments(add: Any, structure: str) -> None:
+def _add_model_arguments(add: Any, structure: str, transform: str = "auto") -> None:
     add("table", help="CSV, TSV, text, xlsx, xls or Parquet")
     add("--response", required=True, **_NAMES, help="the column to emulate, or several with commas")
-    _add_model_options(add, structure)
+    _add_model_options(add, structure, transform)
 
 
-def _add_model_options(add: Any, structure: str) -> None:
+def _add_model_options(add: Any, structure: str, transform: str = "auto") -> None:
     add("--qualitative", **_NAMES, help="the factors (default: the text columns)")
     add("--quantitative", **_NAMES, help="the inputs (default: the other numeric columns)")
     add("--ignore", **_NAMES, help="columns to leave out, such as other responses")
@@ -212,8 +240,8 @@ def _add_model_options(add: Any, structure: str) -> None:
     )
     add(
         "--transform",
-        default="auto",
-        help="auto (default), none, log, power, skew or chance, or RESPONSE=TRANSFORM,...",
+        default=transform,
+        help="auto, none, log, power, skew or chance, or RESPONSE=TRANSFORM,... (default: %(default)s)",
     )
     add("--limits", type=_limits, metavar="LOW:HIGH", help="of the response, such as 0:100 or 0:, or NAME=LOW:HIGH,...")
     add("--normalize", action="store_true", help="standardise the response within each level combination")
@@ -239,6 +267,10 @@ def _add_fit_arguments(add: Any, structure: str, method: str) -> None:
     methods = ["quick", "sample", "nuts", "map", "mle", "laplace"]
     add("--method", default=method, type=str.lower, choices=methods, help="nuts is sample (default: %(default)s)")
     add("--search", action="store_true", help="first choose the structure, correlation and kernel")
+    _add_sampler_arguments(add)
+
+
+def _add_sampler_arguments(add: Any) -> None:
     add("--engine", default="auto", help="auto (default), cmdstan or embedded")
     add("--seed", type=int, help="makes the fit repeatable")
     add("--chains", type=int, help="default: 4")
@@ -255,6 +287,25 @@ def split_names(text: str) -> list[str]:
 
 
 _NAMES = {"type": split_names, "action": "extend", "metavar": "NAMES"}
+
+
+def _named(text: str) -> tuple[str, str]:
+    name, equals, rest = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} does not name its column, as load=80:120 does")
+    return name.strip(), rest
+
+
+_LAWS = {"type": _named, "action": "append", "metavar": "NAME=..."}
+_LAW = "LOW:HIGH, one of SciPy's distributions such as 'norm(100,10)', levels A,B or A:0.7,B:0.3, or a value"
+
+
+def _numbers(text: str) -> Any:
+    try:
+        numbers = {name.strip(): float(x) for name, _, x in (item.rpartition("=") for item in split_names(text))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or a list such as yield=0.5,cost=2") from None
+    return numbers[""] if list(numbers) == [""] else numbers
 
 
 def _applies(text: str) -> tuple[str, tuple[str, list[str]]]:

@@ -16,13 +16,17 @@ import numpy as np
 import pandas as pd
 
 import bayesqq as qq
+from bayesqq import _checks as checks
+from bayesqq._api.calibration import emulator_model
 from bayesqq._cli.arguments import model_defaults, split_names
 from bayesqq._cli.campaign import Sheet, unfinished
+from bayesqq._cli.laws import law_of
 from bayesqq._errors import EngineError, InputError, quiet, warn, warn_of_idle
 from bayesqq._stan.engines import ENGINES, choose_engine
 from bayesqq._table import (
     NETCDF_SIGNATURE,
     Runs,
+    Schema,
     as_path,
     check_is_no_fit,
     check_is_no_table,
@@ -82,8 +86,8 @@ def stan(arguments: Namespace) -> None:
 
 def predict(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit, arguments.new)
-    fitted = _loaded(arguments.fit, out)
-    schema = fitted._problem.schema
+    fitted = _loaded(arguments.fit, out, may_be_tuned=not arguments.gradient)
+    schema = getattr(fitted, "emulator", fitted)._problem.schema
     table = schema.stack(schema.read(arguments.new, arguments.sheet))
     predicted = fitted.predict(table, arguments.level, arguments.noise)
     if arguments.gradient:
@@ -96,12 +100,12 @@ def predict(arguments: Namespace) -> None:
 
 def export(arguments: Namespace) -> None:
     out = _output(arguments.out or str(Path(arguments.fit).with_suffix(".onnx")), arguments.fit, holds="text")
-    qq.load(arguments.fit).export(out, response=arguments.response)
+    _loaded(arguments.fit).export(out, response=arguments.response)
     print(f"Wrote {out}")
 
 
 def report(arguments: Namespace) -> None:
-    fitted = qq.load(arguments.fit)
+    fitted = _loaded(arguments.fit)
     out = _output(arguments.out or str(Path(arguments.fit).with_suffix(".html")), arguments.fit)
     fitted.report(out, maximize=arguments.maximize)
     print(f"Wrote {out}")
@@ -109,9 +113,9 @@ def report(arguments: Namespace) -> None:
 
 def summary(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit)
-    fitted = _loaded(arguments.fit, out)
+    fitted = _loaded(arguments.fit, out, may_be_tuned=True)
     table = fitted.summary(arguments.level)
-    if fitted.method in ("mle", "map"):
+    if isinstance(fitted, qq.Fit) and fitted.method in ("mle", "map"):
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
             table = fitted.standard_errors()
     print(fitted, *filter(None, [table.attrs.get("note")]), sep="\n", file=sys.stderr)
@@ -125,6 +129,50 @@ def compare(arguments: Namespace) -> None:
     found = qq.compare(fits, arguments.test, **options)
     print(*found.notes, sep="\n", file=sys.stderr)
     _write_csv(found.scores.reset_index(names="fit"), out)
+
+
+def propagate(arguments: Namespace) -> None:
+    out = arguments.out and _output(arguments.out, *filter(None, [arguments.fit, arguments.samples]))
+    if arguments.plot:
+        _check_picture(arguments.plot)
+    fitted = _loaded(arguments.fit, out)
+    if (inputs := _inputs(fitted, arguments)) is None:
+        raise InputError("Say how each column varies, as in --input 'load=norm(100,10)', or give --samples.")
+    options = {name: getattr(arguments, name) for name in ("response", "level", "seed")}
+    spread = fitted.propagate(inputs, samples=arguments.count, **options)
+    table, ends = (
+        spread.summary(),
+        {name: x for name in ("above", "below") if (x := getattr(arguments, name)) is not None},
+    )
+    if ends:
+        table.loc["chance " + " and ".join(f"{name} {x:g}" for name, x in ends.items())] = spread.probability(**ends)
+    print(spread._heading, file=sys.stderr)
+    if arguments.plot:
+        _save_picture(qq.plots.distribution(spread, limit=next(iter(ends.values()), None)), arguments.plot)
+    _write_csv(table.reset_index(names="statistic"), out)
+
+
+def calibrate(arguments: Namespace) -> None:
+    out = _output(arguments.out or Path(arguments.field).stem + ".nc", arguments.table, arguments.field, holds="fit")
+    if arguments.plot:
+        _check_picture(arguments.plot)
+    options = {name: x for name, x in _model_options(arguments).items() if (name, x) != ("approximation", "auto")}
+    with quiet():  # only to learn which columns are factors
+        schema = emulator_model(arguments.table, arguments.response, options)[0]._problem.schema
+    tuned = qq.calibrate(
+        arguments.table,
+        arguments.field,
+        arguments.response,
+        parameters=_laws("--parameter", arguments.parameter, schema),
+        discrepancy=not arguments.no_discrepancy,
+        noise_sd=arguments.field_sd,
+        **{name: x for name in ("seed", *_SAMPLER_OPTIONS) if (x := getattr(arguments, name)) is not None},
+        **options,
+    )
+    tuned.save(out)
+    print(tuned, _summary(tuned), f"Wrote {out}", sep="\n\n")
+    if arguments.plot:
+        _save_picture(qq.plots.prior_posterior(tuned), arguments.plot)
 
 
 def optimum(arguments: Namespace) -> None:
@@ -154,11 +202,15 @@ def suggest(arguments: Namespace) -> None:
         pending.append(waiting)
     if sheet and (failed := fitted._problem.runs.has_failed.sum()):
         warn(f"{failed} rows with no response are taken to have failed. Move any that are under way to --pending.")
-    is_aimed = arguments.maximize is not None or arguments.target is not None
+    implied = {
+        "pareto": arguments.objectives,
+        "boundary": arguments.threshold is not None,
+        "improvement": arguments.maximize is not None or arguments.target is not None,
+    }
     runs = fitted.suggest(
         arguments.runs,
-        criterion=arguments.criterion
-        or ("pareto" if arguments.objectives else "improvement" if is_aimed else "variance"),
+        criterion=arguments.criterion or next((name for name, flag in implied.items() if flag), "variance"),
+        threshold=arguments.threshold,
         objectives=arguments.objectives,
         pending=pending[0] if len(pending) == 1 else pd.concat(pending, ignore_index=True) if pending else None,
         details=True,
@@ -171,7 +223,7 @@ def suggest(arguments: Namespace) -> None:
 
 
 def explore(arguments: Namespace) -> None:
-    profiler = qq.load(arguments.fit).explore(port=arguments.port, browser=not arguments.no_browser)
+    profiler = _loaded(arguments.fit).explore(port=arguments.port, browser=not arguments.no_browser)
     print(f"The profiler is at {profiler.url} until you press Ctrl-C.", flush=True)
     profiler.wait()
 
@@ -245,6 +297,10 @@ def _region(arguments: Namespace, finds: bool) -> Any:
 
 
 def _model(arguments: Namespace) -> Any:
+    return qq.Model(arguments.table, arguments.response, **_model_options(arguments))
+
+
+def _model_options(arguments: Namespace) -> dict[str, Any]:
     as_given = (
         "qualitative",
         "quantitative",
@@ -258,9 +314,7 @@ def _model(arguments: Namespace) -> Any:
     )
     priors = {"length_scale": arguments.length_scale, "noise_sd": arguments.noise_sd}
     is_automatic = arguments.command not in ("fit", "stan")
-    return qq.Model(
-        arguments.table,
-        arguments.response,
+    return dict(
         correlation=_one_or_by_name(arguments.correlation),
         transform=_one_or_by_name(arguments.transform),
         noise=_noise(arguments.noise),
@@ -320,9 +374,20 @@ def _search_options(fitted: Any, arguments: Namespace) -> dict[str, Any]:
             raise InputError(f"--within needs a value or a range of {name!r}, such as {name}=1:5.") from None
         within[name] = ends[0] if len(ends) == 1 else ends
     as_given = ("response", "constraints", "probability", "integer", "level", "seed", "target", "candidates")
-    return {"within": within, "maximize": bool(arguments.maximize)} | {
+    return {"within": within, "maximize": bool(arguments.maximize), "inputs": _inputs(fitted, arguments)} | {
         name: getattr(arguments, name) for name in as_given
     }
+
+
+def _inputs(fitted: Any, arguments: Namespace) -> Any:
+    if arguments.input and arguments.samples:
+        raise InputError("--input and --samples both say how the columns vary. Leave one out.")
+    return _laws("--input", arguments.input, fitted._problem.schema) if arguments.input else arguments.samples
+
+
+def _laws(option: str, pairs: list[tuple[str, str]], schema: Schema) -> dict[str, Any]:
+    texts, factors = checks.mapping(option, _by_name(option, pairs), schema.names), schema.names[len(schema.inputs) :]
+    return {name: law_of(f"{option} {name}", text, name in factors) for name, text in texts.items()}
 
 
 def _summary(fitted: Any) -> str:
@@ -348,10 +413,12 @@ def _output(path: str, *inputs: str, holds: str = "table") -> str:
     return path
 
 
-def _loaded(path: str, out: str | None) -> Any:
+def _loaded(path: str, out: str | None = None, *, may_be_tuned: bool = False) -> Any:
     """A saved fit, unless the CSV `out` would take the place of its runs."""
     fitted = qq.load(path)
-    if out and as_path(out).is_file() and _holds(out, fitted._problem.runs):
+    if not may_be_tuned and not isinstance(fitted, qq.Fit):
+        raise InputError(f"{path} is a calibration, which only `summary` and a plain `predict` take. Give a fit.")
+    if out and as_path(out).is_file() and _holds(out, getattr(fitted, "emulator", fitted)._problem.runs):
         raise InputError(f"--out {out} would overwrite the table that was fitted. Choose another path.")
     return fitted
 

@@ -113,16 +113,16 @@ class Spread:
             f"Lower and upper give a {100 * self.level:g}% interval for what the runs leave unknown."
         )
 
-    def _cdf(self, values: Floats) -> pd.DataFrame:
-        """The chance of lying at or below each of some rising values."""
-        bins = np.searchsorted(values, self._values)
+    def _binned(self, edges: Floats, *, is_cumulative: bool) -> pd.DataFrame:
+        """The chance of lying between each two rising edges, or else at or below each."""
+        bins = np.searchsorted(edges, self._values)
 
-        def below(counts: Floats) -> Floats:
+        def chances(counts: Floats) -> Floats:
             rows = zip(bins, np.broadcast_to(counts, bins.shape), strict=True)
-            total = np.cumsum([np.bincount(own, weights, len(values) + 1) for own, weights in rows], axis=1)
-            return total[:, :-1] / total[:, -1:]
+            total = np.cumsum([np.bincount(own, weights, len(edges) + 1) for own, weights in rows], axis=1)
+            return np.diff(total[:, :-1] / total[:, -1:], int(not is_cumulative))
 
-        return self._estimates(below(self._counts), below(self._resampled))
+        return self._estimates(chances(self._counts), chances(self._resampled))
 
     def _chances(self, hits: Floats, resampled: Floats) -> pd.DataFrame:
         """From each function's hits. The upper end allows for one more, as Clopper and Pearson's does."""

@@ -13,6 +13,8 @@ from bayesqq.plots._overlay import overlay
 from bayesqq.plots._parameters import correlation, posterior, profile_likelihood
 from bayesqq.plots._pareto import pareto
 from bayesqq.plots._prediction import contour, prediction
+from bayesqq.plots._spread import distribution
+from bayesqq.plots._tuning import discrepancy, prior_posterior
 
 __all__ = [
     "best_so_far",
@@ -20,6 +22,8 @@ __all__ = [
     "contour",
     "correlation",
     "design",
+    "discrepancy",
+    "distribution",
     "effects",
     "levels",
     "loo",
@@ -27,6 +31,7 @@ __all__ = [
     "pareto",
     "posterior",
     "prediction",
+    "prior_posterior",
     "profile_likelihood",
     "sensitivity",
 ]

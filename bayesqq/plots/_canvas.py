@@ -29,7 +29,7 @@ def one_panel(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     return ax or plt.subplots(figsize=size, **_OURS)[1]
 
 
-def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
+def panels(ax: Any, count: int, width: float = 2.6, **sharing: Any) -> list[Axes]:
     if ax is not None:
         given = list(np.ravel(ax))
         if len(given) < count:
@@ -39,7 +39,9 @@ def panels(ax: Any, count: int, **sharing: Any) -> list[Axes]:
         return [one_panel(None)]
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
-    _, grid = plt.subplots(rows, columns, figsize=(0.6 + 2.6 * columns, 0.4 + 2.5 * rows), **_OURS, **sharing)
+    _, grid = plt.subplots(
+        rows, columns, figsize=(0.6 + width * columns, 0.4 + min(width - 0.1, 3.2) * rows), **_OURS, **sharing
+    )
     for spare in grid.flat[count:]:
         spare.remove()
     for panel in grid.flat[:count]:

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._decisions.effects import effect_table
+from bayesqq._decisions.in_use import averaged_space
 from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
 from bayesqq._table import Input
@@ -18,7 +19,13 @@ from bayesqq.plots import _canvas as canvas
 
 
 def effects(
-    fit: Any, *factors: Any, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Any = None
+    fit: Any,
+    *factors: Any,
+    response: str | None = None,
+    inputs: Any = None,
+    level: float = 0.95,
+    seed: Seed = 0,
+    ax: Any = None,
 ) -> Any:
     """Main effects or an interaction, as `Fit.effects` gives them.
 
@@ -26,6 +33,7 @@ def effects(
         fit: any fit.
         *factors: one input or factor, two for their interaction, or none for a panel for each main effect.
         response: one of several. The default is the first.
+        inputs: how the columns vary in use, as in `Fit.propagate`. The default is evenly, over the region.
         level: the probability of the intervals.
         seed: of the surfaces that are drawn.
         ax: the axes to draw on, one for each panel. The default is a new figure.
@@ -34,15 +42,13 @@ def effects(
         The axes, or an array of them. Either has `figure`.
     """
     analysis, names = Analysis.of(fit), [name for item in factors for name in checks.names(item)]
-    space = Space.of(analysis.problem, response)
+    space = averaged_space(analysis.problem, response, inputs)
     level, rng = checks.probability("level", level), checks.generator(seed)
-    inputs, subject = {x.name: x for x in space.schema.inputs}, space.schema.responses[space.response]
+    columns, subject = {x.name: x for x in space.schema.inputs}, space.schema.responses[space.response]
     if len(names) > 1:
         table = effect_table(analysis.emulator, space, names, level, rng)
-        return _interaction(table, inputs, canvas.text(f"Interaction in {subject}"), canvas.one_panel(ax))
-    tables = {
-        str(name): effect_table(analysis.emulator, space, [name], level, rng) for name in names or space.schema.names
-    }
+        return _interaction(table, columns, canvas.text(f"Interaction in {subject}"), canvas.one_panel(ax))
+    tables = {str(name): effect_table(analysis.emulator, space, [name], level, rng) for name in names or space.varying}
     return draw_main_effects(tables, space, ax)
 
 
@@ -57,13 +63,20 @@ def draw_main_effects(tables: dict[str, pd.DataFrame], space: Space, ax: Any) ->
 
 
 def sensitivity(
-    fit: Any, *, response: str | None = None, level: float = 0.95, seed: Seed = 0, ax: Axes | None = None
+    fit: Any,
+    *,
+    response: str | None = None,
+    inputs: Any = None,
+    level: float = 0.95,
+    seed: Seed = 0,
+    ax: Axes | None = None,
 ) -> Axes:
     """The first-order and total Sobol indices, with their intervals.
 
     Args:
         fit: any fit.
         response: one of several. The default is the first.
+        inputs: how the columns vary in use, as in `Fit.propagate`. The default is evenly, over the region.
         level: the probability of the intervals.
         seed: of the surfaces that are drawn.
         ax: the axes to draw on. The default is a new figure.
@@ -72,9 +85,8 @@ def sensitivity(
         The axes.
     """
     analysis, level = Analysis.of(fit), checks.probability("level", level)
-    return draw_sensitivity(
-        sobol_table(analysis.emulator, Space.of(analysis.problem, response), level, checks.generator(seed)), ax
-    )
+    space = averaged_space(analysis.problem, response, inputs, is_for_sobol=True)
+    return draw_sensitivity(sobol_table(analysis.emulator, space, level, checks.generator(seed)), ax)
 
 
 def draw_sensitivity(table: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -115,7 +127,7 @@ def _interaction(table: pd.DataFrame, inputs: dict[str, Input], label: str, ax: 
     """Along an input, or else along the factor with more levels, with a curve for each value of the other."""
     values = {str(name): table.index.unique(name) for name in table.index.names}
     by, along = sorted(values, key=lambda name: (name in inputs, len(values[name])))
-    shown = values[by][:: len(values[by]) // 4] if by in inputs else values[by]
+    shown = values[by][:: max(len(values[by]) // 4, 1)] if by in inputs else values[by]
     offsets = np.linspace(-0.3, 0.3, len(shown) + 2)[1:-1]
     handles = [
         _curve(ax, along, table.xs(value, level=by), inputs.get(along), colour, offset)
