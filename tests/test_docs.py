@@ -26,7 +26,7 @@ def public_callables():
     for package in ("designs", "examples", "plots", "sklearn"):
         module = getattr(qq, package)
         found |= {f"{package}.{name}": getattr(module, name) for name in module.__all__}
-    for name in ("Model", "Fit", "examples.Example"):
+    for name in ("Model", "Fit", "Calibration", "examples.Example"):
         methods = inspect.getmembers(found[name], inspect.isfunction)
         found |= {f"{name}.{own}": method for own, method in methods if not own.startswith("_")}
     regressor = qq.sklearn.MixedGPRegressor
@@ -34,7 +34,15 @@ def public_callables():
 
 
 PUBLIC = public_callables()
-NEVER_CALLED = ["Fit", "examples.Example", "ConvergenceWarning", "DataWarning", "EngineError", "InputError"]
+NEVER_CALLED = [
+    "Fit",
+    "Calibration",
+    "examples.Example",
+    "ConvergenceWarning",
+    "DataWarning",
+    "EngineError",
+    "InputError",
+]
 
 
 def examples(page, language):

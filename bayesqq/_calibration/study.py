@@ -18,6 +18,7 @@ from bayesqq._table import Points, Runs, Schema, find_repeats, matching_columns,
 from bayesqq._types import Floats, Ints
 
 MOST_RUNS, MOST_SETTINGS, MOST_COMBINATIONS = 1_000, 500, 32
+_GAPS, _WIDEST = 4, 0.25  # between runs, by which a few may fall short of the range that was meant; and the most of it
 _STRAY = 0.05  # of a prior's mass, which may lie beyond the margin about the runs and is then cut off
 
 
@@ -75,6 +76,7 @@ class Study(Plain):
 
 def _priors(problem: Problem, parameters: Any) -> dict[int, Law]:
     schema, laws = problem.schema, dict[int, Law]()
+    margin = float(np.clip(_GAPS / len(problem.runs.table), MARGIN, _WIDEST))
     for name, given in checks.mapping("parameters", parameters, schema.names).items():
         axis, option = schema.names.index(name), f"parameters[{name!r}]"
         law = laws[axis] = read_law(option, problem, axis, given)
@@ -85,11 +87,11 @@ def _priors(problem: Problem, parameters: Any) -> dict[int, Law]:
                 raise InputError(f"{option} has the level {level!r}, which has no runs. Run it, or leave it out.")
             continue
         column = schema.inputs[axis]
-        lower, upper = column.widened(MARGIN)
+        lower, upper = column.widened(margin)
         if (share := 1 - np.diff(law.below([lower, upper])).item()) > _STRAY * isinstance(law, Continuous) + 1e-9:
             raise InputError(
                 f"The prior in {option} is outside the simulated range, {column.seen[0]:g} to {column.seen[1]:g}: "
-                f"{share:.0%} of it lies more than {MARGIN:.0%} of that range beyond. Narrow it, or add runs there. "
+                f"{share:.0%} of it lies more than {margin:.0%} of that range beyond. Narrow it, or add runs there. "
                 "SciPy's uniform takes the lower end and the width."
             )
         laws[axis] = law.between(lower, upper) if isinstance(law, Continuous) else law

@@ -15,6 +15,8 @@ _FORMS = "a range such as 0:1, a distribution such as norm(100,10), chances such
 def law_of(option: str, text: str, is_factor: bool) -> Any:
     """`option` is for messages."""
     items = [item.rpartition(":") for item in split_names(text)]
+    if not items:
+        raise InputError(f"{option} has nothing after its name. Give its levels, or {_FORMS}.")
     try:
         if is_factor:
             if all(colon and _is_number(chance) for _, colon, chance in items):

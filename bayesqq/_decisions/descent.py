@@ -95,7 +95,7 @@ class Descent:
     def leaders(self, points: Points, count: int) -> Points:
         """The best that lie apart, best first."""
         points = points[np.argsort(self.factor * self.emulator.moments(points)[0])[:_LEADING]]
-        return self.space.apart(points, count, 0 if self._has_steps else _APART)
+        return points[self.space.apart(points, count, 0 if self._has_steps else _APART)]
 
     def explored(self, starts: Points, count: int) -> Points:
         """Where the starts lead, best first. So many of the best's neighbours are starts too, until none is better."""

@@ -87,8 +87,8 @@ class Proxy:
         starts = space.points(space.sample(_SCREENED, rng) if every is None else every)
         best, least = starts[:1], np.inf
         while len(starts):
-            starts = space.apart(starts[np.argsort(self.costs(starts))], _STARTS, _APART)
-            found = Points.join(*(self.moved(starts[[k]]) for k in range(len(starts))))
+            starts = starts[np.argsort(self.costs(starts))]
+            found = Points.join(*(self.moved(starts[[k]]) for k in space.apart(starts, _STARTS, _APART)))
             if (costs := self.costs(found)).min() > least - _WORTHWHILE:
                 break
             best, least = found[[costs.argmin()]], costs.min()

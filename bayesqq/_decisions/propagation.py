@@ -46,7 +46,7 @@ class Ranked:
         low, middle, high = self.guesses
         depth = np.min([self._rank(values) for values in (low, middle, -middle, -high)], axis=0)
         order, counts = np.argsort(middle), np.zeros(len(middle))
-        strata = np.log2(np.maximum(2 * depth[order] / _STRATUM, 1)).astype(int)
+        strata = np.log2(np.maximum(8 * depth[order] / _STRATUM, 1)).astype(int)  # the first is kept whole
         for rows in (order[strata == k] for k in np.unique(strata)):
             total = np.cumsum(self.counts[rows])
             if len(rows) <= _STRATUM:

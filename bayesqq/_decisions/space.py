@@ -147,13 +147,13 @@ class Space(Box):
         """Whether each is at other levels than one point, or more than this share of some range from it."""
         return (points.z != other.z).any(axis=1) | (np.abs(points.x - other.x) > share * self.widths).any(axis=1)
 
-    def apart(self, points: Points, count: int, share: float) -> Points:
-        """The first so many that are apart from those before them."""
+    def apart(self, points: Points, count: int, share: float) -> Ints:
+        """The places of the first so many that are apart from those before them."""
         is_open, chosen = np.ones(len(points), dtype=bool), list[int]()
         while is_open.any() and len(chosen) < count:
             chosen.append(first := int(is_open.argmax()))
             is_open &= self.are_apart(points, points[first], share)
-        return points[chosen]
+        return np.array(chosen, dtype=int)
 
     def are_among(self, points: Points, others: Points, share: float = 0) -> Flags:
         """Whether each is the setting of one of the others, or within this share of each range from it."""

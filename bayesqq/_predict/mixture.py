@@ -35,10 +35,6 @@ class Mixture:
             self.means, self.variances, self.weights, transform=transform.mapped(lambda values: np.atleast_2d(values).T)
         )
 
-    def widened(self, factor: float) -> "Mixture":
-        """With every draw's standard deviation so many times larger."""
-        return replace(self, variances=factor**2 * self.variances)
-
     @cached_property
     def mean(self) -> Floats:
         means = self.moments[0]

@@ -16,6 +16,7 @@ from tables import NOISY
 
 import bayesqq as qq
 from bayesqq._cli import main, parser
+from bayesqq._cli.laws import law_of
 from bayesqq._table import as_table
 
 FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --ignore grade --noise estimate --seed 1"
@@ -205,3 +206,52 @@ def test_a_point_fit_on_two_cores_then_its_gradient_and_its_export(run):
     assert run("export fit.nc")[1] == "Wrote fit.onnx\n"
     assert [each.name for each in onnx.load("fit.onnx").graph.input] == ["x", "w", "kind"]
     assert "would overwrite" in run("export fit.nc --out runs.csv")[2]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_factor", "expected"),
+    [
+        ("a,b:c", True, ["a", "b:c"]),
+        ("1:2:0.7,b:0.3", True, {"1:2": 0.7, "b": 0.3}),
+        ("-2.5", False, -2.5),
+        ("1:0.4,2:0.6", False, {1: 0.4, 2: 0.6}),
+        ("-1:3", False, (1, 4 / 3)),
+        ("norm(100, 10)", False, (100, 100)),
+        ("gamma(2,scale=3)", False, (6, 18)),
+    ],
+)
+def test_how_a_column_varies_is_parsed(text, is_factor, expected):
+    law = law_of("--input x", text, is_factor)
+    assert (law.mean(), law.var()) == pytest.approx(expected) if isinstance(expected, tuple) else law == expected
+
+
+@pytest.mark.parametrize("text", ["3:1", "", "norm(1+1)", "norm(1,2,3)", "describe(1)", "__import__(os)"])
+def test_other_text_is_refused_and_never_evaluated(text):
+    with pytest.raises(qq.InputError, match="--input x"):
+        law_of("--input x", text, False)
+
+
+@pytest.mark.slow
+def test_propagate_and_calibrate_give_what_python_does(run):
+    runs = qq.designs.run_sheet({"x": (0, 1), "rate": (0, 1)}, {}, runs=14, seed=1)
+    runs.assign(y=runs["x"] + runs["rate"]).to_csv("sim.csv", index=False)
+    run("fit sim.csv --response y --method map --seed 1")
+    status, out, err = run("propagate sim.nc --input x=0.2:0.8 --input rate=0.5 --below 0.85 --count 4096 --plot a.png")
+    table = pd.read_csv(io.StringIO(out), index_col="statistic")["estimate"]
+    assert status == 0 and "outside the runs" in err and Path("a.png").exists()
+    assert [table["mean"], table["chance below 0.85"]] == pytest.approx([1, 0.25], abs=0.01)
+    assert pd.read_csv(io.StringIO(run("optimum sim.nc --input rate=0.2:0.4")[1]))["mean"][0] == pytest.approx(
+        0.3 + runs["x"].min(), abs=0.01
+    )
+    assert pd.read_csv(io.StringIO(run("suggest sim.nc --threshold 1")[1]))["predicted_y"][0] == pytest.approx(
+        1, abs=0.1
+    )
+    pd.DataFrame({"x": [0.2, 0.7], "y": [0.6, 1.1], "day": ["a", "b"]}).to_csv("field.csv", index=False)
+    options = "--response y --ignore day --parameter rate=0:1 --no-discrepancy --field-sd 0.01 --seed 1 --plot b.png"
+    assert "Wrote field.nc" in run(f"calibrate sim.csv field.csv {options}")[1] and Path("b.png").exists()
+    rate = pd.read_csv(io.StringIO(run("summary field.nc")[1]), index_col="parameter").loc["rate"]
+    assert [rate["mean"], rate["sd"]] == pytest.approx([0.4, 0.01 / np.sqrt(2)], abs=0.002)
+    assert list(pd.read_csv(io.StringIO(run("predict field.nc field.csv")[1]))["mean"]) == pytest.approx(
+        [0.6, 1.1], abs=0.003
+    )
+    assert "is a calibration" in run("report field.nc")[2]

@@ -168,3 +168,9 @@ def test_a_lab_goes_round_the_loop_with_one_csv(style, tmp_path, capsys):
     assert path.read_bytes().startswith(before) and len(new) == len(new[["x", "w"]].round(2).drop_duplicates()) == 4
     assert (new["x"] + new["w"] <= 1.3 + 1e-9).all() and (new["x"] * new["w"]).max() > table["y"].max()
     assert (table["bar"] == 1.5).all() and "Dropped" not in capsys.readouterr().err
+
+
+def test_a_dropped_candidate_is_no_optimum():
+    x = np.linspace(0, 1, 9)
+    fit = qq.Model({"x": x, "y": np.where(x == 0.5, np.nan, (x - 0.5) ** 2)}, "y", missing="drop").map(seed=1)
+    assert fit.optimum(candidates={"x": [0.2, 0.5, 0.6]}).row == 2
