@@ -54,7 +54,7 @@ def _simulated(bias: str, runs: int, repeat: int) -> Row:
 
 def coverage(runner: Runner) -> pd.DataFrame:
     """Of the 95% intervals, for a damped oscillator. Its bias is absent, modelled, or present and ignored."""
-    found = runner.grid(_simulated, repeat=runner.repeats(30), bias=["none", "modelled", "ignored"], runs=[45, 90])
+    found = runner.grid(_simulated, repeat=runner.repeats(20), bias=["none", "modelled", "ignored"], runs=[45, 90])
     return found.drop(columns="repeat").groupby(["bias", "runs"], sort=False).mean()
 
 

@@ -4,7 +4,6 @@ import inspect
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,14 @@ from bayesqq._api.model import Model
 from bayesqq._api.one_call import with_defaults
 from bayesqq._calibration import results
 from bayesqq._calibration.findings import findings
+from bayesqq._calibration.held import held_draw
 from bayesqq._calibration.posterior import calibrated
 from bayesqq._calibration.study import Study
 from bayesqq._calibration.system import System
 from bayesqq._errors import ConvergenceWarning, InputError, listed, quiet, warn
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.sampler import Plan
+from bayesqq._model.draws import Draws
 from bayesqq._parallel import one_thread
 from bayesqq._plain import Arrays, from_plain, to_plain
 from bayesqq._predict.tables import Request
@@ -96,9 +97,10 @@ def calibrate(
     model, spare = emulator_model(runs, response, options | {"ignore": ignore})
     drops = model._options.missing != "error"
     study = Study.read(model._problem, field, parameters, discrepancy, noise_sd, spare, drops)
-    emulator, kind = model.map(rng, progress=progress), choose_engine(model._options.engine)
+    emulator, kind = model.sample(rng, method="quick", progress=progress), choose_engine(model._options.engine)
     with one_thread(), kind.session():
-        system = System(emulator._analysis.emulator.process(0), study)
+        held = held_draw(emulator._analysis.emulator, emulator._inference.warm_starts[0].at_mode(), study, rng)
+        system = System(emulator._problem, held, study)
         inference = calibrated(system, kind, plan, rng, progress)
         found = findings(system, inference.draws)
     for check in inference.checks:
@@ -106,7 +108,7 @@ def calibrate(
             warn(check.text, ConvergenceWarning)
     for check in (check for check in found if check.verdict == "note"):
         warn(check.text)
-    return Calibration(emulator, study, replace(inference, checks=[*inference.checks, *found]))
+    return Calibration(emulator, system, replace(inference, checks=[*inference.checks, *found]))
 
 
 def emulator_model(runs: Any, response: Any, options: dict[str, Any]) -> tuple[Model, list[str]]:
@@ -122,8 +124,8 @@ def emulator_model(runs: Any, response: Any, options: dict[str, Any]) -> tuple[M
 class Calibration:
     """A simulator that was tuned to measurements. Get one from `calibrate`, or from `load`."""
 
-    def __init__(self, emulator: Fit, study: Study, inference: Inference) -> None:
-        self._emulator, self._study, self._inference = emulator, study, inference
+    def __init__(self, emulator: Fit, system: System, inference: Inference) -> None:
+        self._emulator, self._system, self._study, self._inference = emulator, system, system.study, inference
 
     @property
     def emulator(self) -> Fit:
@@ -235,10 +237,6 @@ class Calibration:
     def _repr_html_(self) -> str:
         return html.card(self._title, self._answers, self._checks, {"Parameters": self.summary()})
 
-    @cached_property
-    def _system(self) -> System:
-        return System(self._emulator._analysis.emulator.process(0), self._study)
-
     @property
     def _title(self) -> str:
         return "Calibration" + " (not converged)" * (not self.converged)
@@ -282,11 +280,11 @@ class Calibration:
         return described(results.groups(self._system, self._inference, checks.generator(seed)), self._inference)
 
     def _record(self) -> records.Record:
-        study = {STUDY: to_plain(self._study, arrays := Arrays())}, arrays
+        study = {STUDY: to_plain([self._study, self._system.held.arrays], arrays := Arrays())}, arrays
         return records.joined(study, records.pack_inference(self._inference, {}))
 
 
 def restore_calibration(emulator: Fit, record: records.Record) -> Calibration:
     """Pickles name this function, so it keeps its name and its place."""
-    study = from_plain(record[0][STUDY], record[1])
-    return Calibration(emulator, study, records.unpack_inference(record, emulator._problem)[0])
+    (study, held), problem = from_plain(record[0][STUDY], record[1]), emulator._problem
+    return Calibration(emulator, System(problem, Draws(held), study), records.unpack_inference(record, problem)[0])

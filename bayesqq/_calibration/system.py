@@ -11,11 +11,12 @@ from bayesqq._calibration.study import Study
 from bayesqq._decisions.inputs import Inputs
 from bayesqq._model.draws import Draws
 from bayesqq._model.nearness import evenly
+from bayesqq._model.problem import Problem
 from bayesqq._model.transforms import Transform
 from bayesqq._parallel import one_thread, tracked
+from bayesqq._predict import Emulator
 from bayesqq._predict.located import Located, locate
 from bayesqq._predict.mixture import Mixture
-from bayesqq._predict.process import Process
 from bayesqq._predict.solvers import Dense
 from bayesqq._table import Points, find_repeats, find_settings
 from bayesqq._types import Floats, Ints
@@ -25,10 +26,11 @@ _BLOCK = 2048  # points
 
 
 class System:
-    """`process` is the emulator, with its own parameters held. Replicates are one of its `points`, with their mean."""
+    """`held` is one draw of the emulator's own parameters. Replicates are one of its `points`, with their mean."""
 
-    def __init__(self, process: Process, study: Study) -> None:
-        self.process, self.problem, self.schema, self.study = process, process.problem, process.problem.schema, study
+    def __init__(self, problem: Problem, held: Draws, study: Study) -> None:
+        self.problem, self.schema, self.held, self.study = problem, problem.schema, held, study
+        self.process = Emulator(problem, held, with_prior=True).process(0)
         self.priors, self.repeats = Inputs(self.schema, study.laws), find_repeats(study.points)
         self.points, self.counts = self.repeats.points, self.repeats.sizes
         self.response = self.schema.response_of(self.points)

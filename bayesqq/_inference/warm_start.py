@@ -29,6 +29,9 @@ class WarmStart:
         some = raw[np.unique(np.arange(_DRAWS) * len(raw) // _DRAWS)]
         return cls(found.target, type(found.engine), found.modes[0].whitening, some)
 
+    def at_mode(self) -> Draws:
+        return self.target.draws(self.kind(self.target.program).variables(self.whitening.centre[None]))
+
     def refit(self, points: Ints, rng: np.random.Generator | None) -> Draws | None:
         """The draws, moved as the mode moves when it is fitted to these points alone, if they are enough for that.
 

@@ -14,9 +14,10 @@ from bayesqq._arviz import arviz
 from bayesqq._calibration.study import Study
 from bayesqq._calibration.system import Given, System
 from bayesqq._calibration.target import Branch, Target
+from bayesqq._predict import Emulator
 from bayesqq._stan.engines import ENGINES
 
-pytestmark = pytest.mark.filterwarnings("ignore:The measurements:bayesqq.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 UNIT, NOISE = stats.uniform(0, 1), 0.05
 PRIORS = {"rate": UNIT, "closure": {"k-e": 0.6, "SST": 0.4}}
 X = np.linspace(0, 1, 8).repeat(2)
@@ -49,7 +50,11 @@ FIELD = field_of(simulator(X, 0.75, "k-e"))
 
 @pytest.fixture(scope="module")
 def tuned():
-    return qq.calibrate(runs_of(simulator), FIELD, "y", parameters=PRIORS, discrepancy=False, noise_sd=NOISE, seed=1)
+    """From so many runs that the emulator's errors are nothing beside the noise."""
+    grid = pd.MultiIndex.from_product([np.linspace(0, 1, 9), np.linspace(0, 1, 6), list(PRIORS["closure"])])
+    runs = grid.to_frame(index=False, name=["x", *PRIORS])
+    runs["y"] = simulator(runs["x"], runs["rate"], runs["closure"])
+    return qq.calibrate(runs, FIELD, "y", parameters=PRIORS, discrepancy=False, noise_sd=NOISE, seed=1)
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +81,14 @@ def test_the_posterior_is_that_of_brute_force_on_the_simulator(tuned):
     assert tuned.predict({"x": X})["mean"].to_numpy() == pytest.approx(mean, abs=0.2 * NOISE)
 
 
+def test_the_emulator_is_held_with_as_much_doubt_as_its_posterior_has(biased):
+    rng, system = np.random.default_rng(0), biased._system
+    new = pd.DataFrame({"x": rng.choice(X, 300), "rate": rng.random(300), "closure": rng.choice(["k-e", "SST"], 300)})
+    whole, points = biased.emulator.predict(new), system.schema.encode(system.schema.stack(new))
+    mean, sd = Emulator(system.problem, system.held, with_prior=True).moments(points)
+    assert np.mean((whole["sd"] ** 2 + (whole["mean"] - mean) ** 2) / sd**2) == pytest.approx(1, rel=0.4)
+
+
 def dense(system, draw, new):
     """The mean and covariance of every measurement, and then of the real system at new points, by plain formulas."""
     points = type(new).join(system.study.points, new)
@@ -95,7 +108,7 @@ def check_the_density(kind, **options):
     fit = qq.Model(runs, ["y", "w"], jitter=1e-6, **options).map(seed=1, starts=1)
     field = FIELD.assign(w=FIELD["y"] ** 2)[1:]
     study = Study.read(fit._problem, field, PRIORS | {"rate": stats.beta(2, 3)}, True, None, [], False)
-    system, rng = System(fit._analysis.emulator.process(0), study), np.random.default_rng(0)
+    system, rng = System(fit._problem, fit._inference.draws, study), np.random.default_rng(0)
     branches = [Branch({2: code}, 0.3 * rng.standard_normal(7), np.diag(rng.uniform(0.5, 1, 7))) for code in (0.0, 1.0)]
     engine, z = kind(Target(system, branches).program), rng.standard_normal((3, 7))
     expected = np.empty((3, 2))
@@ -184,7 +197,6 @@ def test_two_modes_get_their_true_shares():
     ],
     ids=["confounded", "runs", "prior", "idle", "misfit"],
 )
-@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 def test_it_says_what_the_measurements_cannot_settle(function, values, options, message):
     with pytest.warns(qq.DataWarning, match=message):
         assert message in simply(function, values, **options).diagnostics()
@@ -249,6 +261,6 @@ def test_the_plots_draw_the_draws_and_the_discrepancy(biased):
     ],
 )
 def test_bad_input_is_named_before_any_fit(changes, message, monkeypatch):
-    monkeypatch.setattr(qq.Model, "map", None)
+    monkeypatch.setattr(qq.Model, "sample", None)
     with pytest.raises(qq.InputError, match=message):
         qq.calibrate(runs_of(simulator), response="y", **({"field": FIELD, "parameters": PRIORS} | changes))
