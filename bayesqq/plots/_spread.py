@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from scipy.ndimage import gaussian_filter1d
 
 from bayesqq import _checks as checks
 from bayesqq._decisions.spread import Spread
@@ -38,7 +39,7 @@ def distribution(spread: Any, *, limit: float | None = None, ax: Any = None) -> 
     density, below = axes = canvas.panels(ax, 2, width=4)
     edges = np.linspace(low, high, _BINS + 1)
     heights = spread._binned(edges, is_cumulative=False) / np.diff(edges)[0]
-    _band(density, (edges[1:] + edges[:-1]) / 2, heights)
+    _band(density, (edges[1:] + edges[:-1]) / 2, heights.apply(gaussian_filter1d, sigma=0.8, mode="nearest"))
     density.set(ylabel="Density", ylim=(0, None))
     values = np.linspace(first, last, _STEPS)
     _band(below, values, spread._binned(values, is_cumulative=True).clip(rarest / 10, 1 - rarest / 10))

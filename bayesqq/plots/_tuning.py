@@ -100,8 +100,9 @@ def discrepancy(tuned: Any, *, response: str | None = None, level: float = 0.95,
         panel.set_xlabel(canvas.text(name))
     scale = "" if system.problem.specification.transforms[k] == "none" else ", transformed"
     axes[0].set_ylabel(canvas.text(f"Discrepancy in {schema.responses[k]}{scale}", 24))
-    held = " Other columns are held at a central setting, and pale dots are at other levels." * (len(axes) > 1)
-    canvas.footnote(axes[0], f"Dots are the measurements' means, less the tuned simulator.{held}")
+    held = " Other columns are held at a central setting." * (len(axes) > 1)
+    pale = " Pale dots are at other levels." * (len(axes) > 1 and len(np.unique(points.z, axis=0)) > 1)
+    canvas.footnote(axes[0], f"Dots are the measurements' means, less the tuned simulator.{held}{pale}")
     return canvas.returned(axes)
 
 
