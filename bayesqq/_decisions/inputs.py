@@ -15,7 +15,7 @@ from bayesqq._decisions.laws import Discrete, Law, read_law
 from bayesqq._errors import InputError, listed, quiet, warn
 from bayesqq._model.problem import Problem
 from bayesqq._region.axes import pick
-from bayesqq._region.breaches import IN_RUNS, are_inside
+from bayesqq._region.breaches import IN_RUNS, are_inside, breaches
 from bayesqq._table import RESOLUTION, Points, Schema, matching_columns
 from bayesqq._types import Flags, Floats, Ints
 
@@ -191,6 +191,16 @@ class Samples(Inputs):
         free = next((axis for axis in self.laws if axis not in pinned), 0)
         own = {axis: self.laws[axis].at(unit[:, axis]) for axis in pinned}
         return dict(zip(self.laws, pick(self.rows, unit[:, free]).T, strict=True)) | own
+
+
+def warn_of_rules(problem: Problem, points: Points, counts: Floats) -> None:
+    """That many of the samples break. Each point stands for so many."""
+    for demand, flags in breaches(replace(problem.specification.region, values={}), problem.schema, points, IN_RUNS):
+        if (share := np.average(flags, weights=counts)) > _MUCH:
+            warn(
+                f"{share:.0%} of the samples break {demand}, so their predictions may mean nothing. For columns that "
+                "a rule ties together, give a DataFrame of samples that keep it."
+            )
 
 
 def are_outside(problem: Problem, points: Points) -> Flags:

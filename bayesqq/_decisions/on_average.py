@@ -65,18 +65,18 @@ class Proxy:
     measured: Points
     margins: Floats  # (measured setting, limit)
 
-    def terms(self, points: Points, safety: float = 0) -> Floats:
-        """The cost, and then each limit's margin, in the responses' standard deviations."""
+    def terms(self, points: Points, scores: Floats) -> Floats:
+        """The cost, and then each limit's margin at its `scores`, in the responses' standard deviations."""
         goal, sought, spreads = self.goal, self.space.response, response_spreads(self.average.emulator.problem)
         moments = {k: self.average.moments(points, k) for k in {sought, *goal.limits}}
         mean, sd = moments[sought]
         terms = [(goal.sign * mean if goal.target is None else np.hypot(mean - goal.target, sd)) / spreads[sought]]
-        for (k, ends), scores in zip(goal.limits.items(), self._scores_at(points), strict=True):
-            terms.append((_inside(moments[k][0], ends) - (scores + safety) * moments[k][1]) / spreads[k])
+        for (k, ends), own in zip(goal.limits.items(), scores, strict=True):
+            terms.append((_inside(moments[k][0], ends) - own * moments[k][1]) / spreads[k])
         return np.array(terms)
 
     def costs(self, points: Points) -> Floats:
-        costs, *margins = self.terms(points)
+        costs, *margins = self.terms(points, self._scores_at(points))
         excess = replace(self.goal, limits={}).excess(self.average.emulator, self.space, points)
         excess += sum(np.maximum(-each - 1e-9, 0) for each in margins)
         return np.where(excess > 0, INFEASIBLE + excess, costs - self._origin)
@@ -102,18 +102,19 @@ class Proxy:
     def moved(self, start: Points) -> Points:
         """To the nearest best, along the inputs that take any value."""
         space, free = self.space, np.flatnonzero((self.space.widths > 0) & ~self.space.has_steps)
-        steps = _STEP * np.eye(len(space.axes))[free]
+        if not len(free):
+            return start
+        steps, scores = _STEP * np.eye(len(space.axes))[free], self._scores_at(start) + _SAFE
 
         def evaluate(point: Points) -> tuple[Floats, Floats]:
             near = Points(point.x + np.vstack([0 * point.x, steps]), point.z.repeat(1 + len(free), axis=0))
-            terms, slopes = self.terms(near, _SAFE), np.zeros((1 + len(self.goal.limits), len(space.axes)))
+            terms, slopes = self.terms(near, scores), np.zeros((1 + len(self.goal.limits), len(space.axes)))
             slopes[:, free] = (terms[:, 1:] - terms[:, :1]) / _STEP
-            return terms[:, 0], slopes
+            return terms[:, 0] - 2 * _TOLERANCE, slopes  # since the solver may break a limit by that much
 
-        trials = (
-            along_rules(evaluate, space, space.cube(start)[0], _STEPS, _TOLERANCE) if len(free) else space.cube(start)
-        )
-        return space.points(trials[[np.argmin(space.excess(trials))]])
+        trials = along_rules(evaluate, space, space.cube(start)[0], _STEPS, _TOLERANCE)
+        ends = Points.join(space.points(trials[[np.argmin(space.excess(trials))]]), start)
+        return ends[[self.costs(ends).argmin()]]
 
     def _costs_of_many(self, points: Points) -> Floats:
         return np.hstack(

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesqq import _limits
 from bayesqq._decisions.averages import DRAWS
-from bayesqq._decisions.inputs import MOST_SAMPLES, Inputs, are_outside
+from bayesqq._decisions.inputs import MOST_SAMPLES, Inputs, are_outside, warn_of_rules
 from bayesqq._decisions.spread import Spread
 from bayesqq._parallel import core_count, on_threads, one_thread, progress_bar, run_each
 from bayesqq._predict import Emulator
@@ -78,6 +78,7 @@ def propagate(
     kept = Ranked.join(list(ranked)).thinned()
     repeats = find_repeats(kept.points)
     values, counts = _functions(emulator, repeats.points, rng), repeats.total(kept.counts)
+    warn_of_rules(problem, repeats.points, counts)
     return Spread(
         response=problem.schema.responses[response],
         samples=count,

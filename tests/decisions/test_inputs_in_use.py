@@ -264,3 +264,17 @@ def test_the_plot_has_the_density_and_the_tails(spread):
     assert height == pytest.approx((below(x + 1e-4) - below(x)) / 1e-4, abs=0.01)
     x, chance = tails.lines[0].get_data()
     assert chance == pytest.approx(below(x), abs=0.003) and tails.get_ylim()[0] < 1e-4
+
+
+def test_a_rule_and_a_limit_on_a_response_that_does_not_scatter_are_kept():
+    runs = design(20, {"a": (0, 1), "b": (0, 1), "load": (0, 1)}).drop(columns="kind").eval("y = a + 2 * b + load")
+    options = {"region": qq.Region(["a + b <= 1.2"]), "bounds": dict.fromkeys("ab", (0, 1))}
+    with pytest.warns(qq.DataWarning, match="breaks the rule"):
+        fit = qq.Model(runs.eval("cost = b * b"), ["y", "cost"], structure="independent", **options).map(seed=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        best = fit.optimum(maximize=True, inputs={"load": stats.beta(9, 9)}, constraints={"cost": (None, 0.49)})
+    assert best.setting == pytest.approx({"a": 0.5, "b": 0.7}, abs=0.002)
+    with pytest.warns(qq.DataWarning, match="of the samples break the rule"):
+        spread = fit.propagate({"a": stats.uniform(0.4, 0.4), "b": 0.5, "load": 0.5}, samples=1024)
+    assert spread.outside == pytest.approx(0.25, abs=0.01)
