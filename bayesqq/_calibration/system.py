@@ -18,7 +18,7 @@ from bayesqq._predict import Emulator
 from bayesqq._predict.located import Located, locate
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.solvers import Dense
-from bayesqq._table import Points, find_repeats, find_settings
+from bayesqq._table import RESOLUTION, Points, find_repeats, find_settings
 from bayesqq._types import Floats, Ints
 
 _PREDICTING_DRAWS = 200
@@ -146,7 +146,8 @@ class Given:
         if not is_discrepancy:
             located, prior = system.located(points, self.values), system.process.covariance
             projection = mean, explained, unexplained = system.process.project(located)
-            cross += self._of_emulator(located, projection)
+            is_measured = (separation.sum(axis=2) <= RESOLUTION**2) & (response[:, None] == system.response)
+            cross += self._of_emulator(located, projection) + is_measured * prior.white(self.located)
             variance += (
                 prior.variance(located)
                 + prior.white(located)

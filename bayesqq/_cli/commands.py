@@ -144,6 +144,7 @@ def propagate(arguments: Namespace) -> None:
         spread.summary(),
         {name: x for name in ("above", "below") if (x := getattr(arguments, name)) is not None},
     )
+    table = table.rename(lambda name: f"{name} quantile" if name.endswith("%") else name)  # or Excel reads a number
     if ends:
         table.loc["chance " + " and ".join(f"{name} {x:g}" for name, x in ends.items())] = spread.probability(**ends)
     print(spread._heading, file=sys.stderr)

@@ -16,6 +16,7 @@ from bayesqq._calibration.system import Given, System
 from bayesqq._calibration.target import Branch, Target
 from bayesqq._predict import Emulator
 from bayesqq._stan.engines import ENGINES
+from bayesqq._table import Points, find_repeats
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 UNIT, NOISE = stats.uniform(0, 1), 0.05
@@ -91,11 +92,11 @@ def test_the_emulator_is_held_with_as_much_doubt_as_its_posterior_has(biased):
 
 def dense(system, draw, new):
     """The mean and covariance of every measurement, and then of the real system at new points, by plain formulas."""
-    points = type(new).join(system.study.points, new)
+    points = Points.join(system.study.points, new)
     located = system.located(points, dict(zip(system.study.laws, draw["values"], strict=True)))
     mean, covariance = system.process.joint(located)
     count, response = len(system.study.y), system.schema.response_of(points)
-    point = np.append(system.repeats.point_of_run, -1 - np.arange(len(new)))
+    point = find_repeats(points).point_of_run
     covariance += system.process.covariance.white(located) * ((point[:, None] == point) - np.eye(len(point)))
     gaps = (points.x[:, 0, None] - points.x[:, 0]) ** 2
     own = draw["discrepancy_sd"][response] ** 2 * np.exp(-draw["roughness"][response, 0] * gaps)
@@ -144,7 +145,7 @@ def test_cmdstan_has_that_density_too(cmdstan):
 
 def test_predictions_and_left_out_measurements_are_the_dense_conditionals(biased):
     system, draw = biased._system, biased._inference.draws[7]
-    new, count = replace(system.points, x=system.points.x * 0.9 + 0.03)[::3], len(system.study.y)
+    new, count = Points.join(replace(system.points, x=system.points.x * 0.9 + 0.03), system.points), len(system.study.y)
     mean, covariance = dense(system, draw, new)
     precision, residual = np.linalg.inv(covariance[:count, :count]), system.standard - mean[:count]
     gain = covariance[count:, :count] @ precision
@@ -153,6 +154,12 @@ def test_predictions_and_left_out_measurements_are_the_dense_conditionals(biased
     assert np.array(found) == pytest.approx(np.array(expected), rel=1e-4, abs=1e-6)
     expected = system.standard - precision @ residual / precision.diagonal(), 1 / precision.diagonal()
     assert np.array(Given(system, draw).left_out()) == pytest.approx(np.array(expected), rel=1e-4, abs=1e-6)
+
+
+def test_replicates_fix_the_real_system_however_rough_the_simulator_is():
+    rough = np.random.default_rng(0).normal(0, 0.3, len(RUNS))
+    found = simply(lambda x, rate: rate * x + rough, 0.5 * X, noise_sd=NOISE, draws=50)
+    assert (found.predict()["sd"] < 1.1 * NOISE / np.sqrt(2)).all() and found.predict({"x": 0.5})["sd"].item() > 0.1
 
 
 def test_the_discrepancy_corrects_the_simulator(biased):
