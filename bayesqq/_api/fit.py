@@ -419,10 +419,8 @@ class Fit:
             >>> spread.probability(below=0).round(2)["estimate"].item()
             0.16
         """
-        varying, number = (
-            Inputs.read(self._problem, inputs, is_whole=True),
-            response_number(self._problem.schema, response),
-        )
+        varying = Inputs.read(self._problem, inputs, is_whole=True)
+        number = response_number(self._problem.schema, response)
         if samples is not None and isinstance(varying, Samples):
             warn_of_idle(["samples"], "with a table, all of whose rows are used")
         level, rng = checks.probability("level", level), checks.generator(seed)

@@ -27,9 +27,8 @@ def numeric_parameters(system: System, draws: Draws, chains: int) -> xr.Dataset:
     schema, study, arrays = system.schema, system.study, dict[str, xr.DataArray]()
 
     def add(name: str, values: Floats, **labels: Any) -> None:
-        arrays[free_name(name, [*arrays, *SAMPLE, "response", "input", "factor"], slash="/")] = labelled(
-            values, **labels
-        )
+        taken = [*arrays, *SAMPLE, "response", "input", "factor"]
+        arrays[free_name(name, taken, slash="/")] = labelled(values, **labels)
 
     for axis, values in zip(study.laws, draws["values"].T, strict=True):
         name = schema.names[axis]
@@ -68,10 +67,8 @@ def all_parameters(system: System, draws: Draws, chains: int) -> xr.Dataset:
 def groups(system: System, inference: Inference, rng: np.random.Generator) -> dict[str, xr.Dataset]:
     """As for a fit, the pointwise groups hold each measurement given all the others."""
     problem, study, draws, chains = system.problem, system.study, inference.draws, inference.chains
-    parameters, settings = (
-        numeric_parameters(system, draws, chains),
-        settings_group(problem, study.points, "measurement"),
-    )
+    parameters = numeric_parameters(system, draws, chains)
+    settings = settings_group(problem, study.points, "measurement")
     found = {
         "posterior": portable(parameters[[name for name, x in parameters.items() if (x != x[0, 0]).any()]]),
         "sample_stats": portable(xr.Dataset({name: (SAMPLE, values) for name, values in inference.statistics.items()})),

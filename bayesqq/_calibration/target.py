@@ -53,21 +53,17 @@ class Target:
     def cost(self) -> float:
         """The nominal seconds of one gradient."""
         m, n = len(self.system.points), len(self.system.problem.y)
-        return len(self.branches) * (
-            6e-5 + 5e-9 * m * (len(self._simulator.moving) * n + 4 * m) + 2e-10 * m * (n + m) ** 2
-        )
+        kernels, algebra = 5e-9 * m * (len(self._simulator.moving) * n + 4 * m), 2e-10 * m * (n + m) ** 2
+        return len(self.branches) * (6e-5 + kernels + algebra)
 
     def draws(self, output: dict[str, Floats], rng: np.random.Generator) -> Draws:
         """Each draw takes one branch, by its chance there."""
         study, chances = self.system.study, softmax(output["log_joint"], axis=1)
         chosen = (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
-        raw = np.array(
-            [(each := self.branches[b]).centre + each.axes @ z for b, z in zip(chosen, output["z"], strict=True)]
-        )
-        values, arrays = (
-            dict(zip(self.laws, self._simulator.parameters(raw[:, self.slots["a parameter"]]), strict=True)),
-            {},
-        )
+        branches = [self.branches[b] for b in chosen]
+        raw = np.array([each.centre + each.axes @ z for each, z in zip(branches, output["z"], strict=True)])
+        values = dict(zip(self.laws, self._simulator.parameters(raw[:, self.slots["a parameter"]]), strict=True))
+        arrays: dict[str, Floats] = {}
         for axis, law in study.discrete.items():
             by_branch = np.array([each.values[axis] for each in self.branches])
             values[axis], arrays[f"chances_{axis}"] = by_branch[chosen], chances @ (by_branch[:, None] == law.values)
@@ -77,9 +73,8 @@ class Target:
         shape = len(raw), self._responses, len(self.system.settings)
         arrays |= {"discrepancy_sd": np.zeros(shape[:2]), "roughness": np.ones(shape)}
         if study.has_discrepancy:
-            arrays["discrepancy_sd"] = np.exp(
-                _DISCREPANCY.mu + _DISCREPANCY.sigma * raw[:, self.slots["the discrepancy"]]
-            )
+            scores = raw[:, self.slots["the discrepancy"]]
+            arrays["discrepancy_sd"] = np.exp(_DISCREPANCY.mu + _DISCREPANCY.sigma * scores)
             scores = raw[:, self.slots["its roughness"]].reshape(shape)
             arrays["roughness"] = np.exp(ROUGHNESS.mu + ROUGHNESS.sigma * scores) / max(shape[2], 1)
         return Draws(arrays)
@@ -118,9 +113,8 @@ class Target:
             """
         )
         whole = head + body + tail
-        return replace(
-            whole, covariance=(f"for (b in 1 : n_branches) {{\n{indent(text_of(whole.covariance), '  ')}\n}}",)
-        )
+        lines = indent(text_of(whole.covariance), "  ")
+        return replace(whole, covariance=f"for (b in 1 : n_branches) {{\n{lines}\n}}")
 
     def _partition(self) -> tuple[Floats, Floats]:
         """Modes at the same levels share out the space, each taking what is nearest to it, with a soft border."""
@@ -163,14 +157,14 @@ class Target:
         system, (centre, spread) = self.system, self._noise_prior
         point = system.repeats.point_of_run
         dof = system.by_response(1 - 1 / system.counts[point])
+        squares = system.by_response((system.standard - system.means[point]) ** 2) + _ROUNDING * dof
         return Fragment(
             data={
                 "array[n_responses] int noise_at;": np.r_[self.slots["the noise"]] + 1,
                 "vector[n_responses] noise_centre;": centre,
                 "vector[n_responses] noise_spread;": spread,
                 "vector[n_responses] dof;": dof,
-                "vector[n_responses] squares;": system.by_response((system.standard - system.means[point]) ** 2)
-                + _ROUNDING * dof,
+                "vector[n_responses] squares;": squares,
                 "vector[n_settings] count;": system.counts,
             },
             covariance="""

@@ -140,11 +140,9 @@ def propagate(arguments: Namespace) -> None:
         raise InputError("Say how each column varies, as in --input 'load=norm(100,10)', or give --samples.")
     options = {name: getattr(arguments, name) for name in ("response", "level", "seed")}
     spread = fitted.propagate(inputs, samples=arguments.count, **options)
-    table, ends = (
-        spread.summary(),
-        {name: x for name in ("above", "below") if (x := getattr(arguments, name)) is not None},
-    )
-    table = table.rename(lambda name: f"{name} quantile" if name.endswith("%") else name)  # or Excel reads a number
+    # Excel would read "5%" alone as a number.
+    table = spread.summary().rename(lambda name: f"{name} quantile" if name.endswith("%") else name)
+    ends = {name: x for name in ("above", "below") if (x := getattr(arguments, name)) is not None}
     if ends:
         table.loc["chance " + " and ".join(f"{name} {x:g}" for name, x in ends.items())] = spread.probability(**ends)
     print(spread._heading, file=sys.stderr)

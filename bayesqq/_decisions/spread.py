@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,13 +82,10 @@ class Spread:
         meets = (lower < self._values) & (self._values < upper)
         is_rare = (meets @ self._counts).mean() < self.samples / 2
         rare = meets if is_rare else ~meets
-        table = self._chances(rare @ self._counts, (rare * self._resampled).sum(axis=1))
-        chance = (table if is_rare else 1 - table[["estimate", "upper", "lower"]].set_axis(table.columns, axis=1)).iloc[
-            0
-        ]
+        estimate, least, most = self._chance(rare)
         expected = rare.mean(axis=0) * self._counts
         if expected.sum() < 1:
-            bound = f"{'' if is_rare else '1 - '}{table['estimate'].item():.2g}"
+            bound = f"{'' if is_rare else '1 - '}{estimate:.2g}"
             warn(
                 f"This chance is too {'small' if is_rare else 'near 1'} for {self.samples:,} samples to show, so its "
                 f"estimate is only a bound: it is {'below' if is_rare else 'above'} {bound}. Use more samples."
@@ -99,7 +95,8 @@ class Spread:
                 f"Of the samples that {'meet' if is_rare else 'miss'} this limit, {share:.0%} lie outside the runs, so "
                 "the chance rests on extrapolation. Add runs there."
             )
-        return chance.rename("probability")
+        chance = [estimate, least, most] if is_rare else [1 - estimate, 1 - most, 1 - least]
+        return pd.Series(chance, ["estimate", "lower", "upper"], name="probability")
 
     def __repr__(self) -> str:
         return f"{self._heading}\n{self.summary().rename_axis(None).to_string(float_format='{:.5g}'.format)}"
@@ -124,20 +121,22 @@ class Spread:
 
         return self._estimates(chances(self._counts), chances(self._resampled))
 
-    def _chances(self, hits: Floats, resampled: Floats) -> pd.DataFrame:
-        """From each function's hits. The upper end allows for one more, as Clopper and Pearson's does."""
-        tail, total = (1 - self.level) / 2, self._resampled.sum(axis=1)
-        more = -np.log(np.random.default_rng(0).permutation(np.arange(len(hits)) + 0.5) / len(hits))
-        table = self._estimates(hits[:, None] / self.samples, (resampled / total)[:, None])
-        upper = max(
-            np.quantile((resampled + more) / (total + more), 1 - tail, method="weibull"), 1 - tail ** (1 / self.samples)
+    def _chance(self, meets: Flags) -> tuple[float, float, float]:
+        """With its interval, whose upper end allows for one more hit, as Clopper and Pearson's does."""
+        hits, resampled, total = (
+            meets @ self._counts,
+            (meets * self._resampled).sum(axis=1),
+            self._resampled.sum(axis=1),
         )
-        table["upper"] = table["upper"].clip(lower=upper)
-        return table if hits.mean() >= 1 else table.assign(estimate=table["upper"], lower=0.0)
+        estimate, lower, upper = self._estimates(hits[:, None] / self.samples, (resampled / total)[:, None]).iloc[0]
+        more, tail = -np.log((np.arange(len(hits)) + 0.5) / len(hits)), (1 - self.level) / 2  # exponential quantiles
+        more = np.random.default_rng(0).permutation(more)
+        upper = max(upper, np.quantile((resampled + more) / (total + more), 1 - tail), 1 - tail ** (1 / self.samples))
+        return (estimate, lower, upper) if hits.mean() >= 1 else (upper, 0.0, upper)
 
     def _estimates(self, draws: Floats, resampled: Floats) -> pd.DataFrame:
         """Both have a row for each function."""
         tail, estimate = (1 - self.level) / 2, draws.mean(axis=0)
         lower, upper = np.quantile(resampled, [tail, 1 - tail], axis=0, method="weibull")
-        ends: dict[str, Any] = {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
+        ends = {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
         return pd.DataFrame({"estimate": estimate} | ends)
