@@ -244,7 +244,7 @@ class Calibration:
     @property
     def _answers(self) -> dict[str, str]:
         system, study, lines = self._system, self._study, {}
-        for axis, values in zip(study.laws, self._inference.draws["values"].T, strict=True):
+        for axis, values in study.values_in(self._inference.draws).items():
             name = system.schema.names[axis]
             if axis in study.continuous:
                 lines[name] = "{:.4g}, and from {:.4g} to {:.4g} with 95% probability".format(

@@ -33,7 +33,7 @@ def findings(system: System, draws: Draws) -> list[Check]:
 
 def _on_identity(system: System, draws: Draws, given: list[Given]) -> Iterator[str]:
     study, names = system.study, system.schema.names
-    values = dict(zip(study.laws, draws["values"].T, strict=True))
+    values = study.values_in(draws)
     spread = {
         axis: values[axis].std() / law.at(np.linspace(0.001, 0.999, 500)).std()
         for axis, law in study.continuous.items()
@@ -80,7 +80,7 @@ def _is_confounded(given: Given, axis: int) -> bool:
 
 
 def _on_edges(system: System, draws: Draws) -> Iterator[str]:
-    values = dict(zip(system.study.laws, draws["values"].T, strict=True))
+    values = system.study.values_in(draws)
     for axis, law in system.study.continuous.items():
         column = system.schema.inputs[axis]
         for side, (word, edge) in enumerate(zip(("lower", "upper"), column.widened(-_EDGE), strict=True)):

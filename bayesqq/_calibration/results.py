@@ -30,7 +30,7 @@ def numeric_parameters(system: System, draws: Draws, chains: int) -> xr.Dataset:
         taken = [*arrays, *SAMPLE, "response", "input", "factor"]
         arrays[free_name(name, taken, slash="/")] = labelled(values, **labels)
 
-    for axis, values in zip(study.laws, draws["values"].T, strict=True):
+    for axis, values in study.values_in(draws).items():
         name = schema.names[axis]
         if axis in study.continuous:
             add(name, values)
@@ -57,7 +57,7 @@ def numeric_parameters(system: System, draws: Draws, chains: int) -> xr.Dataset:
 def all_parameters(system: System, draws: Draws, chains: int) -> xr.Dataset:
     """With each draw's own level too."""
     dataset = numeric_parameters(system, draws, chains)
-    for axis, values in zip(system.study.laws, draws["values"].T, strict=True):
+    for axis, values in system.study.values_in(draws).items():
         if axis in system.study.discrete:
             name = free_name(system.schema.names[axis], list(dataset.variables), slash="/")
             dataset[name] = SAMPLE, in_users_terms(system, axis, values).reshape(chains, -1)

@@ -11,6 +11,7 @@ from bayesqq import _checks as checks
 from bayesqq._decisions.inputs import MARGIN, Inputs
 from bayesqq._decisions.laws import Continuous, Discrete, Law, read_law
 from bayesqq._errors import InputError, listed, warn
+from bayesqq._model.draws import Draws
 from bayesqq._model.priors import by_name
 from bayesqq._model.problem import Problem
 from bayesqq._plain import Plain
@@ -64,6 +65,10 @@ class Study(Plain):
     @property
     def points(self) -> Points:
         return Points(self.x, self.z)
+
+    def values_in(self, draws: Draws) -> dict[int, Any]:
+        """Each parameter's, by its place. A factor's are codes."""
+        return dict(zip(self.laws, draws["values"].T, strict=True))
 
     @property
     def continuous(self) -> dict[int, Continuous]:

@@ -111,7 +111,7 @@ class Given:
 
     @cached_property
     def values(self) -> dict[int, float]:
-        return dict(zip(self.system.study.laws, self.draw["values"], strict=True))
+        return self.system.study.values_in(self.draw)
 
     @cached_property
     def located(self) -> Located:

@@ -31,7 +31,7 @@ def prior_posterior(tuned: Any, *, ax: Any = None) -> Any:
         The axes, or an array of them. Either has `figure`.
     """
     system = _system_of(tuned)
-    laws, draws = system.study.laws, dict(zip(system.study.laws, tuned._inference.draws["values"].T, strict=True))
+    laws, draws = system.study.laws, system.study.values_in(tuned._inference.draws)
     shown = {axis: law for axis, law in laws.items() if isinstance(law, Continuous) or len(law.values) > 1}
     axes = canvas.panels(ax, len(shown))
     for panel, (axis, law) in zip(axes, shown.items(), strict=True):
