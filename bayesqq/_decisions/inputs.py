@@ -156,7 +156,9 @@ class Samples(Inputs):
                 f"The table of `inputs` needs from 1 to {MOST_SAMPLES:,} rows, and some of the columns "
                 f"{listed(map(repr, schema.names))}."
             )
-        first = schema.decode(problem.points[:1]).iloc[0]
+        # The other columns are filled from a run at which most of the table's own apply, so that those are read.
+        idle = [flags for name, flags in schema.idle(problem.points.z).items() if schema.names.index(name) in axes]
+        first = schema.decode(problem.points[[np.sum(idle, axis=0).argmin()]]).iloc[0]
         with quiet():  # `warn_of_reach` speaks of them all at once
             others = {name: first[name] for axis, name in enumerate(schema.names) if axis not in axes}
             points = schema.settings(table.assign(**others))

@@ -166,6 +166,15 @@ def test_bad_inputs_are_named(fit, inputs, message):
         fit.propagate(inputs)
 
 
+@pytest.mark.parametrize("level", ["low", "high"])
+def test_samples_of_a_column_are_read_while_its_factor_is_chosen(level):
+    runs = design(16, {"a": (0, 1), "b": (0, 1)})
+    runs = runs.assign(b=runs["b"].where(runs["kind"] == level), y=runs["a"] + runs["b"] * (runs["kind"] == level))
+    fit = qq.fit(runs, "y", region=qq.Region(applies={"b": {"kind": [level]}}), seed=1)
+    best = fit.optimum(maximize=True, inputs=pd.DataFrame({"b": [0.6, 0.8]}), within={"a": 0.5})
+    assert best.setting["kind"] == level and best.prediction["mean"]["y"] == pytest.approx(1.2, abs=0.02)
+
+
 def test_a_column_is_needed_only_where_it_applies():
     runs = design(24, {"a": (0, 1), "b": (0, 1)})
     runs = runs.assign(b=runs["b"].where(runs["kind"] == "high"))
