@@ -97,7 +97,7 @@ def prediction_groups(analysis: Analysis, request: Request, rng: np.random.Gener
     count, chains = len(analysis.inference.draws), analysis.inference.chains
     if count * len(request.points) > _PREDICTED_VALUES:
         raise InputError("`predictions` has too many rows to hold a path for every draw. Use fewer, or predict().")
-    chosen = np.arange(count) % len(analysis.emulator.draws)
+    chosen = np.resize(analysis.emulator.spread(count), count)
     paths = analysis.emulator.paths(request.points, chosen, rng).reshape(chains, count // chains, -1)
     return {
         "predictions": response_group(analysis.problem, paths, "row"),

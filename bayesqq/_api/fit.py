@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -59,13 +60,20 @@ class Fit:
     def __init__(self, model: Any, inference: Inference, arguments: Mapping[str, Any]) -> None:
         self._model, self._problem, self._inference = model, model._problem, inference
         self._arguments = dict(arguments)  # of the call that made it, for refits
-        kind, engine = Trials if self._problem.is_chance else Analysis, model._options.engine
-        self._analysis: Analysis = kind(self._problem, inference, arguments.get("fixed"), engine, self._of_outcomes)
 
     @property
     def model(self) -> Any:
         """The `Model` that was fitted."""
         return self._model
+
+    @property
+    def parts(self) -> dict[str, "Fit"]:
+        """The independent fits that make up this one, by the column that each predicts.
+
+        `fit` gives one to each of several responses, and to each of a curve's components. Any other fit is its own
+        one part.
+        """
+        return dict.fromkeys(self._problem.schema.responses, self)
 
     @property
     def method(self) -> str:
@@ -666,15 +674,14 @@ class Fit:
         Returns:
             The container of the installed ArviZ: an InferenceData on 0.23, and a DataTree on 1.x.
         """
-        brief, rng, analysis = checks.flag("brief", brief), checks.generator(seed), self._analysis
-        groups = arviz_groups.fit_groups(analysis, rng, _EXPORTED_POINTWISE, brief)
+        brief, rng = checks.flag("brief", brief), checks.generator(seed)
+        groups = self._groups(rng, _EXPORTED_POINTWISE, brief)
         if self._inference.is_point:
             warn("A point fit is one draw, so az.loo and az.compare fail on it. To rank fits, use qq.compare.")
         if notes := [note for name in ("approximation", "left_out") if (note := groups["posterior"].attrs.get(name))]:
             warn(" ".join(notes))
         if checks.flag("prior", prior):
-            draws, dataset = self._model._from_prior(None, _PRIOR_DRAWS, rng)
-            groups |= arviz_groups.prior_groups(self._problem, draws, dataset, brief)
+            groups |= self._prior_groups(rng, brief)
         if predictions is not None:
             groups |= arviz_groups.prediction_groups(self._analysis, Request.read(self._problem, predictions), rng)
         return _arviz.container(arviz_groups.described(groups, self._inference))
@@ -704,8 +711,7 @@ class Fit:
 
         check_is_no_table(path, self._model._source)
         check_writable(path)
-        groups = arviz_groups.fit_groups(self._analysis, checks.generator(0), _SAVED_POINTWISE)
-        groups = arviz_groups.described(groups, self._inference)
+        groups = arviz_groups.described(self._groups(checks.generator(0), _SAVED_POINTWISE), self._inference)
         netcdf.write(path, self._record(), groups)
 
     def export(self, path: str | os.PathLike[str], *, response: str | None = None) -> None:
@@ -737,6 +743,11 @@ class Fit:
         analysis, tables = self._analysis, {"Parameters": self.summary()}
         return html.card(analysis.title, analysis.answers, analysis.checks, tables, self._settings)
 
+    @cached_property
+    def _analysis(self) -> Analysis:
+        kind, engine = Trials if self._problem.is_chance else Analysis, self._model._options.engine
+        return kind(self._problem, self._inference, self._arguments.get("fixed"), engine, self._of_outcomes)
+
     @property
     def _settings(self) -> dict[str, str]:
         return description.telling(self._analysis.description, self._model._options.jitter != "auto")
@@ -750,6 +761,16 @@ class Fit:
 
     def _of_outcomes(self) -> Analysis | None:
         return self._outcomes._analysis if self._outcomes else None
+
+    def _unchecked(self) -> "Fit":
+        """One that does not check itself by refits."""
+        return Fit(self._model, replace(self._inference, warm_starts=()), self._arguments)
+
+    def _groups(self, rng: np.random.Generator, most_pointwise: int, brief: bool = False) -> dict[str, xr.Dataset]:
+        return arviz_groups.fit_groups(self._analysis, rng, most_pointwise, brief)
+
+    def _prior_groups(self, rng: np.random.Generator, brief: bool) -> dict[str, xr.Dataset]:
+        return arviz_groups.prior_groups(self._problem, *self._model._from_prior(None, _PRIOR_DRAWS, rng), brief)
 
     def _goal(
         self, maximize: bool, constraints: Constraints | None, probability: float, target: float | None = None

@@ -2,10 +2,10 @@
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
@@ -163,7 +163,7 @@ class Model:
         ).spelled()
         self._options = with_chance(self._options, runs)
         self._problem = Problem.of(specify(self._options, runs), runs)
-        check_limits(self._problem)
+        self._check()
         if region.rules:
             Space.of(self._problem, None).sample(1, checks.generator(0))  # which refuses an empty region
         self._options.check_all_apply(self._problem)
@@ -199,7 +199,7 @@ class Model:
             >>> round(fit.log_likelihood, 1)
             -29.8
         """
-        return self._point_fit("mle", seed, fixed, starts, progress, n_jobs)
+        return self._fitted(lambda model: model._point_fit("mle", seed, fixed, starts, progress, n_jobs), fixed)
 
     def map(
         self,
@@ -218,7 +218,7 @@ class Model:
         Returns:
             The fit.
         """
-        return self._point_fit("map", seed, fixed, starts, progress, n_jobs)
+        return self._fitted(lambda model: model._point_fit("map", seed, fixed, starts, progress, n_jobs), fixed)
 
     @checking_what_was_given
     def sample(
@@ -262,10 +262,6 @@ class Model:
         self._require_priors("sample")
         method = method_name(method, POSTERIORS)
         plan = Plan.read(chains, draws, warmup, budget, target_accept, n_jobs)
-        rng, kind, model = checks.generator(seed), choose_engine(self._options.engine), self._screened(fixed)
-        held = resolve_fixed(model._problem, fixed)
-        with one_thread(), kind.session():
-            problem, inference = posterior.posterior_fit(method, model._problem, held, kind, plan, rng, progress)
         arguments = {
             "chains": plan.chains,
             "draws": draws,
@@ -273,7 +269,7 @@ class Model:
             "budget": budget,
             "target_accept": target_accept,
         }
-        return model._with(problem)._finish(inference, arguments | {"fixed": fixed})
+        return self._fitted(lambda model: model._posterior(method, seed, fixed, plan, arguments, progress), fixed)
 
     def sample_prior(self, new: Any = None, *, draws: int = 500, seed: Seed = None) -> xr.Dataset:
         """Draw from the prior, to see what it allows before any response is seen.
@@ -311,13 +307,20 @@ class Model:
         return copy.deepcopy(whole_program(self._problem).data)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_model, (records.pack_model(self._options, self._problem),)
+        return restore_model, (records.pack_model(self._options, self._problem), type(self))
 
     def __repr__(self) -> str:
         return description.as_lines("Model", self._description())
 
     def _repr_html_(self) -> str:
         return html.card("Model", self._description())
+
+    @classmethod
+    def _assembled(cls, options: Options, problem: Problem) -> Self:
+        """Without running the defaults."""
+        model = cls.__new__(cls)
+        model._options, model._problem = options, problem
+        return model
 
     def _description(self) -> dict[str, str]:
         return description.describe(self._problem) | {"engine": self._engine_description()}
@@ -354,7 +357,7 @@ class Model:
         options = for_outcomes(self._options, name)
         with quiet():
             outcomes = Runs.of(schema, runs.table[schema.names].assign(**{name: 1.0 * ~runs.has_failed}))
-        return _assembled(options, Problem.of(specify(options, outcomes), outcomes))
+        return Model._assembled(options, Problem.of(specify(options, outcomes), outcomes))
 
     def _from_prior(self, new: Any, draws: int, seed: Seed) -> tuple[Draws, xr.Dataset]:
         self._require_priors("sample_prior")
@@ -375,14 +378,20 @@ class Model:
     def _inner_fit(self, method: str, seed: Seed, **arguments: Any) -> Fit:
         """It neither warns, nor shows progress, nor checks itself by refits."""
         with quiet():
-            fit = self._fit_by(method, seed, progress=False, **arguments)
-        return Fit(fit.model, replace(fit._inference, warm_starts=()), fit._arguments)
+            return self._fit_by(method, seed, progress=False, **arguments)._unchecked()
 
     def _refit(self, method: str, arguments: Mapping[str, Any], rows: Any, seed: int) -> Analysis:
         """The same specification, on some rows of its table."""
-        problem = Problem.of(self._problem.specification, Runs.of(self._problem.schema, rows))
-        check_limits(problem)  # a fold of a cross-array needs the dense solver
-        return _assembled(self._options, problem)._inner_fit(method, seed, **arguments)._analysis
+        model = self._with(Problem.of(self._problem.specification, Runs.of(self._problem.schema, rows)))
+        model._check()  # a fold of a cross-array needs the dense solver
+        return model._inner_fit(method, seed, **arguments)._analysis
+
+    def _check(self) -> None:
+        check_limits(self._problem)
+
+    def _fitted(self, fit: "Method", fixed: Mapping[str, Any] | None) -> Fit:
+        """Every method of fitting passes here, so that a model of several parts can apply it to each."""
+        return fit(self)
 
     def _point_fit(
         self,
@@ -404,6 +413,21 @@ class Model:
             problem, inference = point.point_fit(method, model._problem, held, kind, rng, bar, starts)
         return model._with(problem)._finish(inference, {"fixed": fixed, "starts": starts})
 
+    def _posterior(
+        self,
+        method: str,
+        seed: Seed,
+        fixed: Mapping[str, Any] | None,
+        plan: Plan,
+        arguments: dict[str, Any],
+        progress: bool | None,
+    ) -> Fit:
+        rng, kind, model = checks.generator(seed), choose_engine(self._options.engine), self._screened(fixed)
+        held = resolve_fixed(model._problem, fixed)
+        with one_thread(), kind.session():
+            problem, inference = posterior.posterior_fit(method, model._problem, held, kind, plan, rng, progress)
+        return model._with(problem)._finish(inference, arguments | {"fixed": fixed})
+
     def _screened(self, fixed: Mapping[str, Any] | None) -> "Model":
         """Without the runs that robust noise discounts. They depend on neither the method nor the seed."""
         resolve_fixed(self._problem, fixed)  # which refuses a bad one at once
@@ -419,10 +443,10 @@ class Model:
             return self
         return self._with(Problem.of(respecify(self._problem.specification, self._options, before, runs), runs))
 
-    def _with(self, problem: Problem) -> "Model":
+    def _with(self, problem: Problem) -> Self:
         if problem is self._problem:
             return self
-        model = _assembled(self._options, problem)
+        model = type(self)._assembled(self._options, problem)
         model._source = self._source
         return model
 
@@ -444,16 +468,12 @@ class Model:
             )
 
 
-def restore_model(record: records.Record) -> Model:
+Method = Callable[[Model], Fit]
+
+
+def restore_model(record: records.Record, kind: type[Model] = Model) -> Model:
     """Pickles name this function, so it keeps its name and its place."""
-    return _assembled(*records.unpack_model(record))
-
-
-def _assembled(options: Options, problem: Problem) -> Model:
-    """Without running the defaults."""
-    model = Model.__new__(Model)
-    model._options, model._problem = options, problem
-    return model
+    return kind._assembled(*records.unpack_model(record))
 
 
 def require_model(model: Any) -> Model:

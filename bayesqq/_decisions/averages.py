@@ -12,7 +12,6 @@ from bayesqq._decisions.space import Space
 from bayesqq._errors import InputError
 from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator
-from bayesqq._predict.surfaces import locate_blocks, mean_surface, mirrored_surfaces
 from bayesqq._types import Floats
 
 DRAWS = 32  # the most of the parameters, among which the functions are shared
@@ -35,18 +34,22 @@ def drawn(
     """
 
     def reference(unit: Floats) -> Floats:
-        blocks = locate_blocks(emulator.problem, space.points(unit))
-        return quantity(mean_surface(emulator.process(0), blocks)[None], unit)[0]
+        return quantity(emulator.surfaces(space.points(unit)).mean()[None], unit)[0]
 
     pairs, scrambles = round(effort * _PAIRS), round(effort * _SCRAMBLES)
     with one_thread():
-        unit, times = points(), Counter(emulator.cycled(pairs, DRAWS).tolist())
-        shared = locate_blocks(emulator.problem, space.points(unit))
-        surfaces = (mirrored_surfaces(emulator.process(k), shared, times[k], rng) for k in tracked(times, "Drawing"))
+        unit, times = points(), shared_among_draws(emulator, pairs)
+        shared = emulator.surfaces(space.points(unit))
+        surfaces = (shared.pairs(k, times[k], rng) for k in tracked(times, "Drawing"))
         draws = np.vstack([quantity(pair, unit) for batch in surfaces for pair in batch])
         others = np.array([reference(points()) for _ in tracked(range(scrambles), "Averaging")])
         left = np.outer(rng.standard_normal(pairs), others.std(axis=0) / np.sqrt(scrambles))
         return draws + others.mean(axis=0) - reference(unit) + np.vstack([left, -left])
+
+
+def shared_among_draws(emulator: Emulator, pairs: int) -> Counter[int]:
+    """How many of some pairs of functions each draw of the parameters gives."""
+    return Counter(emulator.cycled(pairs, DRAWS).tolist())
 
 
 def require_every_combination(space: Space) -> None:

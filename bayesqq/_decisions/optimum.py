@@ -15,7 +15,7 @@ from bayesqq._errors import warn
 from bayesqq._parallel import progress_bar
 from bayesqq._predict import Emulator
 from bayesqq._predict.condense import MOST_DRAWS
-from bayesqq._predict.tables import warn_of_strays
+from bayesqq._predict.tables import summaries, warn_of_strays
 from bayesqq._table import Points, for_response, matching_columns
 from bayesqq._types import Floats
 
@@ -81,17 +81,16 @@ def find_optimum(
         warn(f"No setting is predicted to {goal.demands}, so this is the one that comes nearest. {goal.remedy}")
     warn_of_strays(emulator.problem, best.points, lambda _: "the optimum")
     points = Points.join(*(for_response(schema, best.points, k) for k in range(len(schema.responses))))
-    _, mixture = next(emulator.mixtures(points))
+    prediction = summaries(emulator.mixtures(points), pd.Index(schema.responses, name="response"), level)
     meets = np.ones(_FEASIBILITY_DRAWS, dtype=bool)
     if goal.limits:
         paths = emulator.paths(points, emulator.shuffled(_FEASIBILITY_DRAWS, rng), rng)
         meets = np.all(
             [(lower <= paths[:, k]) & (paths[:, k] <= upper) for k, (lower, upper) in goal.limits.items()], axis=0
         )
-    mean, spread = mixture.mean[space.response], response_spreads(emulator.problem)[space.response]
+    mean, spread = prediction["mean"].iloc[space.response], response_spreads(emulator.problem)[space.response]
     if goal.target is not None and abs(mean - goal.target) > _MISSED * spread and candidates is None:
         warn(f"No setting is predicted to reach the target of {goal.target:g}. The nearest gives {mean:.6g}.")
-    prediction = pd.DataFrame(mixture.summary(level), pd.Index(schema.responses, name="response"))
     feasible = float(meets.mean() * goal.chance_of_success(best.points)[0])
     return Optimum(setting_of(space, best), prediction, feasible, schema.responses[space.response], goal.direction, row)
 

@@ -4,25 +4,21 @@ A rare event needs a million samples, which is too many for every function. So o
 the functions are drawn at a stratified few: every sample in either tail, and ever fewer toward the middle.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayesqq import _limits
-from bayesqq._decisions.averages import DRAWS
+from bayesqq._decisions.averages import shared_among_draws
 from bayesqq._decisions.inputs import MOST_SAMPLES, Inputs, are_outside, warn_of_rules
 from bayesqq._decisions.spread import Spread
 from bayesqq._parallel import core_count, on_threads, one_thread, progress_bar, run_each
 from bayesqq._predict import Emulator
-from bayesqq._predict.located import locate
-from bayesqq._predict.process import Process
-from bayesqq._predict.surfaces import locate_blocks, mirrored_surfaces
 from bayesqq._table import Points, find_repeats
 from bayesqq._types import Floats
 
 _SAMPLES, _FEWEST, _RUNS = 2**20, 2**16, 200  # by default; a fit to more runs than these has fewer in proportion
-_PART, _STRIP_VALUES = 2**17, 2**18  # samples that are held at once; and samples times runs in one prediction
+_PART = 2**17  # samples that are held at once
 _STRATUM = 512  # samples that are kept of each
 _DOUBT = 2.5  # standard deviations, within which a sample may prove to lie in a tail
 _PAIRS = 100  # of functions
@@ -71,9 +67,7 @@ def propagate(
     parts = inputs.parts(count, _PART)
     inputs.warn_of_reach()
     with one_thread(), on_threads(core_count(None)), progress_bar("Ranking samples", None) as bar:
-        calls = [
-            (emulator.process(0), response, *part, own) for part, own in zip(parts, rng.spawn(len(parts)), strict=True)
-        ]
+        calls = [(emulator, response, *part, own) for part, own in zip(parts, rng.spawn(len(parts)), strict=True)]
         ranked, outside = zip(*run_each(_ranked, calls, bar), strict=True)
     kept = Ranked.join(list(ranked)).thinned()
     repeats = find_repeats(kept.points)
@@ -92,29 +86,23 @@ def propagate(
 
 
 def _ranked(
-    process: Process, response: int, inputs: Inputs, count: int, rng: np.random.Generator
+    emulator: Emulator, response: int, inputs: Inputs, count: int, rng: np.random.Generator
 ) -> tuple[Ranked, int]:
     """Some samples, thinned, and how many lay outside the runs."""
-    problem, unit = process.problem, inputs.cube(count, rng)
+    problem, unit = emulator.problem, inputs.cube(count, rng)
     first = problem.points[problem.schema.response_of(problem.points) == response]
-    points, size = inputs.put(first[np.zeros(len(unit), dtype=int)], unit), max(_STRIP_VALUES // len(process.rows), 256)
-    guesses = np.empty((3, len(points)))
-    for rows in (slice(start, start + size) for start in range(0, len(points), size)):
-        located = locate(problem, points[rows])
-        mean, variance = Process.moments(process, located)  # of a large table, given the runs that its functions are
-        guesses[:, rows] = process.response(located, mean + np.outer([-_DOUBT, 0, _DOUBT], np.sqrt(variance)))
+    points = inputs.put(first[np.zeros(len(unit), dtype=int)], unit)
+    guesses = emulator.guesses(points, _DOUBT)
     return Ranked(points, guesses, np.ones(len(points))).thinned(), int(are_outside(problem, points).sum())
 
 
 def _functions(emulator: Emulator, points: Points, rng: np.random.Generator) -> Floats:
     """As (function, point)."""
-    blocks, times = locate_blocks(emulator.problem, points), Counter(emulator.cycled(_PAIRS, DRAWS).tolist())
+    surfaces, times = emulator.surfaces(points), shared_among_draws(emulator, _PAIRS)
 
-    def drawn(process: Process, count: int, own: np.random.Generator) -> Floats:
-        return np.vstack(list(mirrored_surfaces(process, blocks, count, own, with_nugget=True)))
+    def drawn(draw: int, count: int, own: np.random.Generator) -> Floats:
+        return np.vstack(list(surfaces.pairs(draw, count, own, with_nugget=True)))
 
-    calls = [
-        (emulator.process(k), count, own) for (k, count), own in zip(times.items(), rng.spawn(len(times)), strict=True)
-    ]
+    calls = [(*each, own) for each, own in zip(times.items(), rng.spawn(len(times)), strict=True)]
     with one_thread(), on_threads(core_count(None)), progress_bar("Drawing", None) as bar:
         return np.vstack(run_each(drawn, calls, bar))

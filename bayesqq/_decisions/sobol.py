@@ -16,7 +16,6 @@ from bayesqq._decisions.space import Space
 from bayesqq._errors import listed, warn
 from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator
-from bayesqq._predict.surfaces import locate_blocks, mirrored_surfaces
 from bayesqq._types import Floats
 
 _ESTIMATING_PAIRS = 8  # of functions, for a mean
@@ -84,8 +83,8 @@ def _pairs(
     pairs, draws = list[tuple[Floats, Floats]](), np.sort(emulator.cycled(count, DRAWS)).tolist()
     with one_thread():
         for k, stretch in zip(draws, tracked(stretches, "Averaging"), strict=True):
-            blocks = locate_blocks(emulator.problem, space.points(unit := points(stretch)))
-            pairs += [(pair, unit) for pair in mirrored_surfaces(emulator.process(k), blocks, 1, rng, is_rough=True)]
+            surfaces = emulator.surfaces(space.points(unit := points(stretch)))
+            pairs += [(pair, unit) for pair in surfaces.pairs(k, 1, rng, is_rough=True)]
     return pairs
 
 

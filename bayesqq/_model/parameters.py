@@ -85,13 +85,13 @@ def flat_parameters(parameters: xr.Dataset) -> pd.DataFrame:
         values = array.to_numpy().reshape(count, *array.shape[2:])
         if name.startswith("angles_") or (name == "noise_variance" and not values.any()):
             continue
-        if name.startswith("correlation_") and len(labels) == 2:
-            values, labels = values[:, *np.tril_indices(len(labels[0]), -1)], [_pair_labels(labels[0])]
+        if f"{name.removeprefix('correlation_')}_row" in array.dims:
+            values, labels[:2] = values[:, *np.tril_indices(len(labels[0]), -1)], [_pair_labels(labels[0])]
         if array.sizes.get("point", 0) > _LISTED_POINTS:
-            values, labels = np.median(values, axis=1), [["median"]]
+            values, labels[0] = np.nanmedian(values, axis=1), ["median"]
         for label, column in zip(itertools.product(*labels), values.reshape(count, -1).T, strict=True):
             columns[f"{name}[{', '.join(map(str, label))}]" if label else name] = column
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).dropna(axis=1, how="all")
 
 
 def _pair_labels(labels: Sequence[object]) -> list[str]:

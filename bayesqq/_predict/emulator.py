@@ -1,6 +1,6 @@
 """Predictions that average over parameter draws, in the response's own units and in bounded memory."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +18,17 @@ from bayesqq._predict.located import Located, locate, whole_tiles
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.new_noise import NewNoise, Variances
 from bayesqq._predict.process import Process
+from bayesqq._predict.surfaces import ProcessSurfaces, Surfaces, locate_blocks
 from bayesqq._table import Points, Repeats, find_repeats
 from bayesqq._types import Floats, Ints
 
 JOINT_POINTS = 10_000  # the most distinct points in one set of sample paths
 _BLOCK_VALUES = 1_000_000  # of an array over a block of points
 _CACHED_VALUES = 25_000_000  # of the factorisations that are kept, with their tables of the runs
+_STRIP_VALUES = 2**18  # points times runs in one guess
+
+Blocks = Iterator[tuple[slice | Ints, Mixture]]  # each with its places among the points
+Summary = Callable[[slice | Ints, Mixture], Mapping[str, Floats]]
 
 
 class Emulator:
@@ -113,8 +118,8 @@ class Emulator:
         noise: bool | Floats = False,
         counts: Floats | float = 1.0,
         component: int | None = None,
-    ) -> Iterator[tuple[slice, Mixture]]:
-        """The predictive distribution of each block of points.
+    ) -> Blocks:
+        """The predictive distribution of each block of points. One response's blocks are in order.
 
         `noise` is whether to add the noise of a new run, or else its variance at each point.
         `counts` is the number of runs of which each new observation is the mean.
@@ -148,8 +153,23 @@ class Emulator:
 
     def moments(self, points: Points) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each point."""
-        means, sds = zip(*((mixture.mean, mixture.sd) for _, mixture in self.mixtures(points)), strict=True)
-        return np.concatenate(means), np.concatenate(sds)
+        found = gathered(self.mixtures(points), len(points), lambda _, each: {"mean": each.mean, "sd": each.sd})
+        return found["mean"], found["sd"]
+
+    def guesses(self, points: Points, doubt: float) -> Floats:
+        """Quick ones, from the first draw: the response at its mean and `doubt` standard deviations to each side of
+        it, as (low, middle and high; point). A large table's are given the runs that its `surfaces` are.
+        """
+        process, guesses = self.process(0), np.empty((3, len(points)))
+        size = max(_STRIP_VALUES // len(process.rows), 256)
+        for rows in (slice(start, start + size) for start in range(0, len(points), size)):
+            located = locate(self.problem, points[rows])
+            mean, variance = Process.moments(process, located)
+            guesses[:, rows] = process.response(located, mean + np.outer([-doubt, 0, doubt], np.sqrt(variance)))
+        return guesses
+
+    def surfaces(self, points: Points) -> Surfaces:
+        return ProcessSurfaces(self.process, locate_blocks(self.problem, points))
 
     def covariances(self, points: Points) -> Iterator[tuple[Floats, Floats]]:
         """For each draw, the covariance matrix of distinct points, and the noise variance of a new run at each.
@@ -235,6 +255,15 @@ class Emulator:
         return NewNoise(
             self.problem, self.problem.noise.of_points(self.problem.scatter, self.draws["noise_variance"].mean(axis=0))
         )
+
+
+def gathered(blocks: Blocks, count: int, summary: Summary) -> dict[str, Floats]:
+    """The columns of each block's `summary`, in the order of the points."""
+    columns: dict[str, Floats] = {}
+    for rows, mixture in blocks:
+        for name, values in summary(rows, mixture).items():
+            columns.setdefault(name, np.empty(count))[rows] = values
+    return columns
 
 
 def _slope(process: Process, points: Located, standard: Floats) -> Floats:

@@ -4,7 +4,8 @@ Each is a path from the prior, built of random waves, and corrected to agree wit
 the number of points, where an exact joint draw's is cubic.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -56,15 +57,32 @@ class PriorPaths:
         return total
 
 
+class Surfaces(Protocol):
+    """An emulator's functions at one set of points, which are on the last axis."""
+
+    def mean(self) -> Floats:
+        """The response at the process's mean, under the first draw of the parameters."""
+
+    def pairs(self, draw: int, count: int, rng: np.random.Generator, **options: bool) -> Iterator[Floats]:
+        """As `mirrored_surfaces`, under one draw."""
+
+
+class ProcessSurfaces:
+    def __init__(self, process: Callable[[int], Process], blocks: list[Located]) -> None:
+        self.process, self.blocks = process, blocks
+
+    def mean(self) -> Floats:
+        process, blocks = self.process(0), self.blocks
+        means = [block.regressors @ process.beta + process.cross_times(block, process.weights) for block in blocks]
+        return np.concatenate([process.response(block, mean) for block, mean in zip(blocks, means, strict=True)])
+
+    def pairs(self, draw: int, count: int, rng: np.random.Generator, **options: bool) -> Iterator[Floats]:
+        return mirrored_surfaces(self.process(draw), self.blocks, count, rng, **options)
+
+
 def locate_blocks(problem: Problem, points: Points) -> list[Located]:
     size = _BLOCK_VALUES // _WAVES
     return [locate(problem, points[start : start + size]) for start in range(0, len(points), size)]
-
-
-def mean_surface(process: Process, blocks: list[Located]) -> Floats:
-    """The response at the process's mean."""
-    means = [block.regressors @ process.beta + process.cross_times(block, process.weights) for block in blocks]
-    return np.concatenate([process.response(block, mean) for block, mean in zip(blocks, means, strict=True)])
 
 
 def mirrored_surfaces(

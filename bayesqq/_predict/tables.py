@@ -11,7 +11,7 @@ import xarray as xr
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._model.problem import Problem
-from bayesqq._predict.emulator import Emulator
+from bayesqq._predict.emulator import Blocks, Emulator, gathered
 from bayesqq._region.breaches import warn_of_breaches
 from bayesqq._table import Points, for_response, numeric_column, row_name
 from bayesqq._types import Floats
@@ -70,7 +70,12 @@ def prediction_table(
     emulator: Emulator, request: Request, level: float, noise: bool | Floats, component: int | None = None
 ) -> pd.DataFrame:
     blocks = emulator.mixtures(request.points, noise=noise, component=component)
-    return pd.concat([pd.DataFrame(mixture.summary(level)) for _, mixture in blocks]).set_axis(request.index)
+    return summaries(blocks, request.index, level)
+
+
+def summaries(blocks: Blocks, index: pd.Index, level: float) -> pd.DataFrame:
+    """`predict`'s columns."""
+    return pd.DataFrame(gathered(blocks, len(index), lambda _, mixture: mixture.summary(level)), index)
 
 
 def gradient_table(emulator: Emulator, request: Request) -> pd.DataFrame:

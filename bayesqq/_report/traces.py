@@ -9,6 +9,7 @@ import pandas as pd
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._decisions.space import Space
 from bayesqq._predict import Emulator
+from bayesqq._predict.tables import summaries
 from bayesqq._region.breaches import IN_RUNS, breaches
 from bayesqq._table import Points, for_response
 
@@ -75,4 +76,4 @@ class Traces:
         return self.schema.settled(Points(values[:, :count], z))
 
     def _summary(self, emulator: Emulator, points: Points) -> pd.DataFrame:
-        return pd.concat([pd.DataFrame(mixture.summary(self.level)) for _, mixture in emulator.mixtures(points)])
+        return summaries(emulator.mixtures(points), pd.RangeIndex(len(points)), self.level)

@@ -1,11 +1,14 @@
 """Scores of predictions, run by run and overall."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator, Mixture
+from bayesqq._predict.emulator import Blocks, gathered
 from bayesqq._predict.tables import Request, under_responses
 from bayesqq._table import Runs
 from bayesqq._types import Floats
@@ -22,6 +25,13 @@ def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.Dat
     return pd.DataFrame(mixture.summary(level) | scores)
 
 
+def scored_blocks(blocks: Blocks, observed: Floats, level: float) -> pd.DataFrame:
+    def scores(rows: Any, mixture: Mixture) -> Any:
+        return pointwise_scores(mixture, observed[rows], level)
+
+    return pd.DataFrame(gathered(blocks, len(observed), scores))
+
+
 def scored_predictions(
     emulator: Emulator, request: Request, level: float, noise: bool | Floats, counts: Floats | float
 ) -> pd.DataFrame:
@@ -31,8 +41,7 @@ def scored_predictions(
     responses = list(emulator.problem.schema.responses)
     emulator.problem.schema.require_spelling(request.table, responses)
     observed = request.by_response(emulator.problem, responses, "response")
-    blocks = emulator.mixtures(request.points, noise=noise, counts=counts)
-    table = pd.concat([pointwise_scores(mixture, observed[rows], level) for rows, mixture in blocks])
+    table = scored_blocks(emulator.mixtures(request.points, noise=noise, counts=counts), observed, level)
     if len(responses) > 1:
         table["response"] = np.array(responses)[request.points.z[:, -1]]
     return table.set_axis(request.table.index)
