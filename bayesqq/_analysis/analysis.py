@@ -46,6 +46,11 @@ class Analysis:
             raise InputError(f"This needs a fit, not a {type(fit).__name__}. Call a model's mle(), map() or sample().")
         return analysis
 
+    @property
+    def parts(self) -> Mapping[str, "Analysis"]:
+        """The analyses of the independent fits that make it up, by the column that each predicts."""
+        return dict.fromkeys(self.problem.schema.responses, self)
+
     @cached_property
     def emulator(self) -> Emulator:
         """With many runs the parameters are all but known, and each draw is dear, so few predict."""
@@ -140,7 +145,7 @@ class Analysis:
 
     @property
     def description(self) -> dict[str, str]:
-        lines = description.describe(self.problem) | {"engine": self.inference.engine}
+        lines = self._settings()
         if self.problem.transform.parts():
             lines["transform"] = findings.transform_in_words(self.problem, self.emulator.draws)
         return lines
@@ -177,3 +182,6 @@ class Analysis:
         is_sole = len(names) == 1 or len(self.problem.schema.own_factors) == 1
         k = 0 if factor is None and is_sole else names.index(checks.choice("factor", str(factor), names))
         return self.problem.terms[k], self.inference.draws.correlation(k)
+
+    def _settings(self) -> dict[str, str]:
+        return description.describe(self.problem) | {"engine": self.inference.engine}

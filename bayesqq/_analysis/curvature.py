@@ -57,6 +57,8 @@ def standard_errors(analysis: Analysis) -> pd.DataFrame:
     """By the delta method, plus the spread of the trend and the variance given the other parameters."""
     if not analysis.inference.is_point:
         return analysis.summary(0.95)[["mean", "sd"]].set_axis(["estimate", "se"], axis=1).assign(note="")
+    if analysis not in analysis.parts.values():
+        return _of_parts(analysis)
     problem, estimate = analysis.problem, flat_parameters(analysis.parameters).iloc[0]
     rng = np.random.default_rng(0)
     with log_density_of(analysis, Density.of_point_fit(analysis.inference.method, problem)) as log_density:
@@ -98,3 +100,14 @@ def _principal_axes(log_density: LogDensity, whitening: Whitening) -> tuple[Floa
     hessian = np.subtract(*np.vsplit(slopes, 2)) @ whitening.axes.T / (2 * _STEP)
     curvatures, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     return vectors.T @ whitening.axes, curvatures
+
+
+def _of_parts(analysis: Analysis) -> pd.DataFrame:
+    """Under the labels of the whole fit's summary, which end with the response."""
+    labels, rows = analysis.summary(0.95).index, {}
+    for name, part in analysis.parts.items():
+        for label, row in standard_errors(part).iterrows():
+            family, _, inside = str(label).removesuffix("]").partition("[")
+            is_named = len(part.problem.schema.responses) > 1 and f", {inside}".endswith(f", {name}")
+            rows[label if is_named else f"{family}[{inside}{', ' * bool(inside)}{name}]"] = row
+    return pd.DataFrame.from_dict(rows, orient="index").reindex(labels)

@@ -770,7 +770,8 @@ class Fit:
         return arviz_groups.fit_groups(self._analysis, rng, most_pointwise, brief)
 
     def _prior_groups(self, rng: np.random.Generator, brief: bool) -> dict[str, xr.Dataset]:
-        return arviz_groups.prior_groups(self._problem, *self._model._from_prior(None, _PRIOR_DRAWS, rng), brief)
+        draws, dataset = self._model._from_prior(None, _PRIOR_DRAWS, rng)
+        return arviz_groups.prior_groups(self._problem, draws, dataset, brief)
 
     def _goal(
         self, maximize: bool, constraints: Constraints | None, probability: float, target: float | None = None

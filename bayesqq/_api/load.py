@@ -4,8 +4,10 @@ import os
 from typing import Any
 
 from bayesqq._api.calibration import EMULATOR, restore_calibration
+from bayesqq._api.combined import PARTS
 from bayesqq._api.fit import OUTCOMES, Fit, restore_fit
 from bayesqq._api.model import restore_model
+from bayesqq._api.separate import SeparateFit, SeparateModel
 from bayesqq._errors import InputError
 from bayesqq._storage import netcdf, records
 
@@ -35,5 +37,11 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _fit(record: records.Record) -> Fit:
-    outcomes = records.inner(OUTCOMES, record)
-    return restore_fit(restore_model(record), record, _fit(outcomes) if outcomes else None)
+    inner = records.inner(OUTCOMES, record)
+    outcomes = _fit(inner) if inner else None
+    if PARTS not in record[0]:
+        return restore_fit(restore_model(record), record, outcomes)
+    parts = {name: _fit(records.required(f"{PARTS}_{k}", record)) for k, name in enumerate(record[0][PARTS])}
+    fit = SeparateFit(restore_model(record, SeparateModel), parts)
+    fit._outcomes = outcomes
+    return fit

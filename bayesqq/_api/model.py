@@ -353,7 +353,7 @@ class Model:
     def _outcomes(self) -> "Model":
         """Of whether each row gave a response. Its points are this one's, less the factor of several responses."""
         runs, name = self._problem.runs, self._problem.schema.responses[0]
-        schema = replace(runs.schema, factors=runs.schema.own_factors, responses=(name,))
+        schema = runs.schema.of_responses([name])
         options = for_outcomes(self._options, name)
         with quiet():
             outcomes = Runs.of(schema, runs.table[schema.names].assign(**{name: 1.0 * ~runs.has_failed}))

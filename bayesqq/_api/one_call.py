@@ -8,7 +8,9 @@ from bayesqq import _checks as checks
 from bayesqq._api.arguments import method_name
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
+from bayesqq._api.separate import SeparateModel
 from bayesqq._errors import InputError
+from bayesqq._model.options import are_joint
 from bayesqq._region.region import Region
 from bayesqq._types import Seed
 
@@ -42,7 +44,13 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
         spelled = checks.choice(f"An option of fit with method={method!r}", name, [*of_model, *list(of_method)[1:]])
         raise InputError(f"Write the option {name!r} as {spelled!r}.")
     arguments = {name: options.pop(name) for name in list(options) if name not in of_model}
-    return Model(data, response, **with_defaults(options))._fit_by(method, seed, **arguments)
+    return model_of(data, response, with_defaults(options))._fit_by(method, seed, **arguments)
+
+
+def model_of(data: Any, response: Any, options: dict[str, Any]) -> Model:
+    """Of the kind that `fit` chooses."""
+    is_separate = len(checks.names(response)) > 1 and not are_joint(options)
+    return (SeparateModel if is_separate else Model)(data, response, **options)
 
 
 def with_defaults(options: dict[str, Any]) -> dict[str, Any]:

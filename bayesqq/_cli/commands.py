@@ -18,6 +18,7 @@ import pandas as pd
 import bayesqq as qq
 from bayesqq import _checks as checks
 from bayesqq._api.calibration import emulator_model
+from bayesqq._api.one_call import model_of
 from bayesqq._cli.arguments import model_defaults, split_names
 from bayesqq._cli.campaign import Sheet, unfinished
 from bayesqq._cli.laws import law_of
@@ -296,7 +297,10 @@ def _region(arguments: Namespace, finds: bool) -> Any:
 
 
 def _model(arguments: Namespace) -> Any:
-    return qq.Model(arguments.table, arguments.response, **_model_options(arguments))
+    """`fit` and `stan` keep the papers' joint model of several responses, as `qq.Model` does."""
+    if arguments.command in ("fit", "stan"):
+        return qq.Model(arguments.table, arguments.response, **_model_options(arguments))
+    return model_of(arguments.table, arguments.response, _model_options(arguments))
 
 
 def _model_options(arguments: Namespace) -> dict[str, Any]:

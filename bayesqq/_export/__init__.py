@@ -5,6 +5,7 @@ from importlib.util import find_spec
 
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator
+from bayesqq._predict.combined import Separate
 from bayesqq._predict.local import EXACT_POINTS
 from bayesqq._table import check_writable, response_number, write_file
 
@@ -13,8 +14,10 @@ OUTPUTS = "mean", "sd"
 
 
 def write_onnx(emulator: Emulator, response: str | None, path: str | os.PathLike[str]) -> None:
-    schema, n = emulator.problem.schema, len(emulator.problem.y)
+    schema = emulator.problem.schema
     responses = range(len(schema.responses)) if response is None else [response_number(schema, response)]
+    parts = [emulator.parts[k] for k in responses] if isinstance(emulator, Separate) else [emulator]
+    n = max(len(part.problem.y) for part in parts)
     for name in set(OUTPUTS) & set(schema.names):
         raise InputError(f"The column {name!r} has the name of one of the file's outputs. Rename it, and fit again.")
     if n > EXACT_POINTS:
@@ -22,7 +25,7 @@ def write_onnx(emulator: Emulator, response: str | None, path: str | os.PathLike
             f"This fit has {n:,} distinct points, and a file can hold {EXACT_POINTS:,}, since it needs a matrix of "
             "all their pairs. Export a fit to a subset of the rows."
         )
-    if (values := (draws := len(emulator.weighted[0])) * n * n) > _MOST_VALUES:
+    if (values := (draws := sum(len(part.weighted[0]) for part in parts)) * n * n) > _MOST_VALUES:
         raise InputError(
             f"A matrix of {n:,} points by {n:,} for each of {draws} draws would take {8e-6 * values:,.0f} MB, and the "
             f"limit is {8e-6 * _MOST_VALUES:,.0f} MB. Export a point fit, from map(), or a fit to fewer rows."

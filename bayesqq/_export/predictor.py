@@ -18,6 +18,7 @@ from bayesqq._model.draws import Draws
 from bayesqq._model.transforms import TRANSFORMS, Transform
 from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator, Process
+from bayesqq._predict.combined import Separate
 from bayesqq._predict.mixture import Transformed
 from bayesqq._predict.process import ROUNDING
 
@@ -27,8 +28,10 @@ def onnx_model(emulator: Emulator, responses: Sequence[int], outputs: Sequence[s
     schema = emulator.problem.schema
     rows = Rows.read(graph := Graph([*schema.names, *outputs]), schema)
     with one_thread():
-        processes = [emulator.process(int(draw)) for draw in tracked(emulator.weighted[0], "Exporting")]
-        found = [_Predictor(emulator, processes, rows.of_response(k), k).moments(graph) for k in responses]
+        if isinstance(emulator, Separate):
+            found = [moments for k in responses for moments in _moments(emulator.parts[k], [0], rows, graph)]
+        else:
+            found = _moments(emulator, responses, rows, graph)
     tables = [np.concatenate(columns, axis=1) for columns in zip(*found, strict=True)]
     is_single, names = len(responses) == 1, [schema.responses[k] for k in responses]
     model = graph.model(
@@ -45,6 +48,11 @@ def onnx_model(emulator: Emulator, responses: Sequence[int], outputs: Sequence[s
     }
     helper.set_model_props(model, {key: json.dumps(value, ensure_ascii=False) for key, value in about.items()})
     return model
+
+
+def _moments(emulator: Emulator, responses: Sequence[int], rows: Rows, graph: Graph) -> list[list[Any]]:
+    processes = [emulator.process(int(draw)) for draw in tracked(emulator.weighted[0], "Exporting")]
+    return [_Predictor(emulator, processes, rows.of_response(k), k).moments(graph) for k in responses]
 
 
 class _Predictor:

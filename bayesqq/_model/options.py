@@ -1,5 +1,6 @@
 """What a user tells `Model`, checked and spelled one way. Whatever is "auto" is left to the defaults."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -85,6 +86,30 @@ class Options:
         if priors.beta and not problem.trend.terms:
             warn_of_idle(["Priors(beta=...)"], "in a model that has no trend in `mean`")
 
+    def of_responses(self, every: Sequence[str], names: Sequence[str]) -> "Options":
+        """With what is given by response narrowed from `every` one to these."""
+
+        def narrowed(option: str, value: Any) -> Any:
+            if not hasattr(value, "items"):
+                return value
+            return {name: item for name, item in checks.mapping(option, value, list(every)).items() if name in names}
+
+        def columns(given: Any) -> Any:
+            each = checks.names(given)
+            return [each[list(every).index(name)] for name in names] if len(each) == len(every) else given
+
+        noise, priors = self.noise, self.priors
+        if isinstance(noise, KnownNoise):
+            noise = replace(noise, column=columns(noise.column))
+        elif isinstance(noise, Replicates):
+            noise = replace(noise, variance=columns(noise.variance), by=_less_response(noise.by))
+        elif isinstance(noise, EstimatedNoise):
+            noise = replace(noise, by=_less_response(noise.by))
+        if isinstance(priors, Priors):
+            priors = replace(priors, noise_sd=narrowed("Priors(noise_sd=...)", priors.noise_sd) or None)
+        by_response = {option: narrowed(option, getattr(self, option)) for option in ("transform", "limits")}
+        return replace(self, noise=noise, priors=priors, **by_response)
+
     def limits_of(self, runs: Runs) -> Floats:
         """Those of each response, which must hold all its runs."""
         names, is_by_name = list(runs.schema.responses), hasattr(self.limits, "items")
@@ -104,6 +129,16 @@ class Options:
 
 def is_auto(option: Any) -> bool:
     return isinstance(option, str) and option == "auto"
+
+
+def are_joint(options: Mapping[str, Any]) -> bool:
+    """Whether a model's options, before they are checked, ask for what only a joint model of its responses has."""
+    keyed = options.get("correlation"), getattr(options.get("priors"), "correlation", None)
+    words = [str(key) for each in keyed if isinstance(each, Mapping) for key in each]
+    words += re.findall(r"\w+", str(options.get("mean", "")))
+    is_adaptive = checks.plain(str(options.get("structure"))) == "adaptive"
+    is_shared = getattr(options.get("noise"), "replication", None) is not None
+    return not is_adaptive or is_shared or "response" in map(checks.plain, words)
 
 
 def mentions(
@@ -129,6 +164,11 @@ def described_levels(correlation: Any, schema: Schema) -> dict[str, list[Level]]
         for factor, form in zip(schema.own_factors, map(resolve_form, forms), strict=False)
         if isinstance(form, Descriptors)
     }
+
+
+def _less_response(by: Any) -> list[str]:
+    """Each response has its own noise in any case."""
+    return [name for name in checks.names(by) if checks.plain(str(name)) != "response"]
 
 
 def _spelled_transform(transform: Any) -> Any:

@@ -114,7 +114,11 @@ def nested(name: str, record: Record) -> Record:
 
 def inner(name: str, record: Record) -> Record | None:
     """The one that was `nested` under this name."""
-    return (record[0][name], _under(f"{name}_", record[1])) if name in record[0] else None
+    return required(name, record) if name in record[0] else None
+
+
+def required(name: str, record: Record) -> Record:
+    return record[0][name], _under(f"{name}_", record[1])
 
 
 def _under(prefix: str, arrays: Arrays) -> Arrays:

@@ -1,8 +1,8 @@
 """The columns of a model, and the points that they describe."""
 
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,11 @@ class Schema(Plain):
     def names(self) -> list[str]:
         """Of the inputs, then of the table's factors."""
         return [column.name for column in self.inputs] + [factor.name for factor in self.own_factors]
+
+    def of_responses(self, names: Sequence[str]) -> "Schema":
+        """The same inputs and factors, with other responses."""
+        last = (Factor("response", tuple(names)),) if len(names) > 1 else ()
+        return replace(self, factors=(*self.own_factors, *last), responses=tuple(names))
 
     def read(self, data: Any, sheet: str | None = None) -> pd.DataFrame:
         levels = [level for factor in self.factors for level in factor.levels if isinstance(level, str)]

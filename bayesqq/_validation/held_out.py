@@ -15,7 +15,7 @@ from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.draws import Draws
 from bayesqq._model.levels import Profiled
 from bayesqq._model.problem import Problem
-from bayesqq._parallel import tracked
+from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator, Mixture, Process
 from bayesqq._predict.solvers import Kronecker
 from bayesqq._types import Flags, Floats, Ints
@@ -52,6 +52,12 @@ def held_out_runs(emulator: Emulator, inference: Inference, rng: np.random.Gener
         in_order = np.array(moments)[..., np.argsort(np.concatenate(folds))]
         tables.append(_predicted(used, held, in_order).assign(refit=bool(refit)))
     return pd.concat(tables).sort_index()
+
+
+def predicted_when_held_out(emulator: Emulator, inference: Inference) -> pd.DataFrame:
+    """`held_out_runs`, for a fit that has just been made."""
+    with one_thread(), inference.warm_starts[0].kind.session():
+        return held_out_runs(emulator, inference, np.random.default_rng(0))
 
 
 def accuracy_checks(problem: Problem, inference: Inference, table: pd.DataFrame, suspects: Ints) -> list[Check]:

@@ -141,8 +141,9 @@ class Cut:
 
 
 def _by_influence(analysis: Analysis, response: str) -> list[str]:
-    inputs, structure = analysis.problem.schema.inputs, analysis.problem.structure
-    influence = np.median(structure.roughnesses(analysis.inference.draws).sum(axis=1), axis=0)
+    part = analysis.parts.get(response) or next(iter(analysis.parts.values()))
+    inputs, structure = analysis.problem.schema.inputs, part.problem.structure
+    influence = np.median(structure.roughnesses(part.inference.draws).sum(axis=1), axis=0)
     if inputs and structure.has_idle_components and response in analysis.influence:  # an idle one can be rough
         influence = influence_of(analysis.influence[response], Space.of(analysis.problem, response).tied).to_numpy()[
             : len(inputs)

@@ -122,7 +122,7 @@ def profile_likelihood(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    analysis, drop = Analysis.of(fit), chi2.ppf(checks.probability("level", level), 1) / 2
+    analysis, drop = next(iter(Analysis.of(fit).parts.values())), chi2.ppf(checks.probability("level", level), 1) / 2
     estimates, known = flat_parameters(analysis.parameters).median(), profiled_names(analysis)
     names = chosen_parameters(parameters, known) or known[:_MOST_PROFILES]
     if not names:

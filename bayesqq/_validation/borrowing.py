@@ -1,0 +1,49 @@
+"""Whether a response gains from another that was run at more settings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import stdtr
+
+from bayesqq._errors import InputError
+from bayesqq._inference.inference import Inference
+from bayesqq._predict import Emulator
+from bayesqq._table import Points, find_repeats
+from bayesqq._validation.held_out import predicted_when_held_out
+
+_MORE = 0.25  # of a response's own settings: the least that another must add
+_BY_CHANCE = 0.1  # that an unrelated response is tried
+
+
+def likeliest_lender(own: Emulator, others: Mapping[str, Emulator]) -> str | None:
+    """Of the responses that add enough settings, the one that explains most of this one, if that is beyond chance."""
+    chances = {name: _by_chance(own, other) for name, other in others.items() if _adds_settings(own, other)}
+    best = min(chances, key=chances.__getitem__, default=None)
+    return best if best is not None and chances[best] < _BY_CHANCE / len(chances) else None
+
+
+def predicts_better(joint: tuple[Emulator, Inference], alone: tuple[Emulator, Inference]) -> bool:
+    """Of the first response's held-out runs. With too few to say, it is taken to."""
+    try:
+        tables = [predicted_when_held_out(*each).query("response == 0") for each in (joint, alone)]
+    except InputError:
+        return True
+    errors = [((table["mean"] - table["observed"]) ** 2).mean() for table in tables]
+    return bool(errors[0] < errors[1])
+
+
+def _adds_settings(own: Emulator, other: Emulator) -> bool:
+    both = find_repeats(Points.join(own.problem.points, other.problem.points))
+    return len(both.points) >= (1 + _MORE) * len(own.problem.points)
+
+
+def _by_chance(own: Emulator, other: Emulator) -> float:
+    """The p-value of the other's predictions, as one more term in the trend of this response's process."""
+    process = own.process(0)
+    points = own.problem.points[process.rows]
+    columns = [process.basis.columns[process.rows], other.few.moments(points)[0], process.y[process.rows]]
+    whitened = process.solver.whiten(np.column_stack(columns))
+    if (dof := len(whitened) - whitened.shape[1] + 1) < 1:
+        return 1.0
+    explained, left = np.asarray(np.linalg.qr(whitened, mode="r"))[-2:, -1]
+    return float(2 * stdtr(dof, -abs(explained) * np.sqrt(dof) / max(abs(left), 1e-300)))
