@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bayesqq._studies.auxiliary import select_auxiliary
     from bayesqq._studies.compare import compare
     from bayesqq._studies.search import search
+    from bayesqq._table.curve import Curve
 
 __version__ = "0.1.0"
 
@@ -36,6 +37,7 @@ _NAMES_BY_MODULE = {
     "_api.calibration": ["calibrate", "Calibration"],
     "_api.load": ["load"],
     "_region.region": ["Region"],
+    "_table.curve": ["Curve"],
     "_studies.compare": ["compare"],
     "_studies.search": ["search"],
     "_studies.auxiliary": ["select_auxiliary"],

@@ -9,6 +9,7 @@ APPROXIMATED_POINTS = 150_000
 APPROXIMATED_VALUES = 2_500_000  # points, times inputs and components
 PAIR_VALUES = 500_000_000  # pairs of points, times inputs and components
 LEVELS = 500
+POSITIONS = 10_000  # of a curve
 PARAMETERS = 2_000  # not counting each point's own noise variance
 TREND_VALUES = 250_000_000  # terms of the trend, times points
 STARTS = 10_000

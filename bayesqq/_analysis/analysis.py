@@ -51,6 +51,10 @@ class Analysis:
         """The analyses of the independent fits that make it up, by the column that each predicts."""
         return dict.fromkeys(self.problem.schema.responses, self)
 
+    def about(self, response: Any) -> tuple["Analysis", str | None]:
+        """The analysis that has this response, and its name there. A curve's position needs one of its own."""
+        return self, response
+
     @cached_property
     def emulator(self) -> Emulator:
         """With many runs the parameters are all but known, and each draw is dear, so few predict."""

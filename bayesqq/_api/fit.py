@@ -39,7 +39,7 @@ from bayesqq._storage import records
 from bayesqq._table import check_is_no_fit, check_is_no_table, check_writable, response_number
 from bayesqq._types import Ints, Seed
 from bayesqq._validation import likelihood
-from bayesqq._validation.folds import cross_validate, deal, read_groups
+from bayesqq._validation.folds import Refit, cross_validate, deal, read_groups
 from bayesqq._validation.outliers import suspect_table
 from bayesqq._validation.scores import overall_scores, public_columns
 
@@ -789,9 +789,12 @@ class Fit:
         self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any
     ) -> pd.DataFrame:
         """`fold` is each row's, and `changes` are to the arguments of the refits."""
-        refit = partial(self._model._refit, self.method, self._arguments | changes)
+        refit = self._refitting(changes)
         with progress_bar("Refitting", progress, unit="fold") as bar:
             return cross_validate(self._problem.runs, refit, fold, level, checks.generator(seed), bar)
+
+    def _refitting(self, changes: Mapping[str, Any]) -> Refit:
+        return partial(self._model._refit, self.method, {**self._arguments, **changes})
 
     def _additive_components(self, method: str) -> list[str]:
         if not (structure := self._problem.structure).is_sum:

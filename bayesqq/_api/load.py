@@ -5,10 +5,13 @@ from typing import Any
 
 from bayesqq._api.calibration import EMULATOR, restore_calibration
 from bayesqq._api.combined import PARTS
+from bayesqq._api.curves import BASIS, CurveFit, CurveModel
 from bayesqq._api.fit import OUTCOMES, Fit, restore_fit
 from bayesqq._api.model import restore_model
 from bayesqq._api.separate import SeparateFit, SeparateModel
 from bayesqq._errors import InputError
+from bayesqq._inference.inference import Check
+from bayesqq._plain import from_plain
 from bayesqq._storage import netcdf, records
 
 
@@ -42,6 +45,11 @@ def _fit(record: records.Record) -> Fit:
     if PARTS not in record[0]:
         return restore_fit(restore_model(record), record, outcomes)
     parts = {name: _fit(records.required(f"{PARTS}_{k}", record)) for k, name in enumerate(record[0][PARTS])}
-    fit = SeparateFit(restore_model(record, SeparateModel), parts)
+    fit: Fit
+    if own := records.inner(BASIS, record):
+        basis, verdicts = from_plain(own[0]["basis"], own[1]), [Check(*each) for each in own[0]["verdicts"]]
+        fit = CurveFit(restore_model(record, CurveModel), parts, basis, verdicts)
+    else:
+        fit = SeparateFit(restore_model(record, SeparateModel), parts)
     fit._outcomes = outcomes
     return fit

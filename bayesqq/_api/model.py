@@ -37,7 +37,7 @@ from bayesqq._region.resolve import resolved
 from bayesqq._report import html
 from bayesqq._stan.engines import choose_engine
 from bayesqq._storage import records
-from bayesqq._table import Runs, as_path, prepare
+from bayesqq._table import Curve, Runs, as_path, prepare
 from bayesqq._types import Seed
 from bayesqq._validation.chance import calibrated
 from bayesqq._validation.robust import Pursuit
@@ -91,6 +91,7 @@ class Model:
     """
 
     _source: Path | None = None  # the table's file, which is not saved, since it means nothing elsewhere
+    _takes_curves = False
 
     def __init__(
         self,
@@ -119,6 +120,8 @@ class Model:
         missing: str = "error",
         region: Region | None = None,
     ) -> None:
+        if isinstance(response, Curve) and not self._takes_curves:
+            raise InputError("A Model has no curves. Use qq.fit(data, qq.Curve(...)), which takes all its options.")
         region = as_region(region)
         runs = prepare(
             data,

@@ -6,21 +6,26 @@ from typing import Any
 
 from bayesqq import _checks as checks
 from bayesqq._api.arguments import method_name
+from bayesqq._api.curves import CurveModel
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
 from bayesqq._api.separate import SeparateModel
 from bayesqq._errors import InputError
 from bayesqq._model.options import are_joint
 from bayesqq._region.region import Region
+from bayesqq._table import Curve
 from bayesqq._types import Seed
 
 
-def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed: Seed = None, **options: Any) -> Fit:
+def fit(
+    data: Any, response: str | Sequence[str] | Curve, *, method: str = "quick", seed: Seed = None, **options: Any
+) -> Fit:
     """Fit the adaptive structure to a table of runs. Print the fit to see what it learned, and how well it predicts.
 
     Args:
         data: a DataFrame, or the path of a table.
-        response: the column to emulate, or a list of them.
+        response: the column to emulate, or a `Curve`. Of a list of columns each is fitted alone, and borrows from
+            another that has more runs only where that predicts it better.
         method: "quick" for an approximate posterior, "nuts" or "sample" for the full one, "laplace", "map" or "mle".
         seed: makes the fit repeatable.
         **options: any option of `Model`, such as `noise`, `limits` and `ignore`, or of the method, such as `draws`.
@@ -49,6 +54,8 @@ def fit(data: Any, response: str | Sequence[str], *, method: str = "quick", seed
 
 def model_of(data: Any, response: Any, options: dict[str, Any]) -> Model:
     """Of the kind that `fit` chooses."""
+    if isinstance(response, Curve):
+        return CurveModel(data, response, **options)  # type: ignore[arg-type]
     is_separate = len(checks.names(response)) > 1 and not are_joint(options)
     return (SeparateModel if is_separate else Model)(data, response, **options)
 

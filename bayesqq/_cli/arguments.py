@@ -67,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("export", "Write a fit as one ONNX file, which predicts the mean and sd without Python.")
     add("fit", help=_SAVED)
     add("--out", help="the file (default: the fit's name, with .onnx)")
-    add("--response", help="one of several (default: all, as the columns of each output)")
+    add("--response", help="one of several, or a curve's position (default: all, as the columns of each output)")
 
     add = command("report", "Write one HTML page about a fit.")
     add("fit", help=_SAVED)
@@ -89,7 +89,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("propagate", "Write the distribution of a response whose inputs vary, as a CSV.")
     add("fit", help=_SAVED)
     _add_inputs(add, "every column")
-    add("--response", help="one of several (default: the first)")
+    add("--response", help="one of several (default: the first), or a curve's position")
     add("--above", type=float, help="also give the chance of a response above this")
     add("--below", type=float, help="or below this, or between the two")
     add("--count", type=int, help="the number of samples (default: up to a million)")
@@ -172,7 +172,9 @@ def _add_direction(add: Any) -> None:
 def _add_search_arguments(add: Any) -> None:
     add("fit", help=f"{_SAVED}; or a table of runs, which is first fitted as `analyze` does")
     add(
-        "--response", help="one of a fit's (default: the first); for a table, all, with commas, and the first is sought"
+        "--response",
+        help="one of a fit's (default: the first), or a curve's position; for a table, all, with commas, and the first "
+        "is sought",
     )
     _add_direction(add)
     add("--target", type=float, help="a value of the response to aim at")
@@ -215,11 +217,12 @@ def _add_region_arguments(add: Any) -> None:
 
 def _add_model_arguments(add: Any, structure: str, transform: str = "auto") -> None:
     add("table", help="CSV, TSV, text, xlsx, xls or Parquet")
-    add("--response", required=True, **_NAMES, help="the column to emulate, or several with commas")
+    add("--response", **_NAMES, help="the column to emulate, or several with commas; or else give --curve")
     _add_model_options(add, structure, transform)
 
 
 def _add_model_options(add: Any, structure: str, transform: str = "auto") -> None:
+    add("--curve", metavar="PATTERN", help="the columns of a curve, where * stands for the position, such as 'y_*'")
     add("--qualitative", **_NAMES, help="the factors (default: the text columns)")
     add("--quantitative", **_NAMES, help="the inputs (default: the other numeric columns)")
     add("--ignore", **_NAMES, help="columns to leave out, such as other responses")

@@ -88,8 +88,8 @@ def stan(arguments: Namespace) -> None:
 def predict(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit, arguments.new)
     fitted = _loaded(arguments.fit, out, may_be_tuned=not arguments.gradient)
-    schema = getattr(fitted, "emulator", fitted)._problem.schema
-    table = schema.stack(schema.read(arguments.new, arguments.sheet))
+    problem = getattr(fitted, "emulator", fitted)._problem
+    table = (problem.runs.curves or problem.schema).stack(problem.schema.read(arguments.new, arguments.sheet))
     predicted = fitted.predict(table, arguments.level, arguments.noise)
     if arguments.gradient:
         with quiet():  # the prediction has warned of these rows
@@ -157,12 +157,13 @@ def calibrate(arguments: Namespace) -> None:
     if arguments.plot:
         _check_picture(arguments.plot)
     options = {name: x for name, x in _model_options(arguments).items() if (name, x) != ("approximation", "auto")}
+    response = _response(arguments)
     with quiet():  # only to learn which columns are factors
-        schema = emulator_model(arguments.table, arguments.response, options)[0]._problem.schema
+        schema = emulator_model(arguments.table, response, options)[0]._problem.schema
     tuned = qq.calibrate(
         arguments.table,
         arguments.field,
-        arguments.response,
+        response,
         parameters=_laws("--parameter", arguments.parameter, schema),
         discrepancy=not arguments.no_discrepancy,
         noise_sd=arguments.field_sd,
@@ -189,8 +190,11 @@ def suggest(arguments: Namespace) -> None:
     out = arguments.out and _output(
         arguments.out, *filter(None, [arguments.fit, arguments.candidates, arguments.pending])
     )
+    if arguments.curve and arguments.append:
+        raise InputError("--append is not for a curve. Write the next runs with --out, and add them to the table.")
     sheet = Sheet(arguments.fit, split_names(arguments.response or "")) if arguments.append else None
-    is_waiting = arguments.missing == "error" and not _is_fit(arguments.fit)  # rows with no response are under way
+    # Rows with no response are under way.
+    is_waiting = arguments.missing == "error" and not _is_fit(arguments.fit) and not arguments.curve
     if is_waiting:
         names = "|".join(re.escape(repr(name)) for name in split_names(arguments.response or ""))
         warnings.filterwarnings("ignore", rf"Dropped .* rows, .* in (({names})(, )?)+:")
@@ -276,6 +280,9 @@ def _asked(arguments: Namespace, out: str | None, **changes: Any) -> Any:
                 f"--{name.replace('_', '-')} is for a table. A saved fit has its own: give it to `analyze`."
             )
         return _loaded(arguments.fit, out)
+    if arguments.curve:
+        options = vars(arguments) | {"table": arguments.fit, "response": None} | changes
+        return _model(Namespace(**options))._fit_by("quick", arguments.seed)
     if not (responses := split_names(arguments.response or "")):
         raise InputError(f"{arguments.fit} is not a saved bayesqq fit. If it is a table of runs, give --response.")
     arguments.response = responses[0]
@@ -298,9 +305,15 @@ def _region(arguments: Namespace, finds: bool) -> Any:
 
 def _model(arguments: Namespace) -> Any:
     """`fit` and `stan` keep the papers' joint model of several responses, as `qq.Model` does."""
-    if arguments.command in ("fit", "stan"):
-        return qq.Model(arguments.table, arguments.response, **_model_options(arguments))
-    return model_of(arguments.table, arguments.response, _model_options(arguments))
+    if arguments.command in ("fit", "stan") and not arguments.curve:
+        return qq.Model(arguments.table, _response(arguments), **_model_options(arguments))
+    return model_of(arguments.table, _response(arguments), _model_options(arguments))
+
+
+def _response(arguments: Namespace) -> Any:
+    if bool(arguments.response) == bool(arguments.curve):
+        raise InputError("Give either --response, for a column or several, or --curve, for a pattern such as 'y_*'.")
+    return arguments.response or qq.Curve(arguments.curve)
 
 
 def _model_options(arguments: Namespace) -> dict[str, Any]:

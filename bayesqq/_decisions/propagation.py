@@ -62,7 +62,7 @@ def propagate(
     emulator: Emulator, inputs: Inputs, response: int, samples: int | None, level: float, rng: np.random.Generator
 ) -> Spread:
     problem = emulator.problem
-    usual = np.clip(2 ** np.floor(np.log2(_SAMPLES * _RUNS / len(problem.y))), _FEWEST, _SAMPLES)
+    usual = np.clip(2 ** np.floor(np.log2(_SAMPLES * _RUNS / emulator.work)), _FEWEST, _SAMPLES)
     count = inputs.size(int(usual) if samples is None else _limits.count("samples", samples, MOST_SAMPLES, least=100))
     parts = inputs.parts(count, _PART)
     inputs.warn_of_reach()

@@ -24,11 +24,12 @@ _BINS = 24  # of an input, in each of which the response's mean is taken to be s
 
 
 def sobol_estimates(emulator: Emulator, space: Space, rng: np.random.Generator) -> pd.DataFrame:
-    """The posterior means of the indices."""
+    """The posterior means of the indices. Surfaces that have several outputs give each one's rows in turn."""
     require_every_combination(space)
     surfaces = _pairs(emulator, space, partial(_sobol_points, space), _ESTIMATING_PAIRS, rng)
     indices = np.mean([_indices(space, *each) for each in surfaces], axis=(0, 1)).reshape(2, -1).clip(0, 1)
-    return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, pd.Index(space.schema.names, name="factor"))
+    names = pd.Index(space.schema.names * (indices.shape[1] // space.size), name="factor")
+    return pd.DataFrame({"first_order": indices[0], "total": indices[1]}, names)
 
 
 def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.Generator) -> pd.DataFrame:
@@ -45,7 +46,7 @@ def sobol_table(emulator: Emulator, space: Space, level: float, rng: np.random.G
         return _sobol_points(space, space.sample(_POINTS, rng, copies=2))
 
     draws = drawn(emulator, space, points, partial(_indices, space), rng)
-    estimates["first_order"] = np.minimum(draws[:, : space.size].mean(axis=0), estimates["total"])
+    estimates["first_order"] = np.minimum(draws[:, : len(estimates)].mean(axis=0), estimates["total"])
     for (name, estimate), values in zip(estimates.items(), np.hsplit(draws, 2), strict=True):
         ends = summary(values, level)
         columns[name] = estimate
@@ -98,9 +99,10 @@ def _indices(space: Space, values: Floats, unit: Floats) -> Floats:
     """For each function's values at those points, the first-order indices and then the total ones."""
     from scipy.stats import sobol_indices
 
+    count, values = len(values), values.reshape(-1, values.shape[-1])
     f = values.reshape(len(values), space.size + 2, -1).swapaxes(0, 1)
     f = f - f.mean(axis=(0, 2), keepdims=True)
-    f = np.tile(f, (1, 2, 1))  # SciPy cannot take a single function of a single input
+    f = f if len(values) > 1 else np.tile(f, (1, 2, 1))  # SciPy cannot take a single function of a single input
     found = sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=f.shape[2])
     indices = np.hstack([each.reshape(-1, space.size) for each in (found.first_order, found.total_order)])[
         : len(values)
@@ -110,7 +112,7 @@ def _indices(space: Space, values: Floats, unit: Floats) -> Floats:
         columns = np.column_stack([points.x, points.z])
         for axis in map(space.schema.names.index, space.tied):
             indices[:, axis] = _explained(values[:, : len(points)], columns[:, axis], axis >= len(space.axes))
-    return indices
+    return indices.reshape(count, -1, 2, space.size).swapaxes(1, 2).reshape(count, -1)
 
 
 def _explained(values: Floats, column: Floats, is_factor: bool) -> Floats:

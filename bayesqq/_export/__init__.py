@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator
-from bayesqq._predict.combined import Separate
+from bayesqq._predict.combined import Combined, Separate
 from bayesqq._predict.local import EXACT_POINTS
 from bayesqq._table import check_writable, response_number, write_file
 
@@ -16,7 +16,8 @@ OUTPUTS = "mean", "sd"
 def write_onnx(emulator: Emulator, response: str | None, path: str | os.PathLike[str]) -> None:
     schema = emulator.problem.schema
     responses = range(len(schema.responses)) if response is None else [response_number(schema, response)]
-    parts = [emulator.parts[k] for k in responses] if isinstance(emulator, Separate) else [emulator]
+    parts = emulator.parts if isinstance(emulator, Combined) else [emulator]
+    parts = [parts[k] for k in responses] if isinstance(emulator, Separate) else parts
     n = max(len(part.problem.y) for part in parts)
     for name in set(OUTPUTS) & set(schema.names):
         raise InputError(f"The column {name!r} has the name of one of the file's outputs. Rename it, and fit again.")

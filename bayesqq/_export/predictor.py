@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, helper
 
+from bayesqq._errors import listed
 from bayesqq._export.graph import Each, Graph
 from bayesqq._export.rows import Rows, picked, spellings
 from bayesqq._export.trend import regressors
@@ -19,6 +20,7 @@ from bayesqq._model.transforms import TRANSFORMS, Transform
 from bayesqq._parallel import one_thread, tracked
 from bayesqq._predict import Emulator, Process
 from bayesqq._predict.combined import Separate
+from bayesqq._predict.mixed import Mixed
 from bayesqq._predict.mixture import Transformed
 from bayesqq._predict.process import ROUNDING
 
@@ -27,19 +29,22 @@ def onnx_model(emulator: Emulator, responses: Sequence[int], outputs: Sequence[s
     """`outputs` are the names of the mean and the sd. For several responses they have a column each."""
     schema = emulator.problem.schema
     rows = Rows.read(graph := Graph([*schema.names, *outputs]), schema)
+    names = [schema.responses[k] for k in responses]
     with one_thread():
-        if isinstance(emulator, Separate):
+        if isinstance(emulator, Mixed):
+            found, names = [_mixed(emulator, rows, graph)], emulator.names
+        elif isinstance(emulator, Separate):
             found = [moments for k in responses for moments in _moments(emulator.parts[k], [0], rows, graph)]
         else:
             found = _moments(emulator, responses, rows, graph)
     tables = [np.concatenate(columns, axis=1) for columns in zip(*found, strict=True)]
-    is_single, names = len(responses) == 1, [schema.responses[k] for k in responses]
+    is_single = len(names) == 1
     model = graph.model(
         {name: np.take(table, 0, axis=1) if is_single else table for name, table in zip(outputs, tables, strict=True)},
-        ["rows"] if is_single else ["rows", len(responses)],
+        ["rows"] if is_single else ["rows", len(names)],
         producer_name="bayesqq",
         producer_version=version("bayesqq"),
-        doc_string=f"A Gaussian-process emulator of {', '.join(names)}. A row that it cannot predict gives NaN.",
+        doc_string=f"A Gaussian-process emulator of {listed(names)}. A row that it cannot predict gives NaN.",
     )
     about = {
         "responses": names,
@@ -53,6 +58,20 @@ def onnx_model(emulator: Emulator, responses: Sequence[int], outputs: Sequence[s
 def _moments(emulator: Emulator, responses: Sequence[int], rows: Rows, graph: Graph) -> list[list[Any]]:
     processes = [emulator.process(int(draw)) for draw in tracked(emulator.weighted[0], "Exporting")]
     return [_Predictor(emulator, processes, rows.of_response(k), k).moments(graph) for k in responses]
+
+
+def _mixed(emulator: Mixed, rows: Rows, graph: Graph) -> list[Any]:
+    """The means and the sds of a curve, as (row, position). It follows `latent_moments`."""
+    basis, own = emulator.basis, emulator.positions
+    found = [moments for part in emulator.parts for moments in _moments(part, [0], rows, graph)]
+    means, sds = (np.concatenate(columns, axis=1) for columns in zip(*found, strict=True))
+    mean = basis.offset[own] + means @ basis.weights[own].T
+    variance = basis.unexplained[own] + sds**2 @ (basis.errors[own] ** 2).T
+    if not basis.transform.is_plain:
+        transform = basis.transform.mapped(graph.constant)
+        mean, variance = Transformed(mean, variance, transform=transform).moments_above(transform.lower)
+    is_known = abs(np.sum(means, axis=1, keepdims=True)) < np.inf
+    return [np.where(is_known, each, np.nan) for each in (mean, np.sqrt(variance))]
 
 
 class _Predictor:

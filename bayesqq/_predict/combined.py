@@ -26,6 +26,10 @@ class Combined(Emulator):
         longest = max(parts, key=lambda part: len(part.draws))
         self.draws, self.with_prior, self._most = longest.draws, longest.with_prior, longest._most
 
+    @property
+    def work(self) -> int:
+        return max(part.work for part in self.parts)
+
     def for_search(self, most: int) -> Self:
         return self._with(self.problem, lambda part: part.for_search(most))
 

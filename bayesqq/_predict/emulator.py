@@ -50,6 +50,11 @@ class Emulator:
     def data(self) -> Located:
         return locate(self.problem, self.problem.points)
 
+    @property
+    def work(self) -> int:
+        """The number of points with which a new one is compared."""
+        return len(self.problem.y)
+
     @cached_property
     def used(self) -> Ints:
         """The draws that predictions average over."""

@@ -151,6 +151,13 @@ class Mixture:
         return values.sum(axis=1) / values.shape[1] if self.weights is None else (values * self.weights).sum(axis=1)
 
 
+class Normal(Mixture):
+    """Of one draw."""
+
+    def crps(self, y: Floats) -> Floats:
+        return np.asarray((self._distances(y[:, None]) - self._sds / np.sqrt(np.pi))[:, 0])
+
+
 @dataclass(frozen=True, kw_only=True)
 class Transformed(Mixture):
     """What would pass a limit lies on it. The density there is taken as if there were no limit."""

@@ -13,7 +13,7 @@ from bayesqq._errors import InputError
 from bayesqq._model.problem import Problem
 from bayesqq._predict.emulator import Blocks, Emulator, gathered
 from bayesqq._region.breaches import warn_of_breaches
-from bayesqq._table import Points, for_response, numeric_column, row_name
+from bayesqq._table import Points, Schema, for_response, numeric_column, row_name
 from bayesqq._types import Floats
 
 
@@ -80,15 +80,20 @@ def summaries(blocks: Blocks, index: pd.Index, level: float) -> pd.DataFrame:
 
 def gradient_table(emulator: Emulator, request: Request) -> pd.DataFrame:
     """The mean's derivatives, in the user's units."""
-    inputs = emulator.problem.schema.inputs
-    if not inputs:
+    schema = emulator.problem.schema
+    units = unit_slopes(schema, request)
+    return pd.DataFrame(emulator.gradient(request.points)[1] * units, request.index, schema.names[: len(schema.inputs)])
+
+
+def unit_slopes(schema: Schema, request: Request) -> Floats:
+    """The derivatives of the unit inputs in the user's, as (row, input). One that does not apply has none."""
+    if not schema.inputs:
         raise InputError("This model has no quantitative input, so its mean has no gradient. Use predict().")
-    slopes, idle = emulator.gradient(request.points)[1], emulator.problem.schema.idle_inputs(request.points.z)
-    slopes[idle] = 0
-    for k, column in enumerate(inputs):
+    slopes, idle = np.zeros(request.points.x.shape), schema.idle_inputs(request.points.z)
+    for k, column in enumerate(schema.inputs):
         if (rows := ~idle[:, k]).any():
-            slopes[rows, k] *= column.unit_slope(numeric_column(request.table[rows], column.name, "input"))
-    return pd.DataFrame(slopes, request.index, [column.name for column in inputs])
+            slopes[rows, k] = column.unit_slope(numeric_column(request.table[rows], column.name, "input"))
+    return slopes
 
 
 def with_predictions(

@@ -16,6 +16,7 @@ import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curvature import standard_errors
+from bayesqq._analysis.curves import CurveAnalysis
 from bayesqq._decisions.effects import effect_table
 from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
@@ -26,7 +27,8 @@ from bayesqq._report import html
 from bayesqq._report.answers import LEVEL, Answers
 from bayesqq._table import check_writable, write_file
 from bayesqq._validation.scores import overall_scores
-from bayesqq.plots import calibration, contour, correlation, loo, prediction
+from bayesqq.plots import calibration, contour, correlation, curves, loo, prediction
+from bayesqq.plots._curves import draw_along_curve
 from bayesqq.plots._effects import draw_main_effects, draw_sensitivity
 
 # A larger model has no intervals for its indices, and a wider one only its leading effects.
@@ -72,8 +74,12 @@ def write_report(analysis: Analysis, sign: float | None, path: str | os.PathLike
 def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
     """Each section after the answers, and what fills it."""
     responses = analysis.problem.schema.responses
+    is_named = len(responses) > 1
+    if isinstance(analysis, CurveAnalysis):
+        yield from _along_curve(analysis)
+        analysis, is_named = analysis.about(None)[0], True
     for response in responses:
-        of = f" of {response}" if len(responses) > 1 else ""
+        of = f" of {response}" * is_named
         text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of the region."
         yield Section(f"Predictions{of}", text), partial(_predictions, analysis, response)
         text = (
@@ -94,6 +100,20 @@ def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, 
     yield Section("Run by run", text), partial(_run_by_run, analysis)
     text = "A larger roughness means that the response changes faster along that input, in its own units or in decades."
     yield Section("Parameters", f"{analysis.inference.caveat} {text}".strip()), partial(_parameters, analysis)
+
+
+def _along_curve(analysis: CurveAnalysis) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
+    def indices() -> dict[str, Any]:
+        table = analysis.sensitivity(None, LEVEL, np.random.default_rng(0))
+        return {"pictures": [_svg(draw_along_curve(table, analysis.curves, None))]}
+
+    text = "Some of the runs, from the lowest curve to the highest. Each is predicted from all the others."
+    yield Section("Curves", text), lambda: {"pictures": [_svg(curves(analysis))]}
+    text = (
+        "The share of the variance at each position that each input or factor explains, with its interactions. The "
+        f"answers above and the sections below are for {analysis.curves.lead}, where the curve varies most."
+    )
+    yield Section("Sensitivity along the curve", text), indices
 
 
 def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section:

@@ -41,6 +41,7 @@ def pack_model(options: Options, problem: Problem) -> Record:
         "discounted": problem.runs.discounted,
         "unused": to_plain(problem.runs.unused, arrays),
         "dropped": to_plain(problem.runs.dropped, arrays),
+        "curves": to_plain(problem.runs.curves, arrays),
     }
     factors = [factor.name for factor in problem.schema.own_factors]
     for k, (name, column) in enumerate(table.items()):
@@ -64,7 +65,7 @@ def unpack_model(record: Record) -> tuple[Options, Problem]:
     if header["format"] < 3:
         return legacy.model(keywords, header["jitter"], runs(legacy.schema(keywords, header, table)))
     specification, preprocessing = (from_plain(header[name], arrays) for name in ("specification", "preprocessing"))
-    others = {name: from_plain(header.get(name), arrays) for name in ("unused", "dropped")}
+    others = {name: from_plain(header.get(name), arrays) for name in ("unused", "dropped", "curves")}
     whole = replace(runs(specification.schema), **others)
     return Options(**keywords), Problem.of(specification, whole.discounting(header["discounted"]), preprocessing)
 

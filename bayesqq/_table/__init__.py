@@ -3,6 +3,7 @@
 from bayesqq._table.cells import Cells, response_columns
 from bayesqq._table.columns import Notation, matching_columns, numbers_or_gaps, numeric_column
 from bayesqq._table.conditions import Applies, conditions_of, in_order, in_words
+from bayesqq._table.curve import Curve, Curves
 from bayesqq._table.factors import Factor, Level
 from bayesqq._table.files.read import as_table, row_name
 from bayesqq._table.files.write import (
@@ -30,6 +31,8 @@ __all__ = [
     "RESOLUTION",
     "Applies",
     "Cells",
+    "Curve",
+    "Curves",
     "Factor",
     "Input",
     "Level",

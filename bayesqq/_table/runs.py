@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._errors import listed, quiet
+from bayesqq._table.curve import Curves
 from bayesqq._table.files.read import row_name
 from bayesqq._table.repeats import Repeats, find_repeats
 from bayesqq._table.schema import Points, Schema
@@ -31,6 +32,7 @@ class Runs:
     unused: Mapping[str, Ints] = field(default_factory=dict)  # codes of the other columns that could group the rows
     dropped: tuple[Floats, Ints] | None = None  # `x` and `z` of the settings that were left out for having no response
     are_boolean: bool = False  # whether the one response was given as true and false
+    curves: Curves | None = None  # of which the one response is a position
 
     @classmethod
     def of(cls, schema: Schema, table: pd.DataFrame) -> "Runs":

@@ -17,7 +17,7 @@ from bayesqq._validation.noisiness import noise_checks, uneven_noise_checks
 from bayesqq._validation.outliers import doubtful_runs, outlier_checks
 from bayesqq._validation.robust import CERTAIN, Pursuit
 
-_FAILURES = ArithmeticError, RuntimeError, ValueError  # with too little jitter, say; the fit is still worth having
+FAILURES = ArithmeticError, RuntimeError, ValueError  # with too little jitter, say; the fit is still worth having
 _IN_UNEVEN_NOISE = 3.0  # times the usual margin, since the noisiest runs' errors look gross beside the others
 _SURPRISING = 4.0  # standard deviations of a held-out error, which is then worth a search
 
@@ -26,20 +26,20 @@ def with_checks(emulator: Emulator, inference: Inference, fixed: Mapping[str, An
     problem, rng, kind = emulator.problem, np.random.default_rng(0), inference.warm_starts[0].kind
     held_out, suspects, checks, noise, uneven = None, None, list[Check](), list[Check](), list[Check]()
     with one_thread(), kind.session():
-        with suppress(*_FAILURES):
+        with suppress(*FAILURES):
             noise = noise_checks(problem, inference, rng) if len(problem.y) >= LEAST_SITES else []
         try:
             held_out = held_out_runs(emulator, inference, rng)
             uneven = uneven_noise_checks(problem, held_out)
-        except _FAILURES as error:
+        except FAILURES as error:
             checks.append(no_check(str(error)))
         try:
             suspects = contradicted_runs(emulator, _IN_UNEVEN_NOISE if uneven else 1)
             if is_cheap(problem, inference) and not (problem.noise.discounts or uneven):
-                with suppress(*_FAILURES):
+                with suppress(*FAILURES):
                     suspects = _pursued(Pursuit(problem, fixed, kind), suspects, held_out)
             checks += uneven + outlier_checks(problem, suspects)
-        except _FAILURES as error:
+        except FAILURES as error:
             checks += [*uneven, Check("note", f"The search for gross errors failed. {error}")]
     if held_out is not None:
         checks[:0] = accuracy_checks(

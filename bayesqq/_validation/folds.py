@@ -21,6 +21,17 @@ def cross_validate(
     runs: Runs, refit: Refit, fold: Ints, level: float, rng: np.random.Generator, progress: Progress
 ) -> pd.DataFrame:
     """`pointwise_scores` of each run, even one that is discounted, which no refit sees. `fold` is each row's."""
+    table, runs = predicted_folds(runs, refit, fold, level, rng, progress), runs.whole
+    table = table.reindex(range(len(runs.y))).assign(observed=runs.y)
+    if (lost := table["mean"].isna().to_numpy()).any():
+        warn(f"No prediction for {runs.rows_of(lost)}: no other fold has those levels.")
+    return run_table(runs, table)
+
+
+def predicted_folds(
+    runs: Runs, refit: Refit, fold: Ints, level: float, rng: np.random.Generator, progress: Progress
+) -> pd.DataFrame:
+    """The scores of those runs that can be predicted, under their numbers."""
     count, known, runs = fold.max() + 1, runs.blanked(), runs.whole
     calls = [(runs, known[fold != k], fold == k, refit, int(rng.integers(2**31)), level) for k in range(count)]
     tables, converged = zip(*run_each(_predict_fold, calls, progress), strict=True)
@@ -32,10 +43,7 @@ def cross_validate(
             "No run could be predicted without its fold: each has levels of its own. Use loo(). If the folds are "
             "groups that the model has as a factor, name that column in `ignore`."
         )
-    table = pd.concat(parts).reindex(range(len(runs.y))).assign(observed=runs.y)
-    if (lost := table["mean"].isna().to_numpy()).any():
-        warn(f"No prediction for {runs.rows_of(lost)}: no other fold has those levels.")
-    return run_table(runs, table)
+    return pd.concat(parts)
 
 
 def distinct_settings(runs: Runs) -> int:

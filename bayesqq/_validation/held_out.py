@@ -24,9 +24,9 @@ from bayesqq._validation.scores import is_covered
 _FOLDS = 10
 _SHARING_POINTS = 60  # from which two folds share a refit, whose parameters have seen neither
 LEAST_SITES, _LEAST_IN_A_CURVE, _LEAST_IN_A_LINE = 5, 3, 5
-_LEVEL, _LEAST_COVERAGE = 0.95, 0.85
+LEVEL, LEAST_COVERAGE = 0.95, 0.85
 _FOR_TRIALS = "For the chance of a 1 against a 0, use transform='chance'. kfold() gives the errors."
-_POOR = 0.5  # of the variance that could be explained
+POOR = 0.5  # of the variance that could be explained
 _REFITTED_COST = 0.05  # nominal seconds of a gradient; the parameters of a larger design hardly move
 _LARGE, _SMALL_FOLD = 2_000, 100  # points; small folds are then much quicker, and need no refits
 
@@ -169,7 +169,7 @@ def _predicted(emulator: Emulator, fold: Ints, moments: Floats) -> pd.DataFrame:
     means, noise = (data.centre[point] + scale * means[:, place]).T, problem.run_variances(draws, runs).T
     transform = problem.transform_of_runs(draws, runs)
     mixture = Mixture(means, (scale**2 * variances[:, place].clip(0)).T + noise).through(transform)
-    summary = mixture.summary(_LEVEL) | {"observed": problem.runs.y[runs], "pit": mixture.cdf(problem.runs.y[runs])}
+    summary = mixture.summary(LEVEL) | {"observed": problem.runs.y[runs], "pit": mixture.cdf(problem.runs.y[runs])}
     # Estimated noise is no excuse, since it takes up whatever the model misses.
     summary["noise"] = np.zeros(len(runs))
     if problem.noise.has_own_scale:
@@ -182,7 +182,7 @@ def _verdict(problem: Problem, inference: Inference, response: str, rows: pd.Dat
     explained = 1 - error / rows["observed"].var(ddof=0)
     text = (
         f"On held-out runs, {response!r} is predicted with an RMSE of {np.sqrt(error):.3g} "
-        f"(R-squared {explained:.3f}), and the {_LEVEL:.0%} intervals hold {covered.mean():.0%} of them."
+        f"(R-squared {explained:.3f}), and the {LEVEL:.0%} intervals hold {covered.mean():.0%} of them."
     )
     text += _on_lines(problem)
     if inference.is_point and rows["refit"].mean() < 0.5:
@@ -192,8 +192,8 @@ def _verdict(problem: Problem, inference: Inference, response: str, rows: pd.Dat
     attainable = max(1 - rows["noise"].mean() / rows["observed"].var(ddof=0), 0)
     if attainable < 0.95:
         text += f" The runs' own noise allows an R-squared of about {attainable:.2f}."
-    is_narrow = covered.mean() < _LEAST_COVERAGE and binom.cdf(covered.sum(), len(rows), _LEVEL) < 0.01
-    if not is_narrow and explained >= _POOR * attainable:
+    is_narrow = covered.mean() < LEAST_COVERAGE and binom.cdf(covered.sum(), len(rows), LEVEL) < 0.01
+    if not is_narrow and explained >= POOR * attainable:
         return Check("ok", text)
     remedy = problem.structure.remedy(
         may_sample=is_narrow and inference.method != "nuts" and not problem.is_approximate

@@ -11,7 +11,7 @@ from bayesqq._predict import Emulator, Mixture
 from bayesqq._predict.emulator import Blocks, gathered
 from bayesqq._predict.tables import Request, under_responses
 from bayesqq._table import Runs
-from bayesqq._types import Floats
+from bayesqq._types import Floats, Ints
 
 
 def pointwise_scores(mixture: Mixture, observed: Floats, level: float) -> pd.DataFrame:
@@ -55,27 +55,30 @@ def split_responses(pointwise: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     """With a column `response`, each score has one entry for each response, since their units differ."""
-    if "response" in pointwise:
-        by_response = pd.DataFrame({name: overall_scores(rows) for name, rows in split_responses(pointwise).items()})
-        return by_response.rename_axis(columns="response").stack(future_stack=True)
-    pointwise = pointwise.dropna(subset="mean")
-    observed = pointwise["observed"]
-    squared_error, spread = ((pointwise["mean"] - observed) ** 2).mean(), observed.var(ddof=0)
+    is_several = "response" in pointwise
+    codes, names = pd.factorize(pointwise["response"] if is_several else np.zeros(len(pointwise)))
+    codes, pointwise = codes[known := pointwise["mean"].notna().to_numpy()], pointwise[known].reset_index(drop=True)
+    mean, observed = pointwise["mean"], pointwise["observed"]
+    each = pointwise[["crps", "nlpd"]].assign(error=(mean - observed) ** 2, coverage=is_covered(pointwise, codes))
+    each, spread = each.groupby(codes).mean(), observed.groupby(codes).var(ddof=0)
     scores = {
-        "rmse": np.sqrt(squared_error),
-        "nse": 1 - squared_error / spread if spread > 0 else np.nan,
-        "coverage": is_covered(pointwise).mean(),
-        "crps": pointwise["crps"].mean(),
-        "nlpd": pointwise["nlpd"].mean(),
-        "arpe": (pointwise["mean"] / observed.where(observed != 0) - 1).abs().median(),
+        "rmse": np.sqrt(each["error"]),
+        "nse": 1 - each["error"] / spread.where(spread > 0),
+        **{name: each[name] for name in ("coverage", "crps", "nlpd")},
+        "arpe": (mean / observed.where(observed != 0) - 1).abs().groupby(codes).median(),
     }
-    return pd.Series(scores, dtype=float)
+    table = pd.DataFrame(scores, range(max(len(names), 1)), dtype=float)
+    if not is_several:
+        return table.iloc[0].rename(None)
+    index = pd.MultiIndex.from_product([table.columns, names], names=[None, "response"])
+    return pd.Series(table.to_numpy().T.ravel(), index)
 
 
-def is_covered(pointwise: pd.DataFrame) -> np.ndarray:
-    """An exact run that is reproduced to rounding counts as covered."""
+def is_covered(pointwise: pd.DataFrame, response: Ints | None = None) -> np.ndarray:
+    """An exact run that is reproduced to rounding counts as covered. `response` has each row's, if they differ."""
     observed = pointwise["observed"].to_numpy()
-    slack = 4 * np.spacing(np.abs(observed)) + 1e-9 * observed.std()
+    spread = observed.std() if response is None else pd.Series(observed).groupby(response).transform("std", ddof=0)
+    slack = 4 * np.spacing(np.abs(observed)) + 1e-9 * np.asarray(spread)
     return (pointwise["lower"].to_numpy() - slack <= observed) & (observed <= pointwise["upper"].to_numpy() + slack)
 
 

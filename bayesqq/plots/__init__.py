@@ -6,6 +6,7 @@ array of axes, which has `figure` as they do.
 
 from bayesqq.plots._campaign import best_so_far
 from bayesqq.plots._checking import calibration, loo
+from bayesqq.plots._curves import curves
 from bayesqq.plots._design import design
 from bayesqq.plots._effects import effects, sensitivity
 from bayesqq.plots._levels import levels
@@ -21,6 +22,7 @@ __all__ = [
     "calibration",
     "contour",
     "correlation",
+    "curves",
     "design",
     "discrepancy",
     "distribution",

@@ -27,7 +27,8 @@ def best_so_far(fit: Any, *, maximize: bool = False, response: str | None = None
     Returns:
         The axes.
     """
-    problem, sign, ax = Analysis.of(fit).problem, sign_of(maximize), canvas.one_panel(ax)
+    analysis, response = Analysis.of(fit).about(response)
+    problem, sign, ax = analysis.problem, sign_of(maximize), canvas.one_panel(ax)
     runs, name = problem.runs, problem.schema.responses[k := response_number(problem.schema, response)]
     counts = (runs.response == k) & are_inside(problem.specification.region, problem.schema, runs.points, IN_RUNS)
     numbers, costs = np.arange(1, len(runs.table) + 1), np.full(len(runs.table), np.nan)

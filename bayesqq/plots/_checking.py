@@ -30,7 +30,7 @@ def loo(
     Returns:
         The axes.
     """
-    analysis = Analysis.of(fit)
+    analysis, response = Analysis.of(fit).about(response)
     name = analysis.problem.schema.responses[response_number(analysis.problem.schema, response)]
     table = analysis.scored(test, level, True).dropna(subset="mean")
     table = table[table["response"] == name] if "response" in table else table

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.curves import CurveAnalysis
 from bayesqq._decisions.effects import effect_table
 from bayesqq._decisions.in_use import averaged_space
 from bayesqq._decisions.sobol import sobol_table
@@ -16,6 +17,7 @@ from bayesqq._decisions.space import Space
 from bayesqq._table import Input
 from bayesqq._types import Seed
 from bayesqq.plots import _canvas as canvas
+from bayesqq.plots._curves import draw_along_curve
 
 
 def effects(
@@ -41,7 +43,8 @@ def effects(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    analysis, names = Analysis.of(fit), [name for item in factors for name in checks.names(item)]
+    analysis, response = Analysis.of(fit).about(response)
+    names = [name for item in factors for name in checks.names(item)]
     space = averaged_space(analysis.problem, response, inputs)
     level, rng = checks.probability("level", level), checks.generator(seed)
     columns, subject = {x.name: x for x in space.schema.inputs}, space.schema.responses[space.response]
@@ -75,7 +78,7 @@ def sensitivity(
 
     Args:
         fit: any fit.
-        response: one of several. The default is the first.
+        response: one of several. The default is the first, or for a curve the total indices all along it.
         inputs: how the columns vary in use, as in `Fit.propagate`. The default is evenly, over the region.
         level: the probability of the intervals.
         seed: of the surfaces that are drawn.
@@ -85,6 +88,9 @@ def sensitivity(
         The axes.
     """
     analysis, level = Analysis.of(fit), checks.probability("level", level)
+    if isinstance(analysis, CurveAnalysis) and response is None:
+        return draw_along_curve(analysis.sensitivity(inputs, level, checks.generator(seed)), analysis.curves, ax)
+    analysis, response = analysis.about(response)
     space = averaged_space(analysis.problem, response, inputs, is_for_sobol=True)
     return draw_sensitivity(sobol_table(analysis.emulator, space, level, checks.generator(seed)), ax)
 

@@ -44,7 +44,8 @@ def overlay(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("plots.overlay takes a dict of named fits, such as {'MLE': mle, 'posterior': posterior}.")
-    inner = {name: Analysis.of(fit) for name, fit in fits.items()}
+    about = {name: Analysis.of(fit).about(response) for name, fit in fits.items()}
+    inner, response = {name: analysis for name, (analysis, _) in about.items()}, next(iter(about.values()))[1]
     main = min(inner.values(), key=lambda analysis: analysis.inference.is_point)
     cut, draws = Cut.of(main, {"x": x}, by, at, response), flat_parameters(main.parameters)
     levels = cut.first_levels(_MOST_LEVELS) if cut.along else [None]

@@ -53,7 +53,7 @@ def prediction(
         >>> qq.plots.prediction(fit).get_xlabel()
         'x'
     """
-    analysis = Analysis.of(fit)
+    analysis, response = Analysis.of(fit).about(response)
     cut = Cut.of(analysis, {"x": x}, by, at, response)
     if not cut.along:
         axes = [canvas.one_panel(ax)]
@@ -100,7 +100,7 @@ def contour(
     Returns:
         The axes, or an array of them. Either has `figure`.
     """
-    analysis = Analysis.of(fit)
+    analysis, response = Analysis.of(fit).about(response)
     cut = Cut.of(analysis, {"x": x, "y": y}, by, at, response)
     if len(set(cut.along)) < 2:
         raise InputError("plots.contour needs two different quantitative inputs. For one, use plots.prediction.")

@@ -12,6 +12,7 @@ from bayesqq._errors import InputError, listed, warn
 from bayesqq._limits import DENSE_POINTS, too_many_levels
 from bayesqq._table.columns import Notation, common_unit, find_column, numbers_or_gaps, numeric_column, written_mark
 from bayesqq._table.conditions import Applies, conditions_of
+from bayesqq._table.curve import Curve, Curves
 from bayesqq._table.factors import Factor, missing_levels
 from bayesqq._table.files.column import may_hold_text
 from bayesqq._table.files.read import as_table, row_name, warn_of_percentages, without_extra_rows
@@ -32,7 +33,7 @@ Names = str | Sequence[str] | None
 def prepare(
     data: Any,
     *,
-    response: Names,
+    response: Names | Curve,
     qualitative: Names,
     quantitative: Names,
     ignore: Names,
@@ -51,25 +52,32 @@ def prepare(
     the region's.
     """
     missing = checks.choice("missing", missing, ["error", "drop", "failed"])
+    curve = response if isinstance(response, Curve) else None
     given = {
-        "response": response,
+        "response": None if curve else response,
         "noise": list(reserved),
         "quantitative": quantitative,
         "qualitative": qualitative,
         "ignore": ignore,
     }
     named = {role: [str(name) for name in checks.names(names)] for role, names in given.items() if names is not None}
-    if not named.get("response"):
+    if not curve and not named.get("response"):
         raise InputError("response must name a column of the table, or a list of them.")
     orders, expected = _orders(order), [name for names in named.values() for name in names]
     levels = [str(level) for listing in orders.values() for level in checks.names(listing)]
     governing = [name for where in applies.values() for name in where if folded(name) not in map(folded, expected)]
     factor_names = [*named.get("qualitative", []), *orders, *governing]
-    table = as_table(data, [*expected, *orders], factor_names, levels=levels, sheet=sheet)
+    table = as_table(
+        data, [*expected, *orders, *(curve._some_names() if curve else [])], factor_names, levels=levels, sheet=sheet
+    )
     if not len(table):
         raise InputError("The table has no rows. It needs one for each run.")
     is_new = PREPARED not in table.attrs
     whole = without_extra_rows(table, levels) if is_new else table
+    curves = None
+    if curve:
+        curves, whole = Curves.taken_from(whole, curve, missing, [*expected, *orders])
+        named, expected = {"response": [curves.lead], **named}, [curves.lead, *expected]
     governing = [str(find_column(whole, name, "option `applies`")) for name in governing]
     table, roles = columns_in_use(whole, named, [*governing, *orders], mentions)
     orders = {str(find_column(table, name, "option `order`")): listing for name, listing in orders.items()}
@@ -127,6 +135,7 @@ def prepare(
         unused=_groupings(whole[kept], clean.columns),
         dropped=known_settings(schema, every[is_fruitless]),
         are_boolean=bool(truths) and len(responses) == 1,
+        curves=curves and curves[kept],
     )
 
 
