@@ -12,7 +12,8 @@ from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputE
 
 if TYPE_CHECKING:
     from bayesqq import designs, examples, plots, sklearn
-    from bayesqq._api.calibration import Calibration, calibrate
+    from bayesqq._api.calibrate import calibrate
+    from bayesqq._api.calibration import Calibration
     from bayesqq._api.fit import Fit
     from bayesqq._api.load import load
     from bayesqq._api.model import Model
@@ -34,7 +35,8 @@ _NAMES_BY_MODULE = {
     "_api.one_call": ["fit"],
     "_api.model": ["Model"],
     "_api.fit": ["Fit"],
-    "_api.calibration": ["calibrate", "Calibration"],
+    "_api.calibrate": ["calibrate"],
+    "_api.calibration": ["Calibration"],
     "_api.load": ["load"],
     "_region.region": ["Region"],
     "_table.curve": ["Curve"],

@@ -1,9 +1,6 @@
-"""`qq.calibrate`, and what it returns."""
+"""What `qq.calibrate` returns."""
 
-import inspect
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,109 +13,21 @@ from bayesqq._analysis import description
 from bayesqq._analysis.arviz_groups import described
 from bayesqq._analysis.summary import summary_table
 from bayesqq._api.fit import Fit
-from bayesqq._api.model import Model
-from bayesqq._api.one_call import with_defaults
 from bayesqq._calibration import results
-from bayesqq._calibration.findings import findings
-from bayesqq._calibration.held import held_draw
-from bayesqq._calibration.posterior import calibrated
-from bayesqq._calibration.study import Study
+from bayesqq._calibration.held import Held
 from bayesqq._calibration.system import System
-from bayesqq._errors import ConvergenceWarning, InputError, listed, quiet, warn
+from bayesqq._errors import InputError, listed, warn
 from bayesqq._inference.inference import Check, Inference
-from bayesqq._inference.sampler import Plan
 from bayesqq._model.draws import Draws
-from bayesqq._parallel import one_thread
+from bayesqq._model.problem import Problem
 from bayesqq._plain import Arrays, from_plain, to_plain
 from bayesqq._predict.tables import Request
 from bayesqq._report import html
-from bayesqq._stan.engines import choose_engine
 from bayesqq._storage import records
-from bayesqq._table import as_table, check_is_no_table, check_writable, matching_columns
+from bayesqq._table import check_is_no_table, check_writable, matching_columns
 from bayesqq._types import Seed
 
 EMULATOR, STUDY = "emulator", "study"  # in a record
-
-
-def calibrate(
-    runs: Any,
-    field: Any,
-    response: str | Sequence[str],
-    *,
-    parameters: Mapping[str, Any],
-    discrepancy: bool = True,
-    noise_sd: float | Mapping[str, float] | None = None,
-    ignore: str | Sequence[str] | None = None,
-    seed: Seed = None,
-    chains: int = 4,
-    draws: int | None = None,
-    warmup: int = 150,
-    budget: float = 600,
-    target_accept: float = 0.85,
-    progress: bool | None = None,
-    n_jobs: int | None = None,
-    **options: Any,
-) -> "Calibration":
-    """Tune a simulator to measurements, and predict the real system (Kennedy and O'Hagan, 2001).
-
-    Args:
-        runs: the simulator's runs, as a DataFrame or the path of a table.
-        field: the measurements, with the same columns but for the parameters. A setting may be repeated.
-        response: the column that both have, or a list of them. With several, a row may lack some.
-        parameters: the prior of each column whose real value is unknown: a distribution of SciPy's, a list of a
-            factor's levels, a dict of chances, or a fixed value.
-        discrepancy: whether the simulator may be wrong by a smooth function, even at the true parameters.
-        noise_sd: the measurements' standard deviation, if it is known. A dict gives it by response.
-        ignore: columns of either table to leave out.
-        seed: makes it repeatable.
-        chains, draws, warmup, budget, target_accept, progress, n_jobs: as in `Model.sample`.
-        **options: any option of `Model`, for the emulator of the runs. The defaults are those of `fit`, except that
-            transform="none". The discrepancy and the noise add on the transform's scale.
-
-    Returns:
-        The calibration.
-
-    Examples:
-        >>> import numpy as np, scipy.stats, bayesqq as qq
-        >>> runs = qq.designs.run_sheet({"x": (0, 1), "rate": (1, 3)}, {}, runs=20, seed=1)
-        >>> runs["y"] = np.exp(-runs["rate"] * runs["x"])
-        >>> x = np.linspace(0, 1, 6)
-        >>> field, prior = {"x": x, "y": np.exp(-2 * x)}, {"rate": scipy.stats.uniform(1, 2)}
-        >>> tuned = qq.calibrate(runs, field, "y", parameters=prior, discrepancy=False, noise_sd=0.01, seed=1)
-        >>> round(float(tuned.parameters["rate"].mean()), 1)
-        2.0
-    """
-    allowed = [*inspect.signature(Model).parameters, *inspect.signature(calibrate).parameters]
-    for name in options.keys() - set(allowed[2:]):
-        raise InputError(
-            f"Write the option {name!r} as {checks.choice('An option of calibrate', name, allowed[2:])!r}."
-        )
-    plan, rng = Plan.read(chains, draws, warmup, budget, target_accept, n_jobs), checks.generator(seed)
-    model, spare = emulator_model(runs, response, options | {"ignore": ignore})
-    drops = model._options.missing != "error"
-    study = Study.read(model._problem, field, parameters, discrepancy, noise_sd, spare, drops)
-    emulator, kind = model.sample(rng, method="quick", progress=progress), choose_engine(model._options.engine)
-    with one_thread(), kind.session():
-        held = held_draw(emulator._analysis.emulator, emulator._inference.warm_starts[0].at_mode(), study, rng)
-        system = System(emulator._problem, held, study)
-        inference = calibrated(system, kind, plan, rng, progress)
-        found = findings(system, inference.draws)
-    for check in inference.checks:
-        if check.verdict == "failed":
-            warn(check.text, ConvergenceWarning)
-    for check in (check for check in found if check.verdict == "note"):
-        warn(check.text)
-    return Calibration(emulator, system, replace(inference, checks=[*inference.checks, *found]))
-
-
-def emulator_model(runs: Any, response: Any, options: dict[str, Any]) -> tuple[Model, list[str]]:
-    """With the columns that the field may have, and that it does not use."""
-    ignored = checks.names(options["ignore"])
-    with quiet():  # the model will speak of this table
-        table = as_table(runs, checks.names(response), [], sheet=options.get("sheet"), keep_others=True)
-    own = {"ignore": [name for name in ignored if matching_columns(table, name)]}
-    options = with_defaults({"transform": "none", "approximation": "none"} | options | own)
-    return Model(runs, response, **options), [*map(str, table.columns), *ignored]
 
 
 class Calibration:
@@ -254,9 +163,12 @@ class Calibration:
                 lines[name] = listed(
                     f"{level} {chance:.1%}" for level, chance in self.chances(name).sort_values(ascending=False).items()
                 )
-        runs = len(system.problem.runs.table)
-        data = f"{len(study.y):,} measurements at {len(system.points):,} distinct points, and {runs:,} runs"
+        data = f"{self._measured}, and {len(system.problem.runs.table):,} runs"
         return lines | {"learned from": f"{data}, {'with' if study.has_discrepancy else 'without'} a discrepancy"}
+
+    @property
+    def _measured(self) -> str:
+        return f"{len(self._study.y):,} measurements at {len(self._system.points):,} distinct points"
 
     @property
     def _checks(self) -> list[Check]:
@@ -265,26 +177,39 @@ class Calibration:
 
     def _table(self, new: Any, level: float, noise: bool, is_discrepancy: bool) -> pd.DataFrame:
         system, level = self._system, checks.probability("level", level)
-        table = system.measured_settings() if new is None else system.schema.read(new)
-        if given := [label for name in system.priors.names for label in matching_columns(table, name)]:
-            warn(
-                f"The table's {listed(map(repr, given))} is not used: a calibration predicts with what it has learned."
-            )
-        request = Request.read(system.problem, table.drop(columns=given).assign(**system.priors.middle()))
+        table = self._settings(new)
+        request = Request.read(system.problem, table.assign(**system.priors.middle()))
         blocks = system.mixtures(self._inference.draws, request.points, noise=noise, is_discrepancy=is_discrepancy)
         found = pd.concat([pd.DataFrame(mixture.summary(level)) for mixture in blocks])
         labels = ["response"] * (len(system.schema.responses) > 1) + list(table)
         return found.set_axis(request.table.set_index(labels).index if new is None and labels else request.index)
 
+    def _settings(self, new: Any) -> pd.DataFrame:
+        """Without the parameters."""
+        table = self._system.measured_settings() if new is None else self._emulator._problem.schema.read(new)
+        if given := [label for name in self._system.priors.names for label in matching_columns(table, name)]:
+            warn(
+                f"The table's {listed(map(repr, given))} is not used: a calibration predicts with what it has learned."
+            )
+        return table.drop(columns=given)
+
     def _groups(self, seed: Seed) -> dict[str, xr.Dataset]:
         return described(results.groups(self._system, self._inference, checks.generator(seed)), self._inference)
 
     def _record(self) -> records.Record:
-        study = {STUDY: to_plain([self._study, self._system.held.arrays], arrays := Arrays())}, arrays
+        study = (
+            {STUDY: to_plain([self._study, *(draws.arrays for draws in self._system.held.draws)], arrays := Arrays())},
+            arrays,
+        )
         return records.joined(study, records.pack_inference(self._inference, {}))
 
 
 def restore_calibration(emulator: Fit, record: records.Record) -> Calibration:
     """Pickles name this function, so it keeps its name and its place."""
-    (study, held), problem = from_plain(record[0][STUDY], record[1]), emulator._problem
-    return Calibration(emulator, System(problem, Draws(held), study), records.unpack_inference(record, problem)[0])
+    return Calibration(emulator, *unpacked(emulator, emulator._problem, record))
+
+
+def unpacked(emulator: Fit, problem: Problem, record: records.Record) -> tuple[System, Inference]:
+    study, *draws = from_plain(record[0][STUDY], record[1])
+    held = Held([part._problem for part in dict.fromkeys(emulator.parts.values())], list(map(Draws, draws)))
+    return System(problem, held, study), records.unpack_inference(record, problem)[0]

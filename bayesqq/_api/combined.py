@@ -72,11 +72,15 @@ class CombinedFit(Fit):
         return table[["response", *table.columns.drop("response")]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._contents(), {"_outcomes": self._outcomes}
+        return type(self), self._contents(self._kept()), {"_outcomes": self._outcomes}
 
-    def _contents(self, parts: Mapping[str, Fit] | None = None) -> tuple[Any, ...]:
+    def _kept(self) -> dict[str, Fit]:
+        """The parts as they are saved."""
+        return self._parts
+
+    def _contents(self, parts: Mapping[str, Fit]) -> tuple[Any, ...]:
         """The arguments that make it again."""
-        return self._model, parts or self._parts
+        return self._model, parts
 
     def _unchecked(self) -> Self:
         return type(self)(*self._contents({name: part._unchecked() for name, part in self._parts.items()}))
@@ -92,7 +96,7 @@ class CombinedFit(Fit):
         return records.joined(
             records.pack_model(self._model._options, self._problem),
             ({PARTS: list(self._parts)}, {}),
-            *(records.nested(f"{PARTS}_{k}", part._record()) for k, part in enumerate(self._parts.values())),
+            *(records.nested(f"{PARTS}_{k}", part._record()) for k, part in enumerate(self._kept().values())),
             *([records.nested(OUTCOMES, self._outcomes._record())] if self._outcomes else []),
         )
 

@@ -20,7 +20,7 @@ from bayesqq._api.model import Method, Model
 from bayesqq._errors import InputError, quiet
 from bayesqq._export import write_onnx
 from bayesqq._inference.inference import Check
-from bayesqq._model.basis import Basis, Component, Decomposition
+from bayesqq._model.basis import Basis, Component, Decomposition, PrincipalComponents
 from bayesqq._model.noise.options import noise_columns
 from bayesqq._model.problem import Problem
 from bayesqq._parallel import one_thread, progress_bar
@@ -91,7 +91,7 @@ class CurveModel(CombinedModel):
             for component in decomposition.components():
                 part = fit(self._of_component(component))
                 held = held.adding(part._analysis.emulator, part._inference)
-                parts[component.name] = part._unchecked() if parts else part  # the first checks the runs for all
+                parts[component.name] = part
                 bar.update()
                 if decomposition.is_enough(held.values, held.errors[0]):
                     break
@@ -140,6 +140,17 @@ class CurveModel(CombinedModel):
     @property
     def _settings(self) -> pd.DataFrame:
         return self._problem.runs.table.drop(columns=list(self._problem.schema.responses))
+
+
+class PrincipalModel(CurveModel):
+    """For a calibration, whose measured curve must keep its white noise in the components."""
+
+    _decomposition = PrincipalComponents
+
+    def _check(self) -> None:
+        if self._options.transform != "none":
+            raise InputError("A curve is calibrated with transform='none'. Transform both tables' curves yourself.")
+        super()._check()
 
 
 class CurveFit(CombinedFit):
@@ -246,6 +257,15 @@ class CurveFit(CombinedFit):
         engine = self._model._options.engine
         return CurveAnalysis(self._problem, self._inference, None, engine, self._of_outcomes, parts, **own)
 
+    @cached_property
+    def _of_components(self) -> Problem:
+        """With them as its responses."""
+        table = self._model._settings.assign(
+            **{name: x._problem.runs.table[name].to_numpy() for name, x in self._parts.items()}
+        )
+        options = replace(self._model._options, limits=None)
+        return self._model._of_columns(options, table, list(self._parts))._problem
+
     def _at(self, names: Sequence[str], *by_name: Any) -> Fit:
         """An ordinary fit of these positions, and of those that are keys `by_name`."""
         names = list(dict.fromkeys([*names, *(name for each in by_name if hasattr(each, "items") for name in each)]))
@@ -265,13 +285,18 @@ class CurveFit(CombinedFit):
     def _by_name(self, given: Any) -> Any:
         return {self._name(key): item for key, item in given.items()} if hasattr(given, "items") else given
 
-    def _contents(self, parts: Mapping[str, Fit] | None = None) -> tuple[Any, ...]:
+    def _kept(self) -> dict[str, Fit]:
+        """The first component checks the runs for all."""
+        return {name: part._unchecked() if k else part for k, (name, part) in enumerate(self._parts.items())}
+
+    def _contents(self, parts: Mapping[str, Fit]) -> tuple[Any, ...]:
         return *super()._contents(parts), self._basis, self._verdicts
 
     def _record(self) -> records.Record:
         verdicts = [[check.verdict, check.text] for check in self._verdicts]
-        own = {"basis": to_plain(self._basis, arrays := Arrays()), "verdicts": verdicts}, arrays
-        return records.joined(super()._record(), records.nested(BASIS, own))
+        own = {"basis": to_plain(self._basis, arrays := Arrays()), "verdicts": verdicts}
+        own["are_principal"] = isinstance(self._model, PrincipalModel)
+        return records.joined(super()._record(), records.nested(BASIS, (own, arrays)))
 
     def _cross_validated(self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any) -> Any:
         runs, curves = self._problem.runs, self._curves

@@ -5,7 +5,8 @@ from typing import Any
 
 from bayesqq._api.calibration import EMULATOR, restore_calibration
 from bayesqq._api.combined import PARTS
-from bayesqq._api.curves import BASIS, CurveFit, CurveModel
+from bayesqq._api.curve_calibration import restore_curve_calibration
+from bayesqq._api.curves import BASIS, CurveFit, CurveModel, PrincipalModel
 from bayesqq._api.fit import OUTCOMES, Fit, restore_fit
 from bayesqq._api.model import restore_model
 from bayesqq._api.separate import SeparateFit, SeparateModel
@@ -32,7 +33,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     try:
         record = netcdf.read(path)
-        return restore_calibration(_fit(inner), record) if (inner := records.inner(EMULATOR, record)) else _fit(record)
+        if not (inner := records.inner(EMULATOR, record)):
+            return _fit(record)
+        emulator = _fit(inner)
+        return (restore_curve_calibration if isinstance(emulator, CurveFit) else restore_calibration)(emulator, record)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -48,7 +52,8 @@ def _fit(record: records.Record) -> Fit:
     fit: Fit
     if own := records.inner(BASIS, record):
         basis, verdicts = from_plain(own[0]["basis"], own[1]), [Check(*each) for each in own[0]["verdicts"]]
-        fit = CurveFit(restore_model(record, CurveModel), parts, basis, verdicts)
+        kind = PrincipalModel if own[0]["are_principal"] else CurveModel
+        fit = CurveFit(restore_model(record, kind), parts, basis, verdicts)
     else:
         fit = SeparateFit(restore_model(record, SeparateModel), parts)
     fit._outcomes = outcomes

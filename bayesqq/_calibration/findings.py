@@ -66,8 +66,7 @@ def _is_confounded(given: Given, axis: int) -> bool:
         others = law.at(np.atleast_1d((place := law.below(value)) + np.where(place < 0.5, _MOVE, -_MOVE)))
     plain = Dense(given.without_discrepancy.copy(), np.zeros(len(system.points)))
     for other in others:
-        moved = system.process.project(system.located(system.points, given.values | {axis: other}))[0]
-        effect = moved - given.projection[0]
+        effect = system.project(system.points, given.values | {axis: other}).mean - given.projection.mean
         size = np.sqrt(np.bincount(system.response, effect**2) / np.bincount(system.response))
         least = {"discrepancy_sd": size, "roughness": np.exp(ROUGHNESS.mu) / max(len(system.settings), 1)}
         ordinary = Draws({**given.draw.arrays, **{name: np.maximum(given.draw[name], x) for name, x in least.items()}})

@@ -1,12 +1,13 @@
 """The model in NumPy: the real system given the measurements, on the emulator's standard scale."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from bayesqq._calibration.held import Held, Projection
 from bayesqq._calibration.study import Study
 from bayesqq._decisions.inputs import Inputs
 from bayesqq._model.draws import Draws
@@ -14,7 +15,6 @@ from bayesqq._model.nearness import evenly
 from bayesqq._model.problem import Problem
 from bayesqq._model.transforms import Transform
 from bayesqq._parallel import one_thread, tracked
-from bayesqq._predict import Emulator
 from bayesqq._predict.located import Located, locate
 from bayesqq._predict.mixture import Mixture
 from bayesqq._predict.solvers import Dense
@@ -26,16 +26,15 @@ _BLOCK = 2048  # points
 
 
 class System:
-    """`held` is one draw of the emulator's own parameters. Replicates are one of its `points`, with their mean."""
+    """Replicates are one of its `points`, with their mean."""
 
-    def __init__(self, problem: Problem, held: Draws, study: Study) -> None:
+    def __init__(self, problem: Problem, held: Held, study: Study) -> None:
         self.problem, self.schema, self.held, self.study = problem, problem.schema, held, study
-        self.process = Emulator(problem, held, with_prior=True).process(0)
         self.priors, self.repeats = Inputs(self.schema, study.laws), find_repeats(study.points)
         self.points, self.counts = self.repeats.points, self.repeats.sizes
         self.response = self.schema.response_of(self.points)
         self.settings = [axis for axis in range(len(self.schema.names)) if axis not in study.laws]
-        self.measured = self.located(study.points, {})
+        self.measured = locate(problem, study.points)
         self.standard = (self.transform(self.measured).latent(study.y) - self.measured.centre) / self.measured.scale
         self.means = self.repeats.mean(self.standard, np.ones(len(study.y)))
 
@@ -58,12 +57,11 @@ class System:
         )
 
     def transform(self, points: Located) -> Transform:
-        return self.problem.transform.at(points.cell, self.process.draw["transform"])
+        return self.problem.transform.at(points.cell, self.held.processes[0].draw["transform"])
 
-    def located(self, points: Points, values: Mapping[int, float]) -> Located:
-        """With these values of some parameters. A measurement shares no nugget with a run, however near."""
-        located = locate(self.problem, self.priors.with_values(points, values))
-        return replace(located, design_point=np.full(len(points), -1))
+    def project(self, points: Points, values: Mapping[int, float]) -> Projection:
+        """The emulator, with these values of some parameters."""
+        return self.held.project(self.priors.with_values(points, values))
 
     def separation(self, a: Points, b: Points) -> Floats:
         """For the discrepancy, as (a, b, setting): an input's squared difference, or 1 between levels."""
@@ -83,7 +81,7 @@ class System:
     def mixtures(self, draws: Draws, points: Points, *, noise: bool, is_discrepancy: bool) -> Iterator[Mixture]:
         """For each block of points, in the user's units. The discrepancy has no centre and no transform."""
         for block in (points[start : start + _BLOCK] for start in range(0, max(len(points), 1), _BLOCK)):
-            separation, located = self.separation(block, self.points), self.located(block, {})
+            separation, located = self.separation(block, self.points), locate(self.problem, block)
             with one_thread():
                 found = [
                     each.moments(block, separation, is_discrepancy) for each in self.given(draws, _PREDICTING_DRAWS)
@@ -114,19 +112,15 @@ class Given:
         return self.system.study.values_in(self.draw)
 
     @cached_property
-    def located(self) -> Located:
-        return self.system.located(self.system.points, self.values)
-
-    @cached_property
-    def projection(self) -> tuple[Floats, Floats, Floats]:
-        return self.system.process.project(self.located)
+    def projection(self) -> Projection:
+        return self.system.project(self.system.points, self.values)
 
     @cached_property
     def without_discrepancy(self) -> Floats:
         """The covariance of the measurements' means about the emulator's: its errors, and their noise."""
-        system, covariance = self.system, self._of_emulator(self.located, self.projection)
+        system, own = self.system, self.projection
         noise = self.draw["noise_sd"][system.response] ** 2 / system.counts
-        return covariance + np.diag(system.process.covariance.white(self.located) + noise)
+        return system.held.covariance(own, own) + np.diag(own.white + noise)
 
     @cached_property
     def solver(self) -> Dense:
@@ -136,7 +130,7 @@ class Given:
     @cached_property
     def scores(self) -> Floats:
         """What the emulator's mean leaves of the measurements' means, whitened."""
-        return self.solver.whiten((self.system.means - self.projection[0])[:, None])[:, 0]
+        return self.solver.whiten((self.system.means - self.projection.mean)[:, None])[:, 0]
 
     def moments(self, points: Points, separation: Floats, is_discrepancy: bool) -> tuple[Floats, Floats]:
         """The mean and variance of the real system at each point, or of the discrepancy alone."""
@@ -144,16 +138,10 @@ class Given:
         cross, variance = self._of_discrepancy(response, separation), self.draw["discrepancy_sd"][response] ** 2
         mean: Floats = np.zeros(len(points))
         if not is_discrepancy:
-            located, prior = system.located(points, self.values), system.process.covariance
-            projection = mean, explained, unexplained = system.process.project(located)
+            projection = system.project(points, self.values)
             is_measured = (separation.sum(axis=2) <= RESOLUTION**2) & (response[:, None] == system.response)
-            cross += self._of_emulator(located, projection) + is_measured * prior.white(self.located)
-            variance += (
-                prior.variance(located)
-                + prior.white(located)
-                + (unexplained**2).sum(axis=0)
-                - (explained**2).sum(axis=0)
-            )
+            cross += system.held.covariance(projection, self.projection) + is_measured * self.projection.white
+            mean, variance = projection.mean, variance + system.held.variance(projection)
         shown = self.solver.whiten(cross.T)
         return mean + self.scores @ shown, (variance - (shown**2).sum(axis=0)).clip(0)
 
@@ -166,14 +154,8 @@ class Given:
         pull = (system.standard - system.means[point]) / noise + weights / count
         return system.standard - pull / precision, 1 / precision
 
-    def _of_emulator(self, located: Located, projection: tuple[Floats, Floats, Floats]) -> Floats:
-        """The covariances of its errors at some points with those at the measurements."""
-        (_, explained, unexplained), (_, own, own_unexplained) = projection, self.projection
-        prior = self.system.process.covariance.between(located, self.located)
-        return prior - explained.T @ own + unexplained.T @ own_unexplained
-
     def _of_discrepancy(self, response: Ints, separation: Floats) -> Floats:
-        """Likewise. Each response has its own."""
+        """Its covariances at some points with the measurements. Each response has its own."""
         distance = np.einsum("ijk,ik->ij", separation, self.draw["roughness"][response])
         is_same = response[:, None] == self.system.response
         return np.asarray(self.draw["discrepancy_sd"][response, None] ** 2 * is_same * np.exp(-distance))

@@ -14,7 +14,7 @@ from textwrap import indent
 import numpy as np
 from scipy.special import softmax
 
-from bayesqq._calibration.simulator import Simulator
+from bayesqq._calibration.simulator import Simulator, side_by_side
 from bayesqq._calibration.system import System
 from bayesqq._model.draws import Draws
 from bayesqq._model.priors import LogNormal
@@ -42,19 +42,19 @@ class Target:
         self.system, self.branches, self.laws = system, branches, system.study.continuous
         self.slots, self._responses = slots(system), len(system.schema.responses)
         self.labels = [name for name, slot in self.slots.items() for _ in range(slot.start, slot.stop)]
-        self._simulator = Simulator(system, [each.values for each in branches])
+        levels = [each.values for each in branches]
+        self._simulators = [Simulator(system, k, levels) for k in range(len(system.held.processes))]
 
     @cached_property
     def program(self) -> Program:
-        body = self._simulator.fragment() + self._discrepancy() + self._noise()
+        body = side_by_side(self._simulators) + self._discrepancy() + self._noise()
         return Program.of(self._over_branches(body))
 
     @cached_property
     def cost(self) -> float:
         """The nominal seconds of one gradient."""
-        m, n = len(self.system.points), len(self.system.problem.y)
-        kernels, algebra = 5e-9 * m * (len(self._simulator.moving) * n + 4 * m), 2e-10 * m * (n + m) ** 2
-        return len(self.branches) * (6e-5 + kernels + algebra)
+        together = 2e-10 * len(self.system.points) ** 3 * (len(self._simulators) > 1)
+        return len(self.branches) * (sum(each.cost for each in self._simulators) + together)
 
     def draws(self, output: dict[str, Floats], rng: np.random.Generator) -> Draws:
         """Each draw takes one branch, by its chance there."""
@@ -62,7 +62,7 @@ class Target:
         chosen = (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
         branches = [self.branches[b] for b in chosen]
         raw = np.array([each.centre + each.axes @ z for each, z in zip(branches, output["z"], strict=True)])
-        values = dict(zip(self.laws, self._simulator.parameters(raw[:, self.slots["a parameter"]]), strict=True))
+        values = dict(zip(self.laws, self._simulators[0].parameters(raw[:, self.slots["a parameter"]]), strict=True))
         arrays: dict[str, Floats] = {}
         for axis, law in study.discrete.items():
             by_branch = np.array([each.values[axis] for each in self.branches])

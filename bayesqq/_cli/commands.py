@@ -17,7 +17,7 @@ import pandas as pd
 
 import bayesqq as qq
 from bayesqq import _checks as checks
-from bayesqq._api.calibration import emulator_model
+from bayesqq._api.calibrate import emulator_model
 from bayesqq._api.one_call import model_of
 from bayesqq._cli.arguments import model_defaults, split_names
 from bayesqq._cli.campaign import Sheet, unfinished

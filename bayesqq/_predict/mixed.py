@@ -111,7 +111,7 @@ class Mixed(Combined):
             own, sds = self._of_parts(Points(settings.x + step, settings.z), False)
             return latent_moments(basis, own[row], sds[row], position, False)[1][:, None]
 
-        mixture = Mixture(means[:, None], variances(0)).through(_for_each(basis.transform, len(places)))
+        mixture = Mixture(means[:, None], variances(0)).through(for_each(basis.transform, len(places)))
         rises = np.hstack([variances(step) - variances(-step) for step in _STEP * np.eye(settings.x.shape[1])])
         by_mean, by_variance = mixture.mean_slopes()
         return mixture.mean, by_mean * slopes + by_variance * rises / (2 * _STEP)
@@ -180,8 +180,8 @@ def mixed_blocks(
         row, position = places.row[rows := slice(start, start + _BLOCK)], places.position[rows]
         mean, variance = latent_moments(basis, means[row], sds[row], position, noise)
         mean += 0 if shifts is None else shifts[row, position]
-        yield rows, Normal(mean[:, None], variance[:, None]).through(_for_each(basis.transform, len(row)))
+        yield rows, Normal(mean[:, None], variance[:, None]).through(for_each(basis.transform, len(row)))
 
 
-def _for_each(transform: Transform, count: int) -> Transform:
+def for_each(transform: Transform, count: int) -> Transform:
     return transform.mapped(lambda value: np.full(count, value))

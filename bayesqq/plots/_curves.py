@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curves import CurveAnalysis
-from bayesqq._errors import InputError
+from bayesqq._errors import InputError, listed
+from bayesqq._model.nearness import evenly
 from bayesqq._predict.mixed import Places
 from bayesqq._predict.tables import summaries
 from bayesqq._table import Curves, matching_columns, row_name, spans_decades
@@ -79,6 +80,22 @@ def draw_along_curve(indices: pd.DataFrame, whole: Curves, ax: Axes | None) -> A
     label_positions(ax, whole)
     ax.set(ylabel="Share of the variance, with interactions", ylim=(-0.02, 1.02))
     canvas.legend(ax, lines, leading)
+    return ax
+
+
+def draw_discrepancy(table: pd.DataFrame, whole: Curves, ax: Axes | None) -> Axes:
+    """From a calibration's table at the measured settings."""
+    count, ax = len(table) // len(whole.names), canvas.one_panel(ax, _SIZE)
+    shown = evenly(np.arange(count), _RUNS)
+    pairs = zip(shown, canvas.colours(len(shown)), strict=True)
+    lines = [canvas.band(ax, whole.positions, table.iloc[k::count], colour) for k, colour in pairs]
+    ax.axhline(0, color="0.7", linewidth=0.8, zorder=0)
+    label_positions(ax, whole)
+    ax.set_ylabel("Discrepancy")
+    if count > 1:
+        settings = table.index.to_frame().iloc[shown, 1:]
+        labels = (listed(f"{x:.4g}" if isinstance(x, float) else x for x in row) for row in settings.to_numpy())
+        canvas.legend(ax, lines, labels, listed(settings))
     return ax
 
 

@@ -15,6 +15,7 @@ from bayesqq._errors import InputError
 from bayesqq._table import Input, response_number
 from bayesqq._types import Floats
 from bayesqq.plots import _canvas as canvas
+from bayesqq.plots._curves import draw_discrepancy
 
 _BINS, _STEPS = 40, 41
 _PRIOR, _POSTERIOR = "0.75", "C0"
@@ -53,7 +54,7 @@ def discrepancy(tuned: Any, *, response: str | None = None, level: float = 0.95,
     """What the real system has beyond the tuned simulator, along each column in turn.
 
     The other columns are held at the most central measured setting. The dots are the measurements' means, less the
-    tuned simulator, at every setting.
+    tuned simulator, at every setting. For a curve it is drawn along the curve, at some of the measured settings.
 
     Args:
         tuned: what `calibrate` returned.
@@ -65,15 +66,17 @@ def discrepancy(tuned: Any, *, response: str | None = None, level: float = 0.95,
         The axes, or an array of them. Either has `figure`.
     """
     system, level = _system_of(tuned), checks.probability("level", level)
-    schema, k = system.schema, response_number(system.schema, response)
     if not system.study.has_discrepancy:
         raise InputError("This calibration has no discrepancy. Calibrate again with discrepancy=True.")
+    if whole := tuned.emulator._problem.runs.curves:
+        return draw_discrepancy(tuned.discrepancy(level=level), whole, ax)
+    schema, k = system.schema, response_number(system.schema, response)
     if not system.settings:
         raise InputError("Every column is a parameter, so the discrepancy is one number. Use tuned.discrepancy().")
     own, draws = np.flatnonzero(system.response == k), tuned._inference.draws
     points, separation = system.points[own], system.own_separation[np.ix_(own, own)]
-    misses = (system.means - np.mean([each.projection[0] for each in system.given(draws, _BINS)], axis=0))[own]
-    misses, centre = misses * system.located(points, {}).scale, int(separation.sum(axis=(1, 2)).argmin())
+    misses = (system.means - np.mean([each.projection.mean for each in system.given(draws, _BINS)], axis=0))[own]
+    misses, centre = misses * system.problem.scaling.at(points)[1], int(separation.sum(axis=(1, 2)).argmin())
     axes, idle = canvas.panels(ax, len(system.settings), sharey=True), schema.idle(points.z)
     for panel, axis in zip(axes, system.settings, strict=True):
         name, j = schema.names[axis], axis - len(schema.inputs)

@@ -11,10 +11,10 @@ from scipy.special import logsumexp, softmax
 
 import bayesqq as qq
 from bayesqq._arviz import arviz
+from bayesqq._calibration.held import Held
 from bayesqq._calibration.study import Study
 from bayesqq._calibration.system import Given, System
 from bayesqq._calibration.target import Branch, Target
-from bayesqq._predict import Emulator
 from bayesqq._stan.engines import ENGINES
 from bayesqq._table import Points, find_repeats
 
@@ -86,30 +86,38 @@ def test_the_emulator_is_held_with_as_much_doubt_as_its_posterior_has(biased):
     rng, system = np.random.default_rng(0), biased._system
     new = pd.DataFrame({"x": rng.choice(X, 300), "rate": rng.random(300), "closure": rng.choice(["k-e", "SST"], 300)})
     whole, points = biased.emulator.predict(new), system.schema.encode(system.schema.stack(new))
-    mean, sd = Emulator(system.problem, system.held, with_prior=True).moments(points)
+    mean, sd = system.held.emulators[0].moments(points)
     assert np.mean((whole["sd"] ** 2 + (whole["mean"] - mean) ** 2) / sd**2) == pytest.approx(1, rel=0.4)
 
 
 def dense(system, draw, new):
     """The mean and covariance of every measurement, and then of the real system at new points, by plain formulas."""
     points = Points.join(system.study.points, new)
-    located = system.located(points, dict(zip(system.study.laws, draw["values"], strict=True)))
-    mean, covariance = system.process.joint(located)
+    tuned = system.priors.with_values(points, dict(zip(system.study.laws, draw["values"], strict=True)))
+    mean, covariance, white = np.zeros(len(points)), np.zeros((len(points), len(points))), np.zeros(len(points))
+    for k, process in enumerate(system.held.processes):
+        rows, located = system.held.located(k, tuned)
+        mean[rows], covariance[np.ix_(rows, rows)] = process.joint(located)
+        white[rows] = process.covariance.white(located)
     count, response = len(system.study.y), system.schema.response_of(points)
     point = find_repeats(points).point_of_run
-    covariance += system.process.covariance.white(located) * ((point[:, None] == point) - np.eye(len(point)))
+    covariance += white * ((point[:, None] == point) - np.eye(len(point)))
     gaps = (points.x[:, 0, None] - points.x[:, 0]) ** 2
     own = draw["discrepancy_sd"][response] ** 2 * np.exp(-draw["roughness"][response, 0] * gaps)
     noise = draw["noise_sd"][response] ** 2 * (np.arange(len(point)) < count)
     return mean, covariance + own * (response[:, None] == response) + np.diag(noise)
 
 
-def check_the_density(kind, **options):
+def check_the_density(kind, are_separate=False, **options):
     runs = runs_of(simulator)[::4].assign(w=lambda table: table["rate"] * table["x"] + table["y"] ** 2)
     fit = qq.Model(runs, ["y", "w"], jitter=1e-6, **options).map(seed=1, starts=1)
     field = FIELD.assign(w=FIELD["y"] ** 2)[1:]
     study = Study.read(fit._problem, field, PRIORS | {"rate": stats.beta(2, 3)}, True, None, [], False)
-    system, rng = System(fit._problem, fit._inference.draws, study), np.random.default_rng(0)
+    parts = [fit]
+    if are_separate:
+        parts = [qq.Model(runs, a, ignore=b, jitter=1e-6, **options).map(seed=1, starts=1) for a, b in ("yw", "wy")]
+    held = Held([each._problem for each in parts], [each._inference.draws for each in parts])
+    system, rng = System(fit._problem, held, study), np.random.default_rng(0)
     branches = [Branch({2: code}, 0.3 * rng.standard_normal(7), np.diag(rng.uniform(0.5, 1, 7))) for code in (0.0, 1.0)]
     engine, z = kind(Target(system, branches).program), rng.standard_normal((3, 7))
     expected = np.empty((3, 2))
@@ -131,8 +139,13 @@ def check_the_density(kind, **options):
 
 @pytest.mark.parametrize(
     "options",
-    [{"structure": "adaptive"}, {"kernel": "matern52", "mean": "1 + x + closure"}, {"kernel": "exponential"}],
-    ids=["adaptive", "matern", "exponential"],
+    [
+        {"structure": "adaptive"},
+        {"kernel": "matern52", "mean": "1 + x + closure"},
+        {"kernel": "exponential"},
+        {"structure": "adaptive", "transform": "none", "are_separate": True},
+    ],
+    ids=["adaptive", "matern", "exponential", "separate"],
 )
 def test_stans_density_is_the_dense_one(options):
     check_the_density(ENGINES["embedded"], **options)
