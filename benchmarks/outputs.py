@@ -45,21 +45,20 @@ def _curve(problem: str, seed: int, suite: str = "") -> Row:
         train, test = curves_of(problem, RUNS, rng), curves_of(problem, NEW, rng)
     noise, names = "estimate" if problem.endswith("noise") else "auto", list(train.filter(like="y_"))
     fit, seconds = timed(qq.fit, train, qq.Curve("y_*"), noise=noise, seed=seed)
-    scores, ratios = fit.score(test), []
+    scores, errors = fit.score(test), []
     for name in np.array(names)[np.linspace(len(names) // 20, len(names) - 1, COMPARED).astype(int)]:
         alone = qq.fit(train, name, ignore=[x for x in names if x != name], noise=noise, seed=seed)
-        ratios.append(scores["rmse", name] / alone.score(test)["rmse"])
+        errors.append(np.array([scores["rmse", name], alone.score(test)["rmse"]]) / test[name].std())
     return {
         "components": len(fit.parts),
         "seconds": seconds,
-        "RMSE over the spread": np.sqrt((scores["rmse"] ** 2).sum() / test[names].var().sum()),
-        "over a position's own": stats.gmean(ratios),
-        "at the worst": max(ratios),
+        **dict(zip(["RMSE", "of each position alone"], np.mean(errors, axis=0), strict=True)),
         "coverage": scores["coverage"].mean(),
     }
 
 
 def curves(runner: Runner) -> pd.DataFrame:
+    """The RMSE is over a position's standard deviation, and is the mean at six of them."""
     problems = ["load", "oscillator", "resonance", "spill", "white noise", "drifting noise"]
     calls = [{"problem": problem, "seed": seed} for problem in problems for seed in runner.repeats(3)]
     if suite := runner.options.suite:
@@ -77,7 +76,7 @@ def pair_of(relation: str, count: int, rng: np.random.Generator, noise: float) -
         "unrelated": np.cos(3 * t.w) + t.u**2 * t.v,
     }[relation]
     return t.assign(
-        **{name: y + noise * y.std() * rng.standard_normal(count) for name, y in dict(a=first, b=second).items()}
+        **{name: y + noise * y.std() * rng.standard_normal(count) for name, y in [("a", first), ("b", second)]}
     )
 
 
@@ -105,6 +104,36 @@ def several_responses(runner: Runner) -> pd.DataFrame:
     )
 
 
+def _tuned(has_bias: bool, seed: int) -> Row:
+    rng = np.random.default_rng(seed)
+    runs, truth = curves_of("load", 40, rng, 50), settings(1, rng).assign(u=rng.uniform(0.1, 0.9), z="b")
+    t, field = np.linspace(0, 1, 50), truth[["z"]].loc[[0, 0]].assign(w=[0.2, 0.8]).reset_index(drop=True)
+    real = shape("load", field.assign(u=truth.u[0], v=truth.v[0]), t) + has_bias * 0.05 * np.sin(5 * t)
+    measured = field.join(pd.DataFrame(real + 0.02 * rng.standard_normal(real.shape)).add_prefix("y_"))
+    options = {"parameters": dict.fromkeys("uv", stats.uniform()), "discrepancy": has_bias, "seed": seed, "n_jobs": 1}
+    tuned, seconds = timed(qq.calibrate, runs, measured, qq.Curve("y_*"), **options)
+    found, predicted = tuned.summary().loc[["u", "v"]], tuned.predict(field)
+    return {
+        "seconds": seconds,
+        "converged": tuned.converged,
+        "sd of a parameter": found["sd"].mean(),
+        "parameters covered": truth.loc[0, ["u", "v"]].between(found["lower"], found["upper"]).mean(),
+        "real curve covered": pd.Series(real.T.ravel(), predicted.index)
+        .between(predicted["lower"], predicted["upper"])
+        .mean(),
+    }
+
+
+def calibration(runner: Runner) -> pd.DataFrame:
+    """Two parameters from two measured curves, of a simulator that is right or is biased."""
+    return (
+        runner.grid(_tuned, has_bias=[False, True], seed=runner.repeats(20))
+        .groupby("has_bias")
+        .mean()
+        .drop(columns="seed")
+    )
+
+
 def _cost(task: str) -> Row:
     rng = np.random.default_rng(0)
     table = curves_of("oscillator", RUNS, rng, 10_000 if task == "a curve of 10,000 positions" else 21)
@@ -119,4 +148,4 @@ def cost(runner: Runner) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    main(__doc__, [curves, several_responses, cost])
+    main(__doc__, [curves, several_responses, calibration, cost])

@@ -52,7 +52,8 @@ class PositionAnalysis(CombinedAnalysis):
     def description(self) -> dict[str, str]:
         lines, spread = super().description, self.basis.transform.latent(self.curves.complete).var(axis=0).mean()
         share = np.sqrt((self.basis.unexplained + self.basis.scatter**2).mean() / spread)
-        components = f"{len(self.parts)} ({listed(self.parts)}), which leave out {share:.2%} of the curves' spread"
+        named = f" (at {listed(self.parts)})" * (next(iter(self.parts)) in self.curves.names)
+        components = f"{len(self.parts)}{named}, which leave out {share:.2%} of the curves' spread"
         first = self._first.problem
         own = "learned for each component" if first.specification.learns_transform else "none"
         transform = own if self.basis.transform.name == "none" else f"{self.basis.transform.name}, and then {own}"

@@ -86,7 +86,8 @@ class Decomposition:
     def is_enough(self, components: Floats, errors: Floats) -> bool:
         """Whether what they leave out is small beside their own held-out `errors`. Both are (run, component)."""
         weights, left = self._regressed(components)
-        left, carried = np.mean(left**2, axis=0), np.mean((errors @ weights.T) ** 2, axis=0)
+        left = np.mean(left**2, axis=0)
+        carried = np.pi / 2 * np.mean(np.abs(errors @ weights.T), axis=0) ** 2  # which one bad run hardly raises
         return bool(np.mean(left / (left + carried + (_FINE * self.scale) ** 2)) < _LEFT_OUT)
 
     def basis(self, components: Floats, errors: Floats, sds: Floats) -> Basis:
@@ -100,7 +101,7 @@ class Decomposition:
             weights=np.ascontiguousarray(weights),
             errors=weights @ _together(errors, sds),
             left_out=np.ascontiguousarray(loadings[:, :_LOADINGS]),
-            roughness=np.sqrt(rest),
+            roughness=np.hypot(np.sqrt(rest), _ROUNDING * self.scale),
             scatter=self.white * (not self.is_exact),
             transform=self.transform,
         )
