@@ -31,7 +31,7 @@ class MixedGPRegressor(RegressorMixin, BaseEstimator):
         limits, transform: as in `Model`. A dict goes by the name or the position of the columns of `y`.
         correlation, structure, kernel, mean, noise, normalize, bounds: as in `Model`.
         priors, approximation, jitter, engine: likewise.
-        method: as in `qq.fit`. With structure="adaptive" and log="auto", "quick" is `qq.fit`.
+        method: as in `qq.fit`. With structure="adaptive" and log="auto", "quick" is `qq.fit` of one response.
         random_state: makes the fit repeatable.
 
     Attributes:

@@ -126,7 +126,7 @@ def side_by_side(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
     arrays = {}
     for variable in dict.fromkeys(variable for each in own.values() for variable in each):
         having = {name: each[variable].reset_coords(drop=True) for name, each in own.items() if variable in each}
-        dim = "response" if len(having) == len(own) else f"{variable}_response"
+        dim = "response" if len(having) == len(own) else f"{str(variable).removeprefix('transform_')}_response"
         array = xr.concat(list(having.values()), pd.Index(list(having), dtype=object, name=dim), join="outer")
         arrays[variable] = array.transpose(..., dim)
     return xr.Dataset(arrays, attrs={key: text for each in own.values() for key, text in each.attrs.items()})
@@ -142,6 +142,8 @@ def equally_long(parts: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
 
 def _of_response(parameters: xr.Dataset, name: str) -> xr.Dataset:
     """Without those of the response from which it borrows."""
+    if "response" in parameters.dims and name in parameters.get("noise_group", []):
+        parameters = parameters.sel(noise_group=name, drop=True)
     for dim in map(str, list(parameters.dims)):
         if dim in ("response_row", "response_pair") or (dim.endswith("_response") and name not in parameters[dim]):
             parameters = parameters.drop_dims(dim)

@@ -108,6 +108,8 @@ def _of_parts(analysis: Analysis) -> pd.DataFrame:
     for name, part in analysis.parts.items():
         for label, row in standard_errors(part).iterrows():
             family, _, inside = str(label).removesuffix("]").partition("[")
-            is_named = len(part.problem.schema.responses) > 1 and f", {inside}".endswith(f", {name}")
-            rows[label if is_named else f"{family}[{inside}{', ' * bool(inside)}{name}]"] = row
+            if (longer := f"{family}[{inside}{', ' * bool(inside)}{name}]") in labels:
+                rows[longer] = row
+            elif f", {inside}".endswith(f", {name}"):  # a part that borrows has named it already
+                rows[str(label)] = row
     return pd.DataFrame.from_dict(rows, orient="index").reindex(labels)

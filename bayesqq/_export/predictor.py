@@ -68,7 +68,7 @@ def _mixed(emulator: Mixed, rows: Rows, graph: Graph) -> list[Any]:
     mean = basis.offset[own] + means @ basis.weights[own].T
     variance = basis.unexplained[own] + sds**2 @ (basis.errors[own] ** 2).T
     if not basis.transform.is_plain:
-        transform = basis.transform.mapped(graph.constant)
+        transform = basis.transform.mapped(np.atleast_1d)
         mean, variance = Transformed(mean, variance, transform=transform).moments_above(transform.lower)
     is_known = abs(np.sum(means, axis=1, keepdims=True)) < np.inf
     return [np.where(is_known, each, np.nan) for each in (mean, np.sqrt(variance))]

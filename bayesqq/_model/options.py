@@ -1,6 +1,5 @@
 """What a user tells `Model`, checked and spelled one way. Whatever is "auto" is left to the defaults."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -135,7 +134,6 @@ def are_joint(options: Mapping[str, Any]) -> bool:
     """Whether a model's options, before they are checked, ask for what only a joint model of its responses has."""
     keyed = options.get("correlation"), getattr(options.get("priors"), "correlation", None)
     words = [str(key) for each in keyed if isinstance(each, Mapping) for key in each]
-    words += re.findall(r"\w+", str(options.get("mean", "")))
     is_adaptive = checks.plain(str(options.get("structure"))) == "adaptive"
     is_shared = getattr(options.get("noise"), "replication", None) is not None
     return not is_adaptive or is_shared or "response" in map(checks.plain, words)

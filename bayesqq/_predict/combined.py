@@ -15,10 +15,10 @@ from bayesqq._types import Floats, Ints
 
 
 class Combined(Emulator):
-    """`problem` names the responses and holds their runs, and is never fitted. A part gives its first response.
+    """`problem` names the responses and holds their runs, and is never fitted: only a part has a `process`.
 
-    The draws are numbered as those of the part that has most. Each stands for the draw that is as far along in any
-    other part.
+    A part gives its first response. The draws are numbered as those of the part that has most, and each stands for
+    the draw that is as far along in any other part.
     """
 
     def __init__(self, problem: Problem, parts: Sequence[Emulator]) -> None:

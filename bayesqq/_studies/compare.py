@@ -115,13 +115,14 @@ def compare(
             pointwise = _by_folds(fits, checks.whole("folds", count, least=2), level, rng, {}, groups)
             basis = f"Scores are on {count} folds{' of whole groups' * (groups is not None)}."
         pointwise, basis = _without_discounted(inner, pointwise, basis)
-    behind = gaps(pointwise)
+    are_curves = any(analysis.problem.runs.curves for analysis in inner.values())
+    behind = gaps({name: _by_curve(table) for name, table in pointwise.items()} if are_curves else pointwise)
     rows = {
         name: {
             "method": fit.method,
             "converged": fit.converged,
             "log_likelihood": np.nan if fit.log_likelihood is None else fit.log_likelihood,
-            **_flat_scores(pointwise[name]),
+            **(_curve_scores if are_curves else _flat_scores)(pointwise[name]),
             **behind.loc[[name]].iloc[0],
         }
         for name, fit in fits.items()
@@ -180,6 +181,8 @@ def _without_discounted(
 ) -> tuple[dict[str, pd.DataFrame], str]:
     """No fit is scored on a run that one of them discounts. Runs are matched by their settings and responses."""
     tables = {name: analysis.problem.runs for name, analysis in fits.items()}
+    if not any(runs.discounted for runs in tables.values()):
+        return pointwise, basis
     shared = sorted(set.intersection(*(set(runs.schema.names) & set(runs.table) for runs in tables.values())))
     keys, discounted = {}, set[Any]()
     for name, runs in tables.items():
@@ -187,7 +190,7 @@ def _without_discounted(
         keys[name] = pd.Series(zip(whole.y, *(whole.table[x].to_numpy()[whole.row] for x in shared), strict=True))
         discounted |= set(keys[name][np.isin(whole.cell, runs.discounted)])
     kept = {name: table[~keys[name].isin(discounted).to_numpy()] for name, table in pointwise.items()}
-    return kept, basis + " They leave out the runs that a robust fit discounts." * bool(discounted)
+    return kept, basis + " They leave out the runs that a robust fit discounts."
 
 
 def _verdicts(scores: pd.DataFrame) -> list[str]:
@@ -207,3 +210,18 @@ def _flat_scores(pointwise: pd.DataFrame) -> dict[str, float]:
         return {**overall_scores(pointwise), "width": (pointwise["upper"] - pointwise["lower"]).mean()}
     by_response = {name: _flat_scores(rows) for name, rows in split_responses(pointwise).items()}
     return {f"{score}[{name}]": value for name, scores in by_response.items() for score, value in scores.items()}
+
+
+def _curve_scores(pointwise: pd.DataFrame) -> dict[str, float]:
+    """Their means along the curve, and for the RMSE that of its square."""
+    scores = overall_scores(pointwise).unstack(0, sort=False)
+    own = {"rmse": np.sqrt(np.mean(scores["rmse"] ** 2)), "width": (pointwise["upper"] - pointwise["lower"]).mean()}
+    return {**scores.mean(), **own}
+
+
+def _by_curve(pointwise: pd.DataFrame) -> pd.DataFrame:
+    """A curve's positions are far from independent, so it counts as one run, with their mean log density."""
+    if "response" not in pointwise:
+        raise InputError("A curve's fit cannot be ranked beside that of one column. Compare their score() there.")
+    curve = pointwise.groupby(pointwise["response"].to_numpy()).cumcount().to_numpy()
+    return pointwise.groupby(curve).agg({"observed": "max", "nlpd": "mean"})
