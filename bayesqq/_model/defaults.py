@@ -337,8 +337,9 @@ def _jitter(n: int, structure: Structure) -> float:
     """The least at which rounding leaves the log density smooth enough to search and sample.
 
     A small matrix needs only the rounding error of its factorisation. The additive structure needs more, to absorb
-    what is not quite additive in the response.
+    what is not quite additive in the response. The adaptive one sums many rounded terms, so no matrix of it is small.
     """
+    n = max(n, 30) if isinstance(structure, Adaptive) else n
     rounding = max(n, 10) * np.finfo(float).eps if n <= 20 else 1e-14 * (n / 13) ** 3
     summed = len(structure.components) if isinstance(structure, Additive) else 1
     return float(min(rounding * summed**2, 1e-8))

@@ -248,3 +248,11 @@ def test_a_cost_that_is_a_formula_does_not_flatten_a_noisy_yield():
         alone = qq.fit(train, "y", ignore="cost", **options).predict(test)
         ratios.append((joint["mean"] - test["y"]).abs().mean() / (alone["mean"] - test["y"]).abs().mean())
     assert np.median(ratios) < 1.5
+
+
+@pytest.mark.parametrize("count", [12, 16, 20])
+def test_a_response_that_is_exactly_straight_is_fitted(count):
+    for seed in range(4):
+        table = pd.DataFrame(np.random.default_rng(seed).random((count, 2)), columns=["u", "v"])
+        fit = qq.fit(table.assign(y=table["u"] + seed % 2 * table["v"]), "y", seed=1)
+        assert fit.predict({"u": 0.5, "v": 0.4})["mean"].item() == pytest.approx(0.5 + seed % 2 * 0.4, abs=1e-3)
