@@ -54,7 +54,8 @@ _PRIOR_DRAWS = 500
 class Fit:
     """A fitted emulator: a point estimate, or a posterior. Get one from `fit`, from a `Model`, or from `load`.
 
-    Wherever a method takes a table, it may be a DataFrame, the path of a file, or a dict of columns.
+    Wherever a method takes a table, it may be a DataFrame, the path of a file, or a dict of columns. For a `Curve`,
+    a `response` is one of its positions, or the name of that column.
     """
 
     def __init__(self, model: Any, inference: Inference, arguments: Mapping[str, Any]) -> None:
@@ -118,15 +119,15 @@ class Fit:
         """Predict the response at new settings.
 
         Args:
-            new: a table of settings. With several responses, a column "response" picks one for each row.
+            new: a table of settings. With several responses or a curve, a column "response" picks one for each row.
             level: the probability of the interval.
             noise: True for a new observation, rather than for the underlying function.
             student: for a point fit, whether the interval allows for the uncertainty of the process's variance, by
                 Student's t. `mean` and `sd` stay as they are.
 
         Returns:
-            The `mean`, `sd`, `lower` and `upper` of each row. With several responses and no column "response", the
-            index gains a first level of that name.
+            The `mean`, `sd`, `lower` and `upper` of each row. With several responses or a curve, and no column
+            "response", the index gains a first level of that name.
 
         Examples:
             >>> import bayesqq as qq
@@ -382,7 +383,7 @@ class Fit:
         """The share of the response's variance that each input and factor explains.
 
         Args:
-            response: one of several. The default is the first.
+            response: one of several. The default is the first, or for a curve up to 100 positions along it.
             inputs: how the columns vary in use, as a dict in `propagate`. The default is evenly, over the region.
             level: the probability of the intervals.
             seed: of the surfaces that are drawn.
