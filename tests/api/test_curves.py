@@ -92,7 +92,7 @@ def test_what_the_components_leave_out_is_in_the_bands_and_the_sample_curves(mon
     monkeypatch.setattr(Decomposition, "most", 1)
     fit = qq.fit(TRAIN, CURVE, seed=1)
     scores, draws = fit.score(NEW), fit.predict_draws(NEW[:1], 4000, seed=1).to_numpy()
-    assert scores["rmse", "y_3"] > 0.05 and 0.88 < scores["coverage"].mean()
+    assert scores["rmse", "y_3"] > 0.05 and scores["coverage"].mean() > 0.88
     assert draws.std(axis=0)[1:] == pytest.approx(fit.predict(NEW[:1])["sd"][1:], rel=0.1)
     assert np.corrcoef(draws[:, 3], draws[:, 4])[0, 1] > 0.95  # as in the curves themselves
 
