@@ -39,7 +39,7 @@ def fit_groups(
     problem, inference = analysis.problem, analysis.inference
     parameters = brief_dataset(problem, inference.draws, inference.chains) if brief else analysis.parameters
     groups = {
-        "posterior": _parameter_group(problem, parameters),
+        "posterior": parameter_group(problem, parameters),
         "observed_data": response_group(problem, problem.runs.y),
         "constant_data": settings_group(problem, problem.runs.points, "run"),
     }
@@ -87,7 +87,7 @@ def prior_groups(problem: Problem, draws: Draws, prior: xr.Dataset, brief: bool)
     parameters = brief_dataset(problem, draws, 1) if brief else prior.drop_dims("row")
     response = response_group(problem, prior["prior_predictive"].to_numpy()[..., problem.runs.cell])
     return {
-        "prior": _parameter_group(problem, parameters).assign_attrs(parameters.attrs),
+        "prior": parameter_group(problem, parameters).assign_attrs(parameters.attrs),
         "prior_predictive": response.assign_attrs(prior.attrs),
     }
 
@@ -105,7 +105,7 @@ def prediction_groups(analysis: Analysis, request: Request, rng: np.random.Gener
     }
 
 
-def _parameter_group(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
+def parameter_group(problem: Problem, parameters: xr.Dataset) -> xr.Dataset:
     """Without what never varies, such as a matrix's diagonal, for which ArviZ's statistics are undefined."""
     parameters = parameters if "chain" in parameters.dims else parameters.expand_dims(SAMPLE)
     shape = [parameters.sizes[dim] for dim in SAMPLE]

@@ -11,8 +11,11 @@ import xarray as xr
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._inference.inference import Check, Inference
+from bayesqq._model.draws import labelled
 from bayesqq._model.levels import Term
+from bayesqq._model.levels.unrestricted import angles
 from bayesqq._model.nearness import evenly
+from bayesqq._model.parameters import by_chain, pairs_of
 from bayesqq._predict import Emulator
 from bayesqq._predict.combined import Separate
 from bayesqq._table import Points, for_response
@@ -66,6 +69,19 @@ class SeparateAnalysis(CombinedAnalysis):
         return Separate(self.problem, [part.emulator for part in self.parts.values()])
 
     @cached_property
+    def parameters(self) -> xr.Dataset:
+        """With the responses' correlations, which are no parameter, but which a joint model has."""
+        term, matrices = self.term("response")
+        matrices, labels = np.resize(matrices, (len(self.inference.draws), *matrices.shape[1:])), term.cells.labels
+        arrays = {
+            "correlation_response": labelled(matrices, response_row=labels, response_column=labels),
+            "angles_response": pairs_of(term, angles((1 - 1e-9) * matrices + 1e-9 * np.eye(len(labels)))),
+        }
+        if self.inference.is_point:
+            return super().parameters.assign({name: array.squeeze("sample") for name, array in arrays.items()})
+        return super().parameters.assign({name: by_chain(x, self.inference.chains) for name, x in arrays.items()})
+
+    @cached_property
     def checked(self) -> Inference:
         return combined_inference({name: _own(name, part) for name, part in self.parts.items()})
 
@@ -90,6 +106,10 @@ class SeparateAnalysis(CombinedAnalysis):
         """That of the responses is between their predictions, over the settings that were run."""
         if factor != "response" and (factor is not None or self.problem.schema.own_factors):
             return super().term(factor)
+        return self.problem.terms[-1], self._correlations
+
+    @cached_property
+    def _correlations(self) -> Floats:
         schema, emulator, rng = self.problem.schema, self.emulator, np.random.default_rng(0)
         settings = self.problem.points[evenly(np.arange(len(self.problem.points)), _SETTINGS)]
         points = Points.join(*(for_response(schema, settings, k) for k in range(len(self.parts))))
@@ -97,8 +117,9 @@ class SeparateAnalysis(CombinedAnalysis):
             values = emulator.moments(points)[0][None]
         else:
             values = emulator.few.paths(points, emulator.few.shuffled(_DRAWS, rng), rng)
-        matrices = [np.corrcoef(each) for each in values.reshape(len(values), len(self.parts), -1)]
-        return self.problem.terms[-1], np.array(matrices)
+        with np.errstate(invalid="ignore"):  # a prediction may be constant
+            matrices = np.array([np.corrcoef(each) for each in values.reshape(len(values), len(self.parts), -1)])
+        return np.where(np.isfinite(matrices), matrices, np.eye(len(self.parts)))
 
 
 def combined_inference(parts: Mapping[str, Inference]) -> Inference:
@@ -128,7 +149,11 @@ def side_by_side(parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
         having = {name: each[variable].reset_coords(drop=True) for name, each in own.items() if variable in each}
         dim = "response" if len(having) == len(own) else f"{str(variable).removeprefix('transform_')}_response"
         array = xr.concat(list(having.values()), pd.Index(list(having), dtype=object, name=dim), join="outer")
-        arrays[variable] = array.transpose(..., dim)
+        order = {
+            x: list(dict.fromkeys(y for each in having.values() if x in each.dims for y in each[x].values))
+            for x in array.dims[1:]
+        }
+        arrays[variable] = array.sel(order).transpose(..., dim)
     return xr.Dataset(arrays, attrs={key: text for each in own.values() for key, text in each.attrs.items()})
 
 
@@ -142,8 +167,15 @@ def equally_long(parts: Sequence[xr.Dataset]) -> Sequence[xr.Dataset]:
 
 def _of_response(parameters: xr.Dataset, name: str) -> xr.Dataset:
     """Without those of the response from which it borrows."""
-    if "response" in parameters.dims and name in parameters.get("noise_group", []):
-        parameters = parameters.sel(noise_group=name, drop=True)
+    if "response" in parameters.dims:
+        (lender,) = set(parameters["response"].values) - {name}
+        labels = {"component": f"only {lender}", "noise_group": lender}
+        parameters = parameters.drop_sel({x: y for x, y in labels.items() if x in parameters.dims}, errors="ignore")
+        if list(parameters.get("noise_group", [])) == [name]:
+            parameters = parameters.squeeze("noise_group", drop=True)
+        if "term" in parameters.dims:
+            terms = {x: x.removeprefix(f"{name}: ") for x in parameters["term"].values if x.startswith(f"{name}: ")}
+            parameters = parameters.sel(term=list(terms)).assign_coords(term=list(terms.values()))
     for dim in map(str, list(parameters.dims)):
         if dim in ("response_row", "response_pair") or (dim.endswith("_response") and name not in parameters[dim]):
             parameters = parameters.drop_dims(dim)

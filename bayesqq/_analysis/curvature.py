@@ -104,12 +104,16 @@ def _principal_axes(log_density: LogDensity, whitening: Whitening) -> tuple[Floa
 
 def _of_parts(analysis: Analysis) -> pd.DataFrame:
     """Under the labels of the whole fit's summary, which end with the response."""
-    labels, rows = analysis.summary(0.95).index, {}
+    whole, rows = analysis.summary(0.95).assign(se=np.nan, note="measured on the predictions"), {}
+    labels = whole.index
     for name, part in analysis.parts.items():
         for label, row in standard_errors(part).iterrows():
             family, _, inside = str(label).removesuffix("]").partition("[")
+            inside = inside.removeprefix(f"{name}: ")  # a term of a joint trend
             if (longer := f"{family}[{inside}{', ' * bool(inside)}{name}]") in labels:
                 rows[longer] = row
             elif f", {inside}".endswith(f", {name}"):  # a part that borrows has named it already
                 rows[str(label)] = row
-    return pd.DataFrame.from_dict(rows, orient="index").reindex(labels)
+    return pd.concat([pd.DataFrame.from_dict(rows, orient="index"), whole.drop(list(rows), errors="ignore")]).reindex(
+        labels
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.combined import CombinedAnalysis
 from bayesqq._decisions.in_use import averaged_space
@@ -18,10 +19,11 @@ from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.basis import Basis
 from bayesqq._model.problem import Problem
 from bayesqq._predict.emulator import Blocks
-from bayesqq._predict.mixed import AlongCurve, Mixed, Places, mixed_blocks
+from bayesqq._predict.mixed import AlongCurve, Mixed, Places, WholeCurve, mixed_blocks
 from bayesqq._predict.tables import Request, under_responses
 from bayesqq._table import Curves, matching_columns
 from bayesqq._types import Ints
+from bayesqq._validation.curves import contradicted_curves
 from bayesqq._validation.scores import scored_blocks
 
 _SOBOL, _FOR_THE_PRINTOUT = 100, 25  # the most positions at which indices are found
@@ -33,7 +35,8 @@ class PositionAnalysis(CombinedAnalysis):
 
     curves: Curves
     basis: Basis
-    verdicts: Sequence[Check]  # on whole held-out curves
+    verdicts: Sequence[Check]  # on whole held-out curves, and then on any white noise
+    hardest: str  # the component whose checks of the design and the noise stand for all
     problem_at: Callable[[Sequence[str]], Problem]
 
     @cached_property
@@ -42,11 +45,13 @@ class PositionAnalysis(CombinedAnalysis):
 
     @cached_property
     def checked(self) -> Inference:
-        """With the first component's checks of the runs, and any other's failure to converge."""
-        first = self._first.checked.checks
         failed = [check for check in self.inference.checks if check.verdict == "failed"]
-        rest = [check for check in first if check.verdict != "failed" and "held-out runs" not in check.text]
-        return replace(self.inference, checks=[*failed, *self.verdicts, *rest])
+        said = ["held-out runs", "contradict", *["sign of noise"] * (len(self.verdicts) > 1)]
+        own = self.parts[self.hardest].checked.checks
+        rest = [check for check in own if check.verdict != "failed" and not any(x in check.text for x in said)]
+        suspects = {name: part.suspects for name, part in self.parts.items()}
+        contradicted = contradicted_curves(self._first.problem.runs, suspects)
+        return replace(self.inference, checks=[*failed, *self.verdicts, *contradicted, *rest])
 
     @property
     def description(self) -> dict[str, str]:
@@ -70,9 +75,9 @@ class PositionAnalysis(CombinedAnalysis):
             if not len(index := request.table.index):
                 raise InputError("The test table has no rows. Give at least one.")
             observed = self._observed(request.table, places)
-            blocks = self.emulator.mixtures_at(places, noise=bool(request.noise(self.problem, noise)))
+            blocks = self.emulator.mixtures_at(places, noise=checks.flag("noise", noise))
         table = scored_blocks(blocks, observed[places.row, places.position], level)
-        return table.assign(response=np.array(curves.names, dtype=object)[places.position]).set_axis(index[places.row])
+        return table.assign(response=curves.labels(places.position)).set_axis(index[places.row])
 
     def each_left_out(self, level: float) -> pd.DataFrame:
         return self.scored(None, level, True)
@@ -92,9 +97,8 @@ class PositionAnalysis(CombinedAnalysis):
             position = np.array(list(map(self.curves.find, given)), dtype=int)[codes]
             return request, Places(request.points, np.arange(len(position)), position)
         places = Places.crossed(request.points, self._scored_positions)
-        names = pd.Categorical.from_codes(places.position, pd.Index(self.curves.names))
-        index = under_responses(names, request.index[places.row])
-        return replace(request, index=index.set_levels(list(self.curves.names), level=0)), places
+        index = under_responses(self.curves.labels(places.position), request.index[places.row])
+        return replace(request, index=index), places
 
     @property
     def _first(self) -> Analysis:
@@ -122,6 +126,10 @@ class PositionAnalysis(CombinedAnalysis):
 class CurveAnalysis(PositionAnalysis):
     """Of the whole curve. Its problem has the position that varies most, for questions that need just one."""
 
+    @cached_property
+    def emulator(self) -> Mixed:
+        return self._mixed(WholeCurve, np.array([self.curves.find(self.curves.lead)]))
+
     def about(self, response: Any) -> tuple[Analysis, str | None]:
         name = self.problem.schema.responses[0] if response is None else self.curves.names[self.curves.find(response)]
         return self.at([name]), name
@@ -137,7 +145,7 @@ class CurveAnalysis(PositionAnalysis):
         """The Sobol indices at evenly spaced positions."""
         space, positions = averaged_space(self.problem, None, inputs, is_for_sobol=True), self.curves.spread_out(_SOBOL)
         table = sobol_table(self.along(positions), space, level, rng)
-        return table.set_axis(under_responses(np.array(self.curves.names)[positions].repeat(space.size), table.index))
+        return table.set_axis(under_responses(self.curves.labels(positions.repeat(space.size)), table.index))
 
     @cached_property
     def influence(self) -> dict[str, pd.DataFrame]:

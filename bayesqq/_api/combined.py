@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -68,14 +69,15 @@ class CombinedFit(Fit):
         return shares.fillna(0).mean(axis=1).rename("share")
 
     def outliers(self) -> pd.DataFrame:
-        table = stacked({name: part.outliers() for name, part in self._parts.items()})
+        table = stacked({name: part.outliers() for name, part in self._kept.items()})
         return table[["response", *table.columns.drop("response")]]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._contents(self._kept()), {"_outcomes": self._outcomes}
+        return type(self), self._contents(self._kept), {"_outcomes": self._outcomes}
 
+    @cached_property
     def _kept(self) -> dict[str, Fit]:
-        """The parts as they are saved."""
+        """The parts as they are checked and saved."""
         return self._parts
 
     def _contents(self, parts: Mapping[str, Fit]) -> tuple[Any, ...]:
@@ -96,7 +98,7 @@ class CombinedFit(Fit):
         return records.joined(
             records.pack_model(self._model._options, self._problem),
             ({PARTS: list(self._parts)}, {}),
-            *(records.nested(f"{PARTS}_{k}", part._record()) for k, part in enumerate(self._kept().values())),
+            *(records.nested(f"{PARTS}_{k}", part._record()) for k, part in enumerate(self._kept.values())),
             *([records.nested(OUTCOMES, self._outcomes._record())] if self._outcomes else []),
         )
 

@@ -29,7 +29,7 @@ from bayesqq._predict.tables import summaries, unit_slopes
 from bayesqq._storage import records
 from bayesqq._table import Curves, Runs, check_is_no_fit, check_is_no_table, matching_columns, row_name
 from bayesqq._types import Floats, Ints, Seed
-from bayesqq._validation.curves import HeldOut, curve_verdict
+from bayesqq._validation.curves import HeldOut, curve_verdict, white_noise_checks
 from bayesqq._validation.folds import predicted_folds
 
 BASIS = "basis"  # in a record
@@ -40,6 +40,13 @@ class CurveModel(CombinedModel):
     """Its problem's one response is the position that varies most, and its runs hold the whole curves."""
 
     _takes_curves, _decomposition = True, Decomposition
+
+    def __init__(self, data: Any, response: Any, **options: Any) -> None:
+        """Replicates may agree at some positions, such as the first, so each component's own runs show its noise."""
+        is_replicated = checks.plain(str(options.get("noise"))) == "replicates"
+        super().__init__(data, response, **options | ({"noise": "auto"} if is_replicated else {}))
+        if is_replicated and self._problem.repeats.sizes.max() < 2:
+            raise InputError("noise='replicates' needs repeated runs, and this table has none. Use noise='estimate'.")
 
     def sample_prior(self, new: Any = None, *, draws: int = 500, seed: Seed = None) -> NoReturn:
         _by_component("sample_prior()", "its runs choose the components", "model.sample_prior()")
@@ -95,9 +102,11 @@ class CurveModel(CombinedModel):
                 bar.update()
                 if decomposition.is_enough(held.values, held.errors[0]):
                     break
-            basis = decomposition.basis(held.values, *held.errors)
-            verdict = curve_verdict(self._curves, basis, held, self._problem.structure.remedy(may_sample=False))
-        return CurveFit(self, parts, basis, [verdict])._warned()
+            is_exact = all(part._problem.noise.is_exact for part in parts.values())
+            basis = decomposition.basis(held.values, *held.errors, is_exact=is_exact)
+            verdicts = [curve_verdict(self._curves, basis, held, self._problem.structure.remedy(may_sample=False))]
+        hardest = list(parts)[np.abs(held.errors[0]).mean(axis=0).argmax()]
+        return CurveFit(self, parts, basis, verdicts + white_noise_checks(decomposition) * is_exact, hardest)._warned()
 
     def _refit(self, method: str, arguments: Mapping[str, Any], rows: Any, seed: int) -> Analysis:
         """`rows` has every position."""
@@ -110,8 +119,7 @@ class CurveModel(CombinedModel):
         return np.asarray(self._problem.specification.limits[0])
 
     def _decomposed(self) -> Decomposition:
-        logs, is_exact = self._options.transform == "log", self._problem.noise.is_exact
-        return self._decomposition(self._curves, self._limits, logs=logs, is_exact=is_exact)
+        return self._decomposition(self._curves, self._limits, logs=self._options.transform == "log")
 
     def _of_component(self, component: Component) -> Model:
         """The logarithm and the limits are the whole curve's."""
@@ -156,9 +164,12 @@ class PrincipalModel(CurveModel):
 class CurveFit(CombinedFit):
     """A question about some positions goes to an ordinary fit, which has them as its responses."""
 
-    def __init__(self, model: Model, parts: Mapping[str, Fit], basis: Basis, verdicts: Sequence[Check]) -> None:
+    def __init__(
+        self, model: Model, parts: Mapping[str, Fit], basis: Basis, verdicts: Sequence[Check], hardest: str
+    ) -> None:
+        """`hardest` is the component that was predicted worst. It alone checks the runs' design and noise."""
         super().__init__(model, parts)
-        self._basis, self._verdicts, self._curves = basis, verdicts, self._model._curves
+        self._basis, self._verdicts, self._hardest, self._curves = basis, verdicts, hardest, self._model._curves
 
     @property
     def log_likelihood(self) -> None:
@@ -168,7 +179,7 @@ class CurveFit(CombinedFit):
         if checks.flag("student", student):
             _by_component("student=True", "each component has a variance of its own", "predict(new, student=True)")
         request, places = self._analysis.places(new)
-        blocks = self._analysis.emulator.mixtures_at(places, noise=bool(request.noise(self._problem, noise)))
+        blocks = self._analysis.emulator.mixtures_at(places, noise=checks.flag("noise", noise))
         return summaries(blocks, request.index, level)
 
     def gradient(self, new: Any) -> pd.DataFrame:
@@ -186,7 +197,7 @@ class CurveFit(CombinedFit):
             "response": ("row", np.array(self._curves.names)[places.position]),
             "position": ("row", self._curves.positions[places.position]),
         }
-        paths = emulator.paths_at(places, chosen, rng, noise=bool(request.noise(self._problem, noise)))
+        paths = emulator.paths_at(places, chosen, rng, noise=checks.flag("noise", noise))
         return xr.DataArray(paths, coordinates, ("draw", "row"), name="value")
 
     def predict_components(self, new: Any, level: float = 0.95) -> NoReturn:
@@ -229,9 +240,10 @@ class CurveFit(CombinedFit):
     def suggest(
         self, n: int = 1, *, response: Any = None, objectives: Any = None, constraints: Any = None, **options: Any
     ) -> Any:
-        """For accuracy, the default is the position that varies most."""
         objectives, constraints = self._by_name(objectives), self._by_name(constraints)
         if response is None and checks.plain(str(options.get("criterion"))) not in ("improvement", "boundary"):
+            if objectives is None and not constraints:  # for the whole curve's accuracy
+                return super().suggest(n, **options)
             response = next(iter(objectives), None) if hasattr(objectives, "items") else self._curves.lead
         fit = self._at([name := self._name(response, "suggest")], objectives, constraints)
         return fit.suggest(n, response=name, objectives=objectives, constraints=constraints, **options)
@@ -252,8 +264,9 @@ class CurveFit(CombinedFit):
 
     @cached_property
     def _analysis(self) -> CurveAnalysis:
-        parts = {name: part._analysis for name, part in self._parts.items()}
+        parts = {name: part._analysis for name, part in self._kept.items()}
         own = {"curves": self._curves, "basis": self._basis, "verdicts": self._verdicts, "problem_at": self._model._at}
+        own["hardest"] = self._hardest
         engine = self._model._options.engine
         return CurveAnalysis(self._problem, self._inference, None, engine, self._of_outcomes, parts, **own)
 
@@ -278,24 +291,24 @@ class CurveFit(CombinedFit):
         if response is None:
             raise InputError(
                 f"The response is a curve, and {method} is for one position of it. Name that, as in "
-                f"response={self._curves.names[-1]!r}. For its peak or its area, fit a column that holds that."
+                f"response={self._curves.names[-1]!r} (--response). For a peak or an area, fit a column of those."
             )
         return str(self._curves.names[self._curves.find(response)])
 
     def _by_name(self, given: Any) -> Any:
         return {self._name(key): item for key, item in given.items()} if hasattr(given, "items") else given
 
+    @cached_property
     def _kept(self) -> dict[str, Fit]:
-        """The first component checks the runs for all."""
-        return {name: part._unchecked() if k else part for k, (name, part) in enumerate(self._parts.items())}
+        return {name: part if name == self._hardest else part._unchecked() for name, part in self._parts.items()}
 
     def _contents(self, parts: Mapping[str, Fit]) -> tuple[Any, ...]:
-        return *super()._contents(parts), self._basis, self._verdicts
+        return *super()._contents(parts), self._basis, self._verdicts, self._hardest
 
     def _record(self) -> records.Record:
         verdicts = [[check.verdict, check.text] for check in self._verdicts]
         own = {"basis": to_plain(self._basis, arrays := Arrays()), "verdicts": verdicts}
-        own["are_principal"] = isinstance(self._model, PrincipalModel)
+        own |= {"hardest": self._hardest, "are_principal": isinstance(self._model, PrincipalModel)}
         return records.joined(super()._record(), records.nested(BASIS, (own, arrays)))
 
     def _cross_validated(self, fold: Ints, level: float, seed: Seed, progress: bool | None, **changes: Any) -> Any:

@@ -53,7 +53,7 @@ def _fit(record: records.Record) -> Fit:
     if own := records.inner(BASIS, record):
         basis, verdicts = from_plain(own[0]["basis"], own[1]), [Check(*each) for each in own[0]["verdicts"]]
         kind = PrincipalModel if own[0]["are_principal"] else CurveModel
-        fit = CurveFit(restore_model(record, kind), parts, basis, verdicts)
+        fit = CurveFit(restore_model(record, kind), parts, basis, verdicts, own[0]["hardest"])
     else:
         fit = SeparateFit(restore_model(record, SeparateModel), parts)
     fit._outcomes = outcomes

@@ -55,7 +55,7 @@ def fit(
 def model_of(data: Any, response: Any, options: dict[str, Any]) -> Model:
     """Of the kind that `fit` chooses."""
     if isinstance(response, Curve):
-        return CurveModel(data, response, **options)  # type: ignore[arg-type]
+        return CurveModel(data, response, **options)
     is_separate = len(checks.names(response)) > 1 and not are_joint(options)
     return (SeparateModel if is_separate else Model)(data, response, **options)
 

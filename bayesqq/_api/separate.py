@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.arviz_groups import parameter_group
 from bayesqq._analysis.combined import SeparateAnalysis, side_by_side
 from bayesqq._api.combined import CombinedFit, CombinedModel
 from bayesqq._api.fit import Fit
@@ -129,6 +130,11 @@ class SeparateFit(CombinedFit):
         parts = {name: part._analysis for name, part in self._parts.items()}
         engine = self._model._options.engine
         return SeparateAnalysis(self._problem, self._inference, None, engine, self._of_outcomes, parts)
+
+    def _groups(self, rng: np.random.Generator, most_pointwise: int, brief: bool = False) -> dict[str, xr.Dataset]:
+        groups = super()._groups(rng, most_pointwise, brief)
+        of_responses = parameter_group(self._problem, self._analysis.parameters[["correlation_response"]])
+        return groups | {"posterior": groups["posterior"].assign(of_responses)}
 
     def _by_response(self, new: Any, ask: Any) -> pd.DataFrame:
         """Each part's table for its own rows, under `predict`'s index."""

@@ -50,9 +50,11 @@ class FieldCurves:
             raise InputError("A measured curve has one noise_sd for all its positions. Give a number, or leave it out.")
         try:
             curves = problem.runs.curves.of(table := problem.schema.read(field))
-            kept = curves.without_gaps(table, "drop" if drops else "error") & np.isfinite(curves.values[:, 0])
+            if (is_broken := np.isnan(curves.values).sum(axis=1) > 0).any() and not drops:
+                raise InputError(f"{curves.first_gap(table, is_broken)} Fill it in, or use missing='drop'.")
+            kept = curves.without_gaps(table, "drop") & ~is_broken
         except InputError as error:
-            raise InputError(f"In the field: {error} It needs the runs' own positions.") from None
+            raise InputError(f"In the field: {error}") from None
         rest = table.drop(columns=curves.labels_in(table))[kept]
         rest[problem.schema.responses[0]] = curves.values[kept, 0]
         return cls(Study.read(problem, rest, parameters, discrepancy, noise_sd, spare, drops), curves.values[kept])

@@ -62,15 +62,15 @@ class Decomposition:
 
     most = MOST_COMPONENTS
 
-    def __init__(self, curves: Curves, limits: Floats, *, logs: bool, is_exact: bool) -> None:
-        self.names, self.is_exact, whole = curves.names, is_exact, curves.complete
+    def __init__(self, curves: Curves, limits: Floats, *, logs: bool) -> None:
+        self.names, whole = curves.names, curves.complete
         self.transform = TRANSFORMS["log" if logs else "none"].measured(
             whole.ravel(), limits, np.zeros(whole.size, int)
         )
         latent = self.transform.latent(whole)
         self.centre = latent[0] + (latent - latent[0]).mean(axis=0)  # exactly, where the curve is constant
-        self.signal = _denoised(centred := latent - self.centre)
-        self.white, spread = (centred - self.signal).std(axis=0), self.signal.std(axis=0)
+        self.signal, self.white, self.hidden = _denoised(latent - self.centre)
+        spread = self.signal.std(axis=0)
         self.scale = np.hypot(spread, _LEAST_SCALE * np.sqrt(np.mean(spread**2)))
 
     def components(self) -> Iterator[Component]:
@@ -90,19 +90,19 @@ class Decomposition:
         carried = np.pi / 2 * np.mean(np.abs(errors @ weights.T), axis=0) ** 2  # which one bad run hardly raises
         return bool(np.mean(left / (left + carried + (_FINE * self.scale) ** 2)) < _LEFT_OUT)
 
-    def basis(self, components: Floats, errors: Floats, sds: Floats) -> Basis:
-        """`sds` are those that were predicted for the held-out runs."""
+    def basis(self, components: Floats, errors: Floats, sds: Floats, *, is_exact: bool) -> Basis:
+        """`sds` were predicted for the held-out runs. White noise belongs to a curve that `is_exact`."""
         weights, left = self._regressed(components)
         _, sizes, shapes = np.linalg.svd(left / self.scale / np.sqrt(len(left)), full_matrices=False)
         loadings = sizes * shapes.T * self.scale[:, None]
-        rest = (loadings[:, _LOADINGS:] ** 2).sum(axis=1) + self.is_exact * self.white**2
+        rest = (loadings[:, _LOADINGS:] ** 2).sum(axis=1) + self.hidden + is_exact * self.white**2
         return Basis(
             offset=self.centre - weights @ components.mean(axis=0),
             weights=np.ascontiguousarray(weights),
             errors=weights @ _together(errors, sds),
             left_out=np.ascontiguousarray(loadings[:, :_LOADINGS]),
             roughness=np.hypot(np.sqrt(rest), _ROUNDING * self.scale),
-            scatter=self.white * (not self.is_exact),
+            scatter=self.white * (not is_exact),
             transform=self.transform,
         )
 
@@ -144,15 +144,22 @@ def _together(errors: Floats, sds: Floats) -> Floats:
     return np.asarray((axes * np.sqrt(sizes.clip(0))) @ axes.T * np.outer(usual, 1 / usual))
 
 
-def _denoised(centred: Floats) -> Floats:
-    """Without the singular values that white noise explains (Gavish and Donoho, 2014), if most are as level as its."""
-    varies = np.ptp(centred, axis=0) > 0
-    short, long = sorted([len(centred) - 1, int(varies.sum())])
+def _denoised(centred: Floats) -> tuple[Floats, Floats, Floats]:
+    """Without the singular values that white noise explains (Gavish and Donoho, 2014), if most are as level as its.
+
+    With the noise's standard deviation at each position, and the variance of the error that it leaves there: that of
+    a regression on the shapes that are kept, and a shape too faint to keep.
+    """
+    varies, (runs, size) = np.ptp(centred, axis=0) > 0, centred.shape
+    short, long = sorted([runs - 1, int(varies.sum())])
     if short < _LEAST_FOR_NOISE:
-        return centred
+        return centred, np.zeros(size), np.zeros(size)
     scores, sizes, shapes = np.linalg.svd(centred, full_matrices=False)
     aspect, middle = short / long, sizes[short // 2]
-    kept = sizes > np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * middle
-    if not kept.any() or sizes[short // 4] > (1.1 + 0.7 * np.sqrt(aspect)) * middle:
-        return centred
-    return np.asarray((scores[:, kept] * sizes[kept]) @ shapes[kept] * varies)
+    rank = int((sizes > np.polyval([0.56, -0.95, 1.82, 1.43], aspect) * middle).sum())
+    if not rank or sizes[short // 4] > (1.1 + 0.7 * np.sqrt(aspect)) * middle:
+        return centred, np.zeros(size), np.zeros(size)
+    signal = (scores[:, :rank] * sizes[:rank]) @ shapes[:rank] * varies
+    noise = ((centred - signal) ** 2).sum(axis=0) / (runs - 1 - rank)
+    faint = np.sqrt(aspect) * long / (runs * varies.sum())  # where a shape's singular value leaves the noise's
+    return signal, np.sqrt(noise), noise * ((rank + 1) / runs + faint)

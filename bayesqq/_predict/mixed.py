@@ -88,8 +88,7 @@ class Mixed(Combined):
 
     def covariances(self, points: Points) -> Iterator[tuple[Floats, Floats]]:
         """On the basis's scale. What the components leave out is noise, which no run takes away."""
-        position = self._places(points).position
-        errors, left = self.basis.errors[position].T, (self.basis.unexplained + self.basis.scatter**2)[position]
+        errors, left = self._doubts(self._places(points).position)
         for found in self._covariances([(part, of_part(part, points)) for part in self.parts]):
             each = [(np.outer(row, row) * own, row**2 * noise) for row, (own, noise) in zip(errors, found, strict=True)]
             yield np.sum([own for own, _ in each], axis=0), left + np.sum([noise for _, noise in each], axis=0)
@@ -141,6 +140,10 @@ class Mixed(Combined):
     def _places(self, points: Points) -> Places:
         return Places(points, np.arange(len(points)), self.positions[self.problem.schema.response_of(points)])
 
+    def _doubts(self, position: Ints) -> tuple[Floats, Floats]:
+        """The weight of each part's errors, as (part, point), and the variance that none has."""
+        return self.basis.errors[position].T, (self.basis.unexplained + self.basis.scatter**2)[position]
+
     def _of_parts(self, settings: Points, noise: bool) -> tuple[Floats, Floats]:
         """Their means and standard deviations, as (setting, part)."""
         blocks = (part.mixtures(of_part(part, settings), noise=noise) for part in self.parts)
@@ -154,6 +157,14 @@ class Mixed(Combined):
         if rng:
             latent += np.outer([1, -1], np.sqrt(basis.unexplained[position]) * rng.standard_normal(len(position)))
         return basis.transform.response(basis.offset[position] + latent)
+
+
+class WholeCurve(Mixed):
+    """Its `covariances`, by which runs are chosen, are their mean along the whole curve."""
+
+    def _doubts(self, position: Ints) -> tuple[Floats, Floats]:
+        (errors, left), ones = super()._doubts(np.arange(len(self.basis.offset))), np.ones(len(position))
+        return np.outer(np.sqrt(np.mean(errors**2, axis=1)), ones), left.mean() * ones
 
 
 class AlongCurve(Mixed):

@@ -125,4 +125,9 @@ def labelled_paths(paths: Floats, request: Request, problem: Problem) -> xr.Data
 
 def under_responses(responses: Any, index: pd.Index) -> pd.MultiIndex:
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    return pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names])
+    return with_plain_level(pd.MultiIndex.from_arrays([responses, *levels], names=["response", *index.names]), 0)
+
+
+def with_plain_level(index: pd.MultiIndex, level: int) -> pd.MultiIndex:
+    """A categorical level becomes one of text, in the same order."""
+    return index.set_levels(pd.Index(list(index.levels[level])), level=level)

@@ -111,7 +111,7 @@ def _along_curve(analysis: CurveAnalysis) -> Iterator[tuple[Section, Callable[[]
     yield Section("Curves", text), lambda: {"pictures": [_svg(curves(analysis))]}
     text = (
         "The share of the variance at each position that each input or factor explains, with its interactions. The "
-        f"answers above and the sections below are for {analysis.curves.lead}, where the curve varies most."
+        f"best setting above and the sections below are for {analysis.curves.lead}, where the curve varies most."
     )
     yield Section("Sensitivity along the curve", text), indices
 

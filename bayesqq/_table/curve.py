@@ -163,6 +163,10 @@ class Curves(Plain):
             **{name: np.repeat(values, len(rest)) for name, values in named.items() if not matching_columns(rest, name)}
         )
 
+    def labels(self, places: Ints) -> pd.Categorical:
+        """Their names, which keep the curve's order in an index."""
+        return pd.Categorical.from_codes(places, pd.Index(self.names))
+
     def frame(self, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(self.values, index, list(self.names))
 

@@ -8,7 +8,9 @@ from scipy.special import stdtr
 from bayesqq._errors import InputError
 from bayesqq._inference.inference import Inference
 from bayesqq._predict import Emulator
+from bayesqq._predict.combined import of_part
 from bayesqq._table import Points, find_repeats
+from bayesqq._validation.checks import FAILURES
 from bayesqq._validation.held_out import predicted_when_held_out
 
 _MORE = 0.25  # of a response's own settings: the least that another must add
@@ -23,13 +25,23 @@ def likeliest_lender(own: Emulator, others: Mapping[str, Emulator]) -> str | Non
 
 
 def predicts_better(joint: tuple[Emulator, Inference], alone: tuple[Emulator, Inference]) -> bool:
-    """Of the first response's held-out runs. With too few to say, it is taken to."""
+    """Over both responses' settings. With too few runs to say, it is taken to."""
+    both, own = joint[0].problem.points, alone[0].problem.points
+    settings = find_repeats(Points.join(own, of_part(alone[0], both)))
+    added = settings.points[~np.isin(np.arange(len(settings.points)), settings.point_of_run[: len(own)])]
+
+    def squared_errors(emulator: Emulator, inference: Inference) -> float:
+        """They are measured on the first response's held-out runs, and predicted where it has none."""
+        table = predicted_when_held_out(emulator, inference).query("response == 0")
+        measured = len(own) * ((table["mean"] - table["observed"]) ** 2).mean()
+        return float(measured + (emulator.few.moments(of_part(emulator, added))[1] ** 2).sum())
+
     try:
-        tables = [predicted_when_held_out(*each).query("response == 0") for each in (joint, alone)]
+        return squared_errors(*joint) < squared_errors(*alone)
     except InputError:
         return True
-    errors = [((table["mean"] - table["observed"]) ** 2).mean() for table in tables]
-    return bool(errors[0] < errors[1])
+    except FAILURES:
+        return False
 
 
 def _adds_settings(own: Emulator, other: Emulator) -> bool:

@@ -1,22 +1,27 @@
 """The check of a curve's fit, on whole curves that were held out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from bayesqq._errors import InputError, listed
 from bayesqq._inference.inference import Check, Inference
-from bayesqq._model.basis import Basis
+from bayesqq._model.basis import Basis, Decomposition
 from bayesqq._predict import Emulator
 from bayesqq._predict.mixed import Places, mixed_blocks
 from bayesqq._predict.tables import summaries
-from bayesqq._table import Curves, Points
+from bayesqq._table import Curves, Points, Runs
 from bayesqq._types import Floats
 from bayesqq._validation.checks import FAILURES
 from bayesqq._validation.held_out import LEAST_COVERAGE, LEVEL, POOR, no_check, predicted_when_held_out
+from bayesqq._validation.leave_one_out import LeaveOneOut
+from bayesqq._validation.outliers import LEAST_RUNS
 from bayesqq._validation.scores import is_covered
 
 _POSITIONS = 500  # the most that are checked
+_NOISY = 0.01  # of the curves' spread
 _SLIGHT = 0.05  # of the greatest spread: a position that varies less is never called the worst
 
 
@@ -37,8 +42,10 @@ class HeldOut:
         y, why_not = emulator.problem.runs.y, self.why_not
         try:
             table = predicted_when_held_out(emulator, inference)
-        except FAILURES as error:
+        except InputError as error:
             table, why_not = pd.DataFrame(columns=["mean", "sd"], dtype=float), str(error)
+        except FAILURES:  # a refit did, so the parameters stay
+            table = LeaveOneOut(emulator, reweights=False).table(LEVEL).reset_index()
         table = table.reindex(range(len(y)))
         pairs = (self.values, y), (self.means, table["mean"]), (self.sds, table["sd"])
         values, means, sds = map(np.column_stack, pairs)
@@ -79,3 +86,25 @@ def curve_verdict(curves: Curves, basis: Basis, held: HeldOut, remedy: str) -> C
     if explained < POOR:
         return Check("note", f"{text} That is poor. {remedy} If a feature moves along the curve, align the curves.")
     return Check("ok", text)
+
+
+def white_noise_checks(decomposition: Decomposition) -> list[Check]:
+    """For curves that were taken to be exact."""
+    noise = np.sqrt(np.mean(decomposition.white**2))
+    text = (
+        f"The curves have white noise, with a standard deviation of about {noise:.2g}, and the bands include it. If "
+        "they are measurements, use noise='estimate'."
+    )
+    return [Check("note", text)] * bool(noise > _NOISY * np.sqrt(np.mean(decomposition.scale**2)))
+
+
+def contradicted_curves(runs: Runs, suspects: Mapping[str, pd.DataFrame]) -> list[Check]:
+    """From each component's doubtful runs."""
+    if not (found := {name: table.index.to_numpy(dtype=int) for name, table in suspects.items() if len(table)}):
+        return [Check("ok", "No curve is contradicted by the others.")] * (len(runs.y) > LEAST_RUNS)
+    text = (
+        f"The other runs contradict the curve in {runs.rows_of(np.concatenate(list(found.values())))}, at "
+        f"{listed(map(repr, found), 3)}. It may be a gross error, or possibly real: check it, or repeat it. "
+        "See outliers()."
+    )
+    return [Check("note", text)]

@@ -23,7 +23,7 @@ DOUBTFUL, CONTRADICTED = 3.5, 6.0  # standard deviations
 _CHANCE = 1e-3  # that a small table of normal errors has one that is contradicted
 _RARE = 0.01  # of the runs, that the usual limit is for
 _MOST_SHARE, _MOST_VALUES = 0.15, 20_000_000  # of the runs that are set aside, and those times all the runs
-_LEAST_RUNS = 8  # of a response, for their errors to have a scale
+LEAST_RUNS = 8  # of a response, for their errors to have a scale
 _LEAST_AT_A_LEVEL = 2  # that stay in
 
 
@@ -54,8 +54,8 @@ def doubtful_runs(emulator: Emulator, bar: float = DOUBTFUL) -> pd.DataFrame:
 def outlier_checks(problem: Problem, suspects: pd.DataFrame) -> list[Check]:
     """`suspects` are some `doubtful_runs`."""
     runs, is_several = problem.runs.whole, len(problem.schema.responses) > 1
-    if np.bincount(runs.response).max() <= _LEAST_RUNS:
-        why = f"noise='robust' needs more than {_LEAST_RUNS} runs to find a gross error, so it left none out."
+    if np.bincount(runs.response).max() <= LEAST_RUNS:
+        why = f"noise='robust' needs more than {LEAST_RUNS} runs to find a gross error, so it left none out."
         return [Check("note", why)] * problem.noise.discounts
     if suspects.empty:
         return [Check("ok", "No run is contradicted by the others.")] * (len(np.unique(runs.y)) > 2)
@@ -191,7 +191,7 @@ class _Errors:
     def may_go(self) -> Flags:
         """Enough runs must stay, of the response and at each level. A response of two values has no scale."""
         enough = [np.bincount(codes, self.is_in)[codes] > _LEAST_AT_A_LEVEL for codes in self._levels]
-        enough.append(np.bincount(self.response, self.is_in)[self.response] > _LEAST_RUNS)
+        enough.append(np.bincount(self.response, self.is_in)[self.response] > LEAST_RUNS)
         return np.all([self._is_graded, *enough], axis=0)
 
     def scales(self, *, is_robust: bool) -> Floats:

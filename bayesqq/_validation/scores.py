@@ -9,7 +9,7 @@ from bayesqq import _checks as checks
 from bayesqq._errors import InputError
 from bayesqq._predict import Emulator, Mixture
 from bayesqq._predict.emulator import Blocks, gathered
-from bayesqq._predict.tables import Request, under_responses
+from bayesqq._predict.tables import Request, under_responses, with_plain_level
 from bayesqq._table import Runs
 from bayesqq._types import Floats, Ints
 
@@ -71,7 +71,7 @@ def overall_scores(pointwise: pd.DataFrame) -> pd.Series:
     if not is_several:
         return table.iloc[0].rename(None)
     index = pd.MultiIndex.from_product([table.columns, names], names=[None, "response"])
-    return pd.Series(table.to_numpy().T.ravel(), index)
+    return pd.Series(table.to_numpy().T.ravel(), with_plain_level(index, 1))
 
 
 def is_covered(pointwise: pd.DataFrame, response: Ints | None = None) -> np.ndarray:

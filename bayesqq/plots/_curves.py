@@ -50,7 +50,7 @@ def curves(fit: Any, new: Any = None, *, level: float = 0.95, noise: bool = Fals
         if not 0 < len(table := request.table) <= _MOST_ROWS:
             raise InputError(f"`new` has {len(table):,} rows, and a plot takes from 1 to {_MOST_ROWS}. Choose some.")
         places, labels = Places.crossed(request.points, shown), [row_name(table, k) for k in range(len(table))]
-        blocks = analysis.emulator.mixtures_at(places, noise=bool(request.noise(analysis.problem, noise)))
+        blocks = analysis.emulator.mixtures_at(places, noise=checks.flag("noise", noise))
         observed = whole.of(table).values if matching_columns(table, whole.lead) else None
     predicted, ax, lines = summaries(blocks, pd.RangeIndex(len(places)), level), canvas.one_panel(ax, _SIZE), []
     dots = shown[:: -(-len(shown) // _DOTS)]

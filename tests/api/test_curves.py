@@ -108,8 +108,31 @@ def test_white_noise_is_left_out_of_the_curve_and_added_to_a_run():
     fit = qq.fit(runs(30, 0, straight, 100, noise=0.05), CURVE, noise="estimate", seed=1)
     truth, noisy = runs(60, 1, straight, 100), runs(60, 1, straight, 100, noise=0.05)
     assert len(fit.parts) == 2 and fit.score(truth, noise=False)["rmse"].mean() < 0.02
-    assert fit.predict(truth)["sd"].mean() < 0.025
+    assert fit.predict(truth)["sd"].mean() < 0.03 and fit.score(truth, noise=False)["coverage"].mean() > 0.9
     assert fit.score(noisy)["coverage"].mean() == pytest.approx(0.95, abs=0.03)
+
+
+def test_white_noise_that_was_not_declared_is_pointed_out():
+    checks = qq.fit(runs(30, 0, straight, 40, noise=0.05), CURVE, method="map", seed=1, starts=1).diagnostics()
+    assert "white noise, with a standard deviation of about 0.0" in checks and "no clear sign" not in checks
+
+
+@pytest.mark.parametrize("noise", ["auto", "replicates"])
+def test_replicates_show_noise_though_the_position_that_varies_most_is_exact(noise):
+    table = pd.concat([runs(12, 0, lambda table, t: straight(table, t) * (2 - t), 30)] * 2, ignore_index=True)
+    table.iloc[:, 4:] += np.random.default_rng(0).normal(0, 0.05, (24, 29))
+    fit = qq.fit(table, CURVE, noise=noise, seed=1)
+    curve, run = (fit.predict(NEW, noise=flag).loc["y_20", "sd"].median() for flag in (False, True))
+    assert np.sqrt(run**2 - curve**2) == pytest.approx(0.05, rel=0.4)
+
+
+def test_a_component_whose_refit_fails_leaves_the_curve_its_check(monkeypatch):
+    def fail(*_):
+        raise qq.EngineError("Stan could not evaluate the model.")
+
+    monkeypatch.setattr("bayesqq._validation.curves.predicted_when_held_out", fail)
+    fit = qq.fit(TRAIN, CURVE, seed=1)
+    assert "the whole curve is predicted" in fit.diagnostics() and len(fit.parts) < 9
 
 
 @settings(max_examples=15)
@@ -118,13 +141,11 @@ def test_the_basis_is_a_regression_on_positions_whatever_the_units(seed, unit, o
     values = runs(12, seed, positions=9).filter(like="y_").to_numpy()
     found = []
     for each in (values, unit * (values + origin)):
-        whole = Decomposition(
-            Curves(tuple("abcdefghi"), np.arange(9), each), [-np.inf, np.inf], logs=False, is_exact=True
-        )
+        whole = Decomposition(Curves(tuple("abcdefghi"), np.arange(9), each), [-np.inf, np.inf], logs=False)
         first, second, *_ = whole.components()
         found.append((first.name, second.name))
     components = np.column_stack([first.values, second.values])
-    basis = whole.basis(components, np.eye(2), np.ones((2, 2)))
+    basis = whole.basis(components, np.eye(2), np.ones((2, 2)), is_exact=True)
     fitted, design = (
         basis.offset + components @ basis.weights.T,
         np.column_stack([np.ones(12), values[:, [*map("abcdefghi".index, found[1])]]]),
@@ -143,7 +164,7 @@ def test_a_normals_score_is_that_of_a_mixture_of_one():
 
 def test_whole_curves_are_held_out(lines):
     for table in (lines.loo(), lines.kfold(2, seed=1)):
-        assert table.index.equals(lines.predict(LINES).index)
+        assert table.index.equals(lines.predict(LINES).index) and list(table["mean"].unstack(0)) == EVERY
         assert np.array_equal(table["observed"], values_of(LINES))
         assert 0 < (table["mean"] - table["observed"]).abs().max() < 0.05
 
@@ -156,6 +177,21 @@ def test_a_comparison_counts_each_curve_once(fit):
     assert scores.loc["smooth", "rmse"] == pytest.approx(
         np.sqrt(np.mean((fit.predict(NEW)["mean"] - values_of(NEW)) ** 2))
     )
+
+
+def test_a_gross_error_is_named_though_the_first_component_misses_it():
+    table = TRAIN.copy()
+    table.loc[7, ["y_1", "y_2"]] += 0.5
+    fit = qq.fit(table, CURVE, seed=1)
+    assert next(iter(fit.parts)) not in ("y_1", "y_2") and fit.outliers().index.unique().tolist() == [7]
+    assert "contradict the curve in row 7" in fit.diagnostics()
+
+
+def test_the_next_run_serves_the_whole_curve():
+    """The position that varies most is sure everywhere. The others have had no runs where v is large."""
+    table = runs(20, 0, lambda table, t: np.outer(table["u"], 9 * (1 - t)) + np.outer(np.sin(9 * table["v"]), t))
+    fit = qq.fit(table.drop(columns="z").query("v < 0.6"), CURVE, bounds={"v": (0, 1)}, seed=1)
+    assert fit.suggest()["v"].item() > 0.75
 
 
 def test_sobol_indices_along_the_curve(lines):

@@ -65,12 +65,14 @@ def test_a_response_with_few_runs_borrows_from_a_related_one_and_from_no_other(s
     }
     assert sparse.score(NEW)["crps", "alike"] < 0.5 * alone(SPARSE, "alike").score(NEW)["crps"]
     assert "alike borrows from wavy" in repr(sparse)
+    assert not [label for label in sparse.summary().index if "wavy" in label and label.endswith(", alike]")]
     assert sparse.diagnostics().count("On held-out runs") == 3
     assert sparse.loo()["observed"].tolist() == SPARSE[NAMES].melt()["value"].dropna().tolist()
 
 
 def test_the_responses_correlation_is_that_of_their_values(fit):
     assert fit.correlation("response").to_numpy() == pytest.approx(TRAIN[NAMES].corr().to_numpy(), abs=0.01)
+    assert fit.summary().loc["correlation_response[alike, wavy]", "mean"] > 0.98
 
 
 def test_a_constraint_links_them(fit):
@@ -121,6 +123,20 @@ def test_a_response_that_cannot_stand_alone_has_company():
     table = TRAIN.drop(columns="smooth").assign(alike=TRAIN["alike"].where(TRAIN["z"] == "a"))
     fit = qq.fit(table, ["wavy", "alike"], missing="drop", seed=1)
     assert fit.score(NEW)["nse", "alike"] > 0.9  # at the level that it never had, too
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_response_borrows_for_a_level_that_it_lacks_however_well_it_knows_the_others(seed):
+    def table(count, seed):
+        new = runs(count, seed)[["u", "v"]].assign(z=np.resize(list("abc"), count))
+        first = new["u"] + np.sin(2 * new["v"]) + new["z"].map({"a": 0, "b": 0.3, "c": 1.5}).astype(float)
+        return new.assign(first=first, second=2 * first + 1)
+
+    train = table(36, seed)
+    fit = qq.fit(
+        train.assign(second=train["second"].mask(train["z"] == "c")), ["first", "second"], missing="drop", seed=1
+    )
+    assert fit.score(table(60, 9).query("z == 'c'"))["rmse", "second"] < 0.5  # alone it misses by 2.7
 
 
 @pytest.mark.parametrize("options", [{"structure": "product"}, {"correlation": {"response": "exchangeable"}}], ids=str)
