@@ -10,7 +10,8 @@ import numpy as np
 from bayesqq import _checks as checks
 from bayesqq._api.calibration import Calibration
 from bayesqq._api.curve_calibration import CurveCalibration
-from bayesqq._api.curves import CurveFit, PrincipalModel
+from bayesqq._api.curve_fit import CurveFit
+from bayesqq._api.curve_model import PrincipalModel
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
 from bayesqq._api.one_call import with_defaults

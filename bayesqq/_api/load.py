@@ -6,7 +6,8 @@ from typing import Any
 from bayesqq._api.calibration import EMULATOR, restore_calibration
 from bayesqq._api.combined import PARTS
 from bayesqq._api.curve_calibration import restore_curve_calibration
-from bayesqq._api.curves import BASIS, CurveFit, CurveModel, PrincipalModel
+from bayesqq._api.curve_fit import BASIS, CurveFit
+from bayesqq._api.curve_model import CurveModel, PrincipalModel
 from bayesqq._api.fit import OUTCOMES, Fit, restore_fit
 from bayesqq._api.model import restore_model
 from bayesqq._api.separate import SeparateFit, SeparateModel

@@ -6,7 +6,7 @@ from typing import Any
 
 from bayesqq import _checks as checks
 from bayesqq._api.arguments import method_name
-from bayesqq._api.curves import CurveModel
+from bayesqq._api.curve_model import CurveModel
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
 from bayesqq._api.separate import SeparateModel

@@ -23,7 +23,7 @@ from bayesqq._parallel import tracked
 from bayesqq._predict.tables import Request
 from bayesqq._table import matching_columns
 from bayesqq._types import Seed
-from bayesqq._validation.borrowing import likeliest_lender, predicts_better
+from bayesqq._validation.borrowing import likeliest_lender, on_common_scale, predicts_better
 
 
 class SeparateModel(CombinedModel):
@@ -52,7 +52,7 @@ class SeparateModel(CombinedModel):
         return models
 
     def _alone(self, name: str) -> Model | None:
-        """Unless its runs are too few, or lack levels that it could not then predict."""
+        """Unless its runs are too few, or its model could not predict some level of the others' runs."""
         with suppress(InputError):
             model, settings = self._of([name]), self._problem.points
             own = replace(settings, z=settings.z[:, :-1])
@@ -80,10 +80,14 @@ class SeparateModel(CombinedModel):
     def _fitted(self, fit: Method, fixed: Mapping[str, Any] | None) -> Fit:
         if fixed:  # its values are the joint model's
             return fit(Model._assembled(self._options, self._problem))
+        responses = {name: model._problem.schema.responses for name, model in self._smallest.items()}
         with quiet():
-            first = {name: fit(model) for name, model in tracked(self._smallest.items(), "Fitting responses")}
-            alone = {name: part for name, part in first.items() if len(part.parts) == 1}
-            parts = first | {name: self._borrowing(name, alone, fit) for name in alone}
+            single = [name for name, own in responses.items() if len(own) == 1]
+            alone = {name: fit(self._smallest[name]) for name in tracked(single, "Fitting responses")}
+            parts = {
+                name: self._borrowing(name, alone, fit) if name in alone else fit(self._joint(name, own[1], alone))
+                for name, own in responses.items()
+            }
         return SeparateFit(self._discounting(parts), parts)._warned()
 
     def _borrowing(self, name: str, alone: Mapping[str, Fit], fit: Method) -> Fit:
@@ -91,10 +95,16 @@ class SeparateModel(CombinedModel):
         emulators = {other: part._analysis.emulator for other, part in alone.items()}
         if lender := likeliest_lender(emulators.pop(name), emulators):
             with suppress(InputError):  # the two together may pass a limit
-                joint, own = fit(self._of([name, lender])), alone[name]
-                if predicts_better(*((each._analysis.emulator, each._inference) for each in (joint, own))):
+                joint = fit(self._joint(name, lender, alone))
+                if predicts_better(*((each._analysis.emulator, each._inference) for each in (joint, alone[name]))):
                     return joint
         return alone[name]
+
+    def _joint(self, name: str, lender: str, alone: Mapping[str, Fit]) -> Model:
+        model = self._of([name, lender])
+        if lender not in alone:
+            return model
+        return model._with(on_common_scale(model._problem, alone[lender]._analysis.emulator))
 
     def _discounting(self, parts: Mapping[str, Fit]) -> Model:
         """Without the runs that robust noise left out of the parts."""

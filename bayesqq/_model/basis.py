@@ -161,5 +161,5 @@ def _denoised(centred: Floats) -> tuple[Floats, Floats, Floats]:
         return centred, np.zeros(size), np.zeros(size)
     signal = (scores[:, :rank] * sizes[:rank]) @ shapes[:rank] * varies
     noise = ((centred - signal) ** 2).sum(axis=0) / (runs - 1 - rank)
-    faint = np.sqrt(aspect) * long / (runs * varies.sum())  # where a shape's singular value leaves the noise's
+    faint = 1 / np.sqrt(short * long)  # the share of the noise at which a shape's singular value leaves the noise's
     return signal, np.sqrt(noise), noise * ((rank + 1) / runs + faint)

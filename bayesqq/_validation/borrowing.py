@@ -1,12 +1,14 @@
 """Whether a response gains from another that was run at more settings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import stdtr
 
 from bayesqq._errors import InputError
 from bayesqq._inference.inference import Inference
+from bayesqq._model.problem import Problem
 from bayesqq._predict import Emulator
 from bayesqq._predict.combined import of_part
 from bayesqq._table import Points, find_repeats
@@ -15,6 +17,7 @@ from bayesqq._validation.held_out import predicted_when_held_out
 
 _MORE = 0.25  # of a response's own settings: the least that another must add
 _BY_CHANCE = 0.1  # that an unrelated response is tried
+_MOST_RATIO = 10.0  # of a response's spread to that of its runs
 
 
 def likeliest_lender(own: Emulator, others: Mapping[str, Emulator]) -> str | None:
@@ -22,6 +25,25 @@ def likeliest_lender(own: Emulator, others: Mapping[str, Emulator]) -> str | Non
     chances = {name: _by_chance(own, other) for name, other in others.items() if _adds_settings(own, other)}
     best = min(chances, key=chances.__getitem__, default=None)
     return best if best is not None and chances[best] < _BY_CHANCE / len(chances) else None
+
+
+def on_common_scale(joint: Problem, lender: Emulator) -> Problem:
+    """The joint model gives both responses one variance, so each must be standardised over the same settings.
+
+    The first one's runs miss some of its spread. The lender shows how much.
+    """
+    scaling, is_own = joint.scaling, joint.schema.response_of(joint.points) == 0
+    if scaling.normalized:
+        return joint
+    transform = joint.transform.at(joint.cell[~is_own][:1], joint.transform.shape)
+    there, everywhere = (
+        transform.latent(lender.few.moments(of_part(lender, joint.points[rows]))[0]).std(ddof=1)
+        for rows in (is_own, ~is_own)
+    )
+    scale = scaling.scale * [np.clip(everywhere / max(there, 1e-300), 1 / _MOST_RATIO, _MOST_RATIO), 1]
+    return Problem.of(
+        joint.specification, joint.runs, replace(joint.preprocessing, scaling=replace(scaling, scale=scale))
+    )
 
 
 def predicts_better(joint: tuple[Emulator, Inference], alone: tuple[Emulator, Inference]) -> bool:

@@ -136,7 +136,8 @@ def test_a_response_borrows_for_a_level_that_it_lacks_however_well_it_knows_the_
     fit = qq.fit(
         train.assign(second=train["second"].mask(train["z"] == "c")), ["first", "second"], missing="drop", seed=1
     )
-    assert fit.score(table(60, 9).query("z == 'c'"))["rmse", "second"] < 0.5  # alone it misses by 2.7
+    scores = fit.score(table(60, 9).query("z == 'c'")).xs("second", level=1)
+    assert scores["rmse"] < 2.7 / 2 and scores["coverage"] > 0.85  # the other levels' mean is 2.7 away
 
 
 @pytest.mark.parametrize("options", [{"structure": "product"}, {"correlation": {"response": "exchangeable"}}], ids=str)
