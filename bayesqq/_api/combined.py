@@ -12,7 +12,7 @@ import xarray as xr
 from bayesqq._analysis.arviz_groups import portable
 from bayesqq._analysis.combined import combined_inference, equally_long, side_by_side, stacked
 from bayesqq._api.fit import OUTCOMES, Fit
-from bayesqq._api.model import Model
+from bayesqq._api.model import Model, restore_model
 from bayesqq._errors import ConvergenceWarning, quiet, warn
 from bayesqq._model.defaults import specify
 from bayesqq._model.options import Options
@@ -34,6 +34,9 @@ class CombinedModel(Model):
     def stan_data(self) -> dict[str, Any]:
         """That of the first part."""
         return self._first().stan_data()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_model, (records.pack_model(self._options, self._problem), type(self))
 
     def _first(self) -> Model:
         raise NotImplementedError

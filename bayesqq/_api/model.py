@@ -310,7 +310,7 @@ class Model:
         return copy.deepcopy(whole_program(self._problem).data)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore_model, (records.pack_model(self._options, self._problem), type(self))
+        return restore_model, (records.pack_model(self._options, self._problem),)
 
     def __repr__(self) -> str:
         return description.as_lines("Model", self._description())

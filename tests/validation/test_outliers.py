@@ -128,7 +128,7 @@ def test_a_robust_fit_to_few_runs_says_that_it_could_not_look():
 def test_one_response_of_a_row_is_left_out_and_not_the_other():
     table = surface(40, noise=0.05).assign(cost=lambda t: 3 * t["y"] + t["u"] + surface(40, 1, 0.1)["y"] / 50)
     fit = qq.fit(spoiled(table, {8: 3}, "cost"), ["y", "cost"], noise="robust", seed=1)
-    assert fit.outliers()["response"].to_dict() == {8: "cost"} and "of 'cost'" in fit.diagnostics()
+    assert fit.outliers()["response"].to_dict() == {8: "cost"} and "cost: The fit leaves out" in fit.diagnostics()
 
 
 def test_a_large_table_is_checked_on_every_run(monkeypatch):
