@@ -111,17 +111,7 @@ class Analysis:
     @cached_property
     def findings(self) -> dict[str, dict[str, str]]:
         """What matters and what interacts, in words, by response."""
-        if len(self.problem.y) < LEAST_SITES * len(self.problem.schema.responses):
-            return {"what matters": dict.fromkeys(self.influence, "the runs are too few to say"), "interactions": {}}
-        tied = Space.of(self.problem, None).tied
-        return {
-            "what matters": {name: findings.what_matters(indices, tied) for name, indices in self.influence.items()},
-            "interactions": {
-                name: findings.what_interacts(self.emulator, Space.of(self.problem, name), indices)
-                for name, indices in self.influence.items()
-                if len(indices) > 1
-            },
-        }
+        return {"what matters": self._what_matters(), "interactions": self._interactions()}
 
     @property
     def title(self) -> str:
@@ -189,3 +179,22 @@ class Analysis:
 
     def _settings(self) -> dict[str, str]:
         return description.describe(self.problem) | {"engine": self.inference.engine}
+
+    def _what_matters(self) -> dict[str, str]:
+        if self._has_few_runs:
+            return dict.fromkeys(self.influence, "the runs are too few to say")
+        tied = Space.of(self.problem, None).tied
+        return {name: findings.what_matters(indices, tied) for name, indices in self.influence.items()}
+
+    def _interactions(self) -> dict[str, str]:
+        if self._has_few_runs:
+            return {}
+        return {
+            name: findings.what_interacts(self.emulator, Space.of(self.problem, name), indices)
+            for name, indices in self.influence.items()
+            if len(indices) > 1
+        }
+
+    @property
+    def _has_few_runs(self) -> bool:
+        return len(self.problem.y) < LEAST_SITES * len(self.problem.schema.responses)

@@ -158,14 +158,6 @@ class CurveAnalysis(PositionAnalysis):
         mean = np.average(by_position, axis=0, weights=self.curves.complete[:, positions].var(axis=0))
         return {self.problem.schema.responses[0]: pd.DataFrame(mean, table.index[: space.size], table.columns)}
 
-    @cached_property
-    def findings(self) -> dict[str, dict[str, str]]:
-        """Of the whole curve, but for the pairs that interact."""
-        lead, found = self.about(None)[0], super().findings
-        if found["interactions"]:
-            found["interactions"] = lead.findings["interactions"]
-        return found | {"what matters": dict(zip(["the whole curve"], found["what matters"].values(), strict=False))}
-
     @property
     def answers(self) -> dict[str, str]:
         if not self.problem.structure.has_idle_components:
@@ -180,3 +172,10 @@ class CurveAnalysis(PositionAnalysis):
     @property
     def _scored_positions(self) -> Ints:
         return np.arange(len(self.curves.names))
+
+    def _what_matters(self) -> dict[str, str]:
+        return dict(zip(["the whole curve"], super()._what_matters().values(), strict=False))
+
+    def _interactions(self) -> dict[str, str]:
+        """At the position that varies most."""
+        return self.about(None)[0]._interactions()

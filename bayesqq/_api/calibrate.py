@@ -21,7 +21,7 @@ from bayesqq._calibration.held import Held, held_draw
 from bayesqq._calibration.posterior import calibrated
 from bayesqq._calibration.study import Study
 from bayesqq._calibration.system import System
-from bayesqq._errors import ConvergenceWarning, InputError, quiet, warn
+from bayesqq._errors import InputError, quiet, warn
 from bayesqq._inference.sampler import Plan
 from bayesqq._model.draws import Draws
 from bayesqq._parallel import one_thread
@@ -97,9 +97,7 @@ def calibrate(
         system = System(problem, held, study)
         inference = calibrated(system, kind, plan, rng, progress)
         found = findings(system, inference.draws)
-    for check in inference.checks:
-        if check.verdict == "failed":
-            warn(check.text, ConvergenceWarning)
+    inference.warn_of_failures()
     for check in (check for check in found if check.verdict == "note"):
         warn(check.text)
     inference = replace(inference, checks=[*inference.checks, *found])

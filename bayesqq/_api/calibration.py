@@ -197,10 +197,8 @@ class Calibration:
         return described(results.groups(self._system, self._inference, checks.generator(seed)), self._inference)
 
     def _record(self) -> records.Record:
-        study = (
-            {STUDY: to_plain([self._study, *(draws.arrays for draws in self._system.held.draws)], arrays := Arrays())},
-            arrays,
-        )
+        held = [emulator.draws.arrays for emulator in self._system.held.emulators]
+        study = {STUDY: to_plain([self._study, *held], arrays := Arrays())}, arrays
         return records.joined(study, records.pack_inference(self._inference, {}))
 
 

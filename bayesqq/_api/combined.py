@@ -13,7 +13,7 @@ from bayesqq._analysis.arviz_groups import portable
 from bayesqq._analysis.combined import combined_inference, equally_long, side_by_side, stacked
 from bayesqq._api.fit import OUTCOMES, Fit
 from bayesqq._api.model import Model, restore_model
-from bayesqq._errors import ConvergenceWarning, quiet, warn
+from bayesqq._errors import quiet
 from bayesqq._model.defaults import specify
 from bayesqq._model.options import Options
 from bayesqq._model.problem import Problem
@@ -21,7 +21,7 @@ from bayesqq._storage import records
 from bayesqq._table import Runs
 
 PARTS = "parts"  # in a record
-_OF_PARAMETERS = ("posterior", "prior", "sample_stats")  # ArviZ's groups; the others are of the runs
+_OF_PARAMETERS = ("posterior", "prior")  # among ArviZ's groups
 
 
 class CombinedModel(Model):
@@ -92,9 +92,7 @@ class CombinedFit(Fit):
 
     def _warned(self) -> Self:
         """The parts are fitted quietly, so that a warning can name the one that failed."""
-        for check in self._inference.checks:
-            if check.verdict == "failed":
-                warn(check.text, ConvergenceWarning)
+        self._inference.warn_of_failures()
         return self
 
     def _record(self) -> records.Record:

@@ -16,7 +16,7 @@ from bayesqq._analysis.analysis import Analysis
 from bayesqq._api.arguments import POSTERIORS, checking_what_was_given, method_name
 from bayesqq._api.fit import Fit
 from bayesqq._decisions.space import Space
-from bayesqq._errors import ConvergenceWarning, InputError, quiet, warn, warn_of_idle
+from bayesqq._errors import InputError, quiet, warn_of_idle
 from bayesqq._inference import point, posterior, prior
 from bayesqq._inference.inference import Inference
 from bayesqq._inference.sampler import Plan
@@ -454,9 +454,7 @@ class Model:
         return model
 
     def _finish(self, inference: Inference, arguments: dict[str, Any]) -> Fit:
-        for check in inference.checks:
-            if check.verdict == "failed":
-                warn(check.text, ConvergenceWarning)
+        inference.warn_of_failures()
         fit = Fit(self, inference, copy.deepcopy(arguments))
         if not self._problem.is_chance:
             return fit

@@ -30,7 +30,6 @@ class Held:
     """One process for all the responses, or an independent one for each. Their standard scales are the same."""
 
     def __init__(self, problems: Sequence[Problem], draws: Sequence[Draws]) -> None:
-        self.draws = list(draws)
         self.emulators = [Emulator(*each, with_prior=True) for each in zip(problems, draws, strict=True)]
         self.processes: list[Process] = [emulator.process(0) for emulator in self.emulators]
 

@@ -89,12 +89,13 @@ def predict(arguments: Namespace) -> None:
     out = arguments.out and _output(arguments.out, arguments.fit, arguments.new)
     fitted = _loaded(arguments.fit, out, may_be_tuned=not arguments.gradient)
     problem = getattr(fitted, "emulator", fitted)._problem
-    table = (problem.runs.curves or problem.schema).stack(problem.schema.read(arguments.new, arguments.sheet))
+    table = problem.schema.read(arguments.new, arguments.sheet)
     predicted = fitted.predict(table, arguments.level, arguments.noise)
     if arguments.gradient:
         with quiet():  # the prediction has warned of these rows
             slopes = fitted.gradient(table).add_prefix("gradient_")
         predicted = pd.concat([predicted.reset_index(drop=True), slopes.reset_index(drop=True)], axis=1)
+    table = (problem.runs.curves or problem.schema).stack(table)
     table = table.rename(columns={name: f"{name}_given" for name in predicted})
     _write_csv(pd.concat([table.reset_index(drop=True), predicted.reset_index(drop=True)], axis=1), out)
 
@@ -280,12 +281,11 @@ def _asked(arguments: Namespace, out: str | None, **changes: Any) -> Any:
                 f"--{name.replace('_', '-')} is for a table. A saved fit has its own: give it to `analyze`."
             )
         return _loaded(arguments.fit, out)
-    if arguments.curve:
-        options = vars(arguments) | {"table": arguments.fit, "response": None} | changes
-        return _model(Namespace(**options))._fit_by("quick", arguments.seed)
-    if not (responses := split_names(arguments.response or "")):
+    responses = [] if arguments.curve else split_names(arguments.response or "")  # a curve's is a position
+    if responses:
+        arguments.response = responses[0]
+    elif not arguments.curve:
         raise InputError(f"{arguments.fit} is not a saved bayesqq fit. If it is a table of runs, give --response.")
-    arguments.response = responses[0]
     options = vars(arguments) | {"table": arguments.fit, "response": responses} | changes
     return _model(Namespace(**options))._fit_by("quick", arguments.seed)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from bayesqq._errors import ConvergenceWarning, warn
 from bayesqq._inference.warm_start import WarmStart
 from bayesqq._model.draws import Draws
 from bayesqq._types import Floats
@@ -33,6 +34,11 @@ class Inference:
     @property
     def converged(self) -> bool:
         return all(check.verdict != "failed" for check in self.checks)
+
+    def warn_of_failures(self) -> None:
+        for check in self.checks:
+            if check.verdict == "failed":
+                warn(check.text, ConvergenceWarning)
 
     @property
     def is_point(self) -> bool:

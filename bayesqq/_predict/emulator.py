@@ -156,9 +156,10 @@ class Emulator:
             means[rows] = mixture.mean
         return means, slopes
 
-    def moments(self, points: Points) -> tuple[Floats, Floats]:
+    def moments(self, points: Points, *, noise: bool = False) -> tuple[Floats, Floats]:
         """The mean and standard deviation at each point."""
-        found = gathered(self.mixtures(points), len(points), lambda _, each: {"mean": each.mean, "sd": each.sd})
+        blocks = self.mixtures(points, noise=noise)
+        found = gathered(blocks, len(points), lambda _, each: {"mean": each.mean, "sd": each.sd})
         return found["mean"], found["sd"]
 
     def guesses(self, points: Points, doubt: float) -> Floats:

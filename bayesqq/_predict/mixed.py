@@ -14,7 +14,7 @@ from bayesqq._model.problem import Problem
 from bayesqq._model.transforms import Transform
 from bayesqq._parallel import tracked
 from bayesqq._predict.combined import Combined, CombinedSurfaces, of_part
-from bayesqq._predict.emulator import Blocks, Emulator, gathered
+from bayesqq._predict.emulator import Blocks, Emulator
 from bayesqq._predict.mixture import Mixture, Normal
 from bayesqq._predict.surfaces import Surfaces
 from bayesqq._table import Points, find_repeats
@@ -146,9 +146,8 @@ class Mixed(Combined):
 
     def _of_parts(self, settings: Points, noise: bool) -> tuple[Floats, Floats]:
         """Their means and standard deviations, as (setting, part)."""
-        blocks = (part.mixtures(of_part(part, settings), noise=noise) for part in self.parts)
-        found = [gathered(own, len(settings), lambda _, each: {"mean": each.mean, "sd": each.sd}) for own in blocks]
-        return np.column_stack([each["mean"] for each in found]), np.column_stack([each["sd"] for each in found])
+        means, sds = zip(*(part.moments(of_part(part, settings), noise=noise) for part in self.parts), strict=True)
+        return np.column_stack(means), np.column_stack(sds)
 
     def _joined(self, position: Ints, values: Sequence[Floats], rng: np.random.Generator | None) -> Floats:
         """The middle of a mirrored pair stands for the components' means."""

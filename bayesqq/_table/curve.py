@@ -150,8 +150,7 @@ class Curves(Plain):
 
     def spread_out(self, most: int) -> Ints:
         """At most so many places, from the first that varies to the last."""
-        varying = np.flatnonzero(np.ptp(self.complete, axis=0) > 0)
-        return varying[np.unique(np.linspace(0, len(varying) - 1, most).round().astype(int))]
+        return end_to_end(np.flatnonzero(np.ptp(self.complete, axis=0) > 0), most)
 
     def stack(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table that names no response is repeated for each position, without any curves of its own."""
@@ -173,6 +172,11 @@ class Curves(Plain):
     @cached_property
     def _places(self) -> dict[str, int]:
         return {key: k for spelled in (folded, str) for k, key in enumerate(map(spelled, self.names))}
+
+
+def end_to_end(places: Ints, most: int) -> Ints:
+    """At most so many of them, evenly spaced, with the first and the last."""
+    return places[np.unique(np.linspace(0, len(places) - 1, most).round().astype(int))]
 
 
 def _in_order(columns: Any) -> dict[str, float]:

@@ -14,6 +14,7 @@ from bayesqq._model.nearness import evenly
 from bayesqq._predict.mixed import Places
 from bayesqq._predict.tables import summaries
 from bayesqq._table import Curves, matching_columns, row_name, spans_decades
+from bayesqq._table.curve import end_to_end
 from bayesqq.plots import _canvas as canvas
 
 _RUNS, _MOST_ROWS, _MOST_COLUMNS = 5, 12, 8
@@ -38,10 +39,10 @@ def curves(fit: Any, new: Any = None, *, level: float = 0.95, noise: bool = Fals
     if not isinstance(analysis := Analysis.of(fit), CurveAnalysis):
         raise InputError("This fit's response is not a curve. Use qq.plots.prediction, or fit a qq.Curve.")
     level, whole = checks.probability("level", level), analysis.curves
-    shown = np.unique(np.linspace(0, len(whole.names) - 1, _POSITIONS).round().astype(int))
+    shown = end_to_end(np.arange(len(whole.names)), _POSITIONS)
+    observed: np.ndarray | None
     if new is None:
-        order, runs = np.argsort(whole.complete.mean(axis=1)), analysis.problem.runs
-        rows = order[np.unique(np.linspace(0, len(order) - 1, _RUNS).round().astype(int))]
+        rows, runs = end_to_end(np.argsort(whole.complete.mean(axis=1)), _RUNS), analysis.problem.runs
         places = Places(runs.points, np.tile(rows, len(shown)), shown.repeat(len(rows)))
         blocks, observed = analysis.left_out(places), whole.complete[rows]
         labels = [row_name(runs.table, row) for row in runs.row[rows]]
