@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 TESTS ?=
+OPTIONS ?=
 
-.PHONY: demo test test-lowest lint docs
+.PHONY: demo test test-lowest lint docs benchmark
 
 demo: $(VENV)/.has-package
 	$(VENV)/bin/bayesqq demo
@@ -26,6 +27,10 @@ lint: $(VENV)/.has-lint
 # The manual, as a site. Open build/site/index.html.
 docs: $(VENV)/.has-docs
 	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+
+# The README's table, beside SMT, BoTorch and egobox. It resumes from benchmarks/runs. Try OPTIONS="--jobs 1".
+benchmark: $(VENV)/.has-peers
+	$(VENV)/bin/python -m benchmarks.accuracy headline $(OPTIONS)
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

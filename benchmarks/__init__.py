@@ -1,1 +1,1 @@
-"""Long studies and timings. Each module is a command: `python -m benchmarks.peers --help`."""
+"""Long studies and timings. Each module is a command: `python -m benchmarks.accuracy --help`."""

@@ -18,6 +18,8 @@ import pandas as pd
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
+from benchmarks._data import MissingTable, locate
+
 Row = dict[str, Any]
 Study = Callable[["Runner"], pd.DataFrame]
 
@@ -41,6 +43,16 @@ class Runner:
         )
 
 
+def reads(*tables: str) -> Callable[[Study], Study]:
+    """Declares the real tables of a study, so that `main` has them all before any long work."""
+
+    def declare(study: Study) -> Study:
+        vars(study)["tables"] = tables
+        return study
+
+    return declare
+
+
 def main(description: str | None, functions: Sequence[Study]) -> None:
     studies = {study.__name__: study for study in functions}
     parser = argparse.ArgumentParser(description=description)
@@ -48,14 +60,19 @@ def main(description: str | None, functions: Sequence[Study]) -> None:
     parser.add_argument("--repeats", type=int, help="designs or data sets (default: each study's own)")
     parser.add_argument("--jobs", type=int, default=-1, help="repeats at once (default: one for each core)")
     parser.add_argument("--folder", type=Path, default=Path("benchmarks/runs"), help="delete it to start afresh")
-    parser.add_argument("--suite", type=Path, help="the folder of the suite of problems, for the studies that use it")
     parser.add_argument("--release", type=Path, help="a checkout of another version, to time beside this one")
     options = parser.parse_args()
     if unknown := set(options.studies) - set(studies):
         parser.error(f"there is no study {unknown.pop()!r}")
+    chosen = [studies[name] for name in options.studies or studies]
+    try:
+        for table in itertools.chain.from_iterable(vars(study).get("tables", ()) for study in chosen):
+            locate(table)
+    except MissingTable as error:
+        sys.exit(str(error))
     print(f"{platform.machine()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
-    for name in options.studies or studies:
-        print(f"\n{name}\n\n{markdown(studies[name](Runner(options)))}", flush=True)
+    for study in chosen:
+        print(f"\n{study.__name__}\n\n{markdown(study(Runner(options)))}", flush=True)
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -63,8 +80,8 @@ def markdown(table: pd.DataFrame) -> str:
         return "" if pd.isna(value) else rounded(value) if isinstance(value, float) else str(value)
 
     table = table.reset_index() if any(table.index.names) else table
-    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
-    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+    heading, *rows = (f"| {' | '.join(map(cell, row))} |" for row in [table.columns, *table.itertuples(index=False)])
+    return "\n".join([heading, "|---" * table.shape[1] + "|", *rows])
 
 
 def rounded(value: float, digits: int = 3) -> str:
@@ -99,7 +116,10 @@ def peak_memory() -> float:
 
 
 def _kept(folder: Path, function: Callable[..., Row], call: Row) -> Row:
-    words = [function.__name__.strip("_"), *(str(value) for value in call.values() if not isinstance(value, Path))]
+    words = [
+        function.__name__.strip("_"),
+        *(value.resolve().name if isinstance(value, Path) else str(value) for value in call.values()),
+    ]
     path = folder / (re.sub(r"[^\w.-]+", "_", "-".join(words)) + ".json")
     if not path.exists():
         with warnings.catch_warnings(), threadpool_limits(1):

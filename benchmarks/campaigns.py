@@ -1,25 +1,21 @@
-"""Closed-loop optimisation on complete tables of real results, beside BayBE and random choice.
+"""Closed-loop optimisation on complete tables of real results, beside BayBE and random choice."""
 
-    python -m benchmarks.campaigns --suite FOLDER
-
-The folder's own `campaign.py` plays each one: 10 random rows, and then 8 batches of 5.
-"""
-
-import importlib
 from collections.abc import Callable
 from importlib.util import find_spec
-from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 import bayesqq as qq
-from benchmarks._runner import Row, Runner, main
-from benchmarks._suite import suite
+from benchmarks._data import read
+from benchmarks._problems import generator
+from benchmarks._runner import Row, Runner, main, reads, timed
 
-Chooser = Callable[[pd.DataFrame, pd.DataFrame, int, int], pd.DataFrame]  # from runs, candidates, a number and a seed
-_FIRST, _BATCH, _ROUNDS = 20, 5, 8  # of the campaign with failures
+# From the runs, the candidates, a number and a seed, to that many candidates under their own labels.
+Chooser = Callable[[pd.DataFrame, pd.DataFrame, int, int], pd.DataFrame]
+_BATCH, _ROUNDS = 5, 8
+_TABLES = ["amidation", "buchwald_a", "direct_arylation", "perovskite_gap", "suzuki_perera"]
+_MINIMISED = {"perovskite_gap", "gpu_convolution"}
 _TRAINING_ROWS = (50, 100, 400)
 
 
@@ -62,21 +58,36 @@ _AFTER_FAILURES: dict[str, Chooser] = {
 }
 
 
-def _rules(folder: Path) -> ModuleType:
-    suite(folder)
-    return importlib.import_module("campaign")
+def play(choose: Chooser, table: pd.DataFrame, first: int, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.Series]:
+    """From `first` random rows, it seeks the greatest y. It gives the rows asked for, and each round's best y."""
+    runs, best = table.take(rng.choice(len(table), first, replace=False)), []
+    for _ in range(_ROUNDS):
+        batch = choose(runs, table.drop(index=runs.index, columns="y"), _BATCH, int(rng.integers(10**6)))
+        runs = pd.concat([runs, table.loc[batch.index]])
+        best.append(runs["y"].max())
+    return runs.iloc[first:], pd.Series(best)
 
 
-def _campaign(tool: str, name: str, repeat: int, folder: Path) -> Row:
-    rules = _rules(folder)
-    return rules.play(_TOOLS[tool], rules.look_up(name, *rules.PROBLEMS[name]), rules.generator(name, repeat))
+def _table(name: str) -> pd.DataFrame:
+    """With a y to maximise. The factors are categorical, so that the first few runs declare every level."""
+    table = read(name).rename(columns={"yield": "y"})
+    table["y"] *= -1 if name in _MINIMISED else 1
+    return table.astype(dict.fromkeys(table.select_dtypes(exclude="number"), "category"))
 
 
+def _campaign(tool: str, name: str, repeat: int) -> Row:
+    """The regret is the table's best response less the best so far, in standard deviations."""
+    table = _table(name)
+    (asked, best), seconds = timed(play, _TOOLS[tool], table, 10, generator(name, repeat))
+    regret = ((table["y"].max() - best) / table["y"].std()).mean()
+    return {"regret": regret, "wasted": asked.index.duplicated().sum(), "seconds": seconds / _ROUNDS}
+
+
+@reads(*_TABLES)
 def regret(runner: Runner) -> pd.DataFrame:
     """The mean on each table, and over them all with its standard error."""
-    folder, tools = runner.options.suite, [tool for tool in _TOOLS if tool != "BayBE" or find_spec("baybe")]
-    names = _rules(folder).PROBLEMS
-    played = runner.grid(_campaign, tool=tools, repeat=runner.repeats(24), name=names, folder=[folder])
+    tools = [tool for tool in _TOOLS if tool != "BayBE" or find_spec("baybe")]
+    played = runner.grid(_campaign, tool=tools, repeat=runner.repeats(24), name=_TABLES)
     by_tool, by_repeat = played.groupby("tool"), played.groupby(["tool", "repeat"])["regret"].mean()
     return played.pivot_table("regret", "tool", "name").assign(
         mean=by_tool["regret"].mean(),
@@ -86,27 +97,18 @@ def regret(runner: Runner) -> pd.DataFrame:
     )
 
 
-def _convolution(folder: Path) -> pd.DataFrame:
-    table = pd.read_csv(folder.parent / "data" / "gpu_convolution.csv")
-    return table.astype(dict.fromkeys(table.select_dtypes(exclude="number"), "category"))
-
-
-def _with_failures(missing: str, repeat: int, folder: Path) -> Row:
+def _with_failures(missing: str, repeat: int) -> Row:
     """It seeks the least time. The regret is the best so far over the table's best, less one."""
-    table, rng = _convolution(folder).assign(y=lambda table: -table["y"]), np.random.default_rng(repeat)
-    seen, regrets = list(rng.choice(len(table), _FIRST, replace=False)), []
-    for _ in range(_ROUNDS):
-        candidates = table.drop(index=seen, columns="y")
-        seen += list(_AFTER_FAILURES[missing](table.loc[seen], candidates, _BATCH, int(rng.integers(10**6))).index)
-        regrets.append(table["y"][seen].max() / table["y"].max() - 1)
-    return {"regret": np.mean(regrets), "last": regrets[-1], "failures": table["y"][seen[_FIRST:]].isna().sum()}
+    table = _table("gpu_convolution")
+    asked, best = play(_AFTER_FAILURES[missing], table, 20, np.random.default_rng(repeat))
+    regrets = best / table["y"].max() - 1
+    return {"regret": regrets.mean(), "last": regrets.iloc[-1], "failures": asked["y"].isna().sum()}
 
 
+@reads("gpu_convolution")
 def failures(runner: Runner) -> pd.DataFrame:
     """A campaign on `gpu_convolution`, where 4% of the settings fail and one factor applies only with another."""
-    played = runner.grid(
-        _with_failures, missing=_AFTER_FAILURES, repeat=runner.repeats(8), folder=[runner.options.suite]
-    )
+    played = runner.grid(_with_failures, missing=_AFTER_FAILURES, repeat=runner.repeats(8))
     return (
         played.groupby("missing")[["regret", "last", "failures"]]
         .agg(["mean", "sem"])
@@ -114,8 +116,8 @@ def failures(runner: Runner) -> pd.DataFrame:
     )
 
 
-def _brier(failing: str, rows: int, repeat: int, folder: Path) -> Row:
-    table, rng = _convolution(folder), np.random.default_rng(repeat)
+def _brier(failing: str, rows: int, repeat: int) -> Row:
+    table, rng = _table("gpu_convolution").assign(y=lambda table: -table["y"]), np.random.default_rng(repeat)
     if failing == "the slowest 38%":
         table["y"] = table["y"].where(table["y"].rank(pct=True, na_option="bottom") <= 0.62)
     elif failing == "20% at random":
@@ -129,12 +131,11 @@ def _brier(failing: str, rows: int, repeat: int, folder: Path) -> Row:
     return {name: ((chance - test["y"].notna()) ** 2).mean() for name, chance in chances.items()}
 
 
+@reads("gpu_convolution")
 def success(runner: Runner) -> pd.DataFrame:
     """The Brier score of `success` on the other rows of `gpu_convolution`, beside that of the base rate."""
     kinds = ["the real 4%", "the slowest 38%", "20% at random"]
-    scores = runner.grid(
-        _brier, failing=kinds, rows=_TRAINING_ROWS, repeat=runner.repeats(6), folder=[runner.options.suite]
-    )
+    scores = runner.grid(_brier, failing=kinds, rows=_TRAINING_ROWS, repeat=runner.repeats(6))
     return scores.groupby(["failing", "rows"], sort=False)[["fit", "base"]].mean()
 
 

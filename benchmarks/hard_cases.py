@@ -14,7 +14,12 @@ FITS = {"Model.map": {"structure": "product", "method": "map"}, "qq.fit": {}}
 def intervals(runner: Runner) -> pd.DataFrame:
     """Cross-arrays of random waves, by how their levels differ, and Huang 2016, example 4."""
     table = runner.grid(fitted, case=[*DIFFERENCES, "Huang 4"], fit=FITS, repeat=runner.repeats(20))
-    columns = {"rmse": ("rmse", "median"), "coverage": ("coverage", "mean"), "under 85%": ("misses", "sum")}
+    columns = {
+        "rmse": ("rmse", "median"),
+        "coverage": ("coverage", "mean"),
+        "least coverage": ("coverage", "min"),
+        "under 85%": ("misses", "sum"),
+    }
     return table.assign(misses=table["coverage"] < 0.85).groupby(["case", "fit"], sort=False).agg(**columns)
 
 

@@ -1,14 +1,15 @@
 """Thousands of runs, and factors of many levels. Each fit has a process of its own, on one core."""
 
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayesqq as qq
-from benchmarks._runner import Row, Runner, in_new_process, main, timed
-from benchmarks._suite import scores, suite
+from benchmarks._data import read
+from benchmarks._functions import FUNCTIONS
+from benchmarks._problems import HELD_OUT, Problem, generator, simulated, split
+from benchmarks._runner import Row, Runner, in_new_process, main, reads, timed
 
 # Each has its runs, and whether they are noisy.
 TABLES = {
@@ -22,9 +23,10 @@ TOOLS = {"qq.fit": {}, "exact": {"approximation": "none", "draws": 10}}
 SUBSET = 500
 
 
+@reads("turbofan_fuel", "suzuki_perera")
 def tables(runner: Runner) -> pd.DataFrame:
     """The RMSE over the response's standard deviation, beside an exact fit to a subset and LightGBM, from `peers`."""
-    calls = [{"name": name, "runs": runs, "folder": runner.options.suite} for name, (runs, _) in TABLES.items()]
+    calls = [{"name": name, "runs": runs} for name, (runs, _) in TABLES.items()]
     ours = runner.run(fitted, [{"tool": "qq.fit"} | call for call in calls])
     subset = runner.run(fitted, [{"tool": "exact"} | call | {"runs": SUBSET} for call in calls])
     others = {"LightGBM's": runner.run(boosted, calls)["rmse"], f"exact on {SUBSET}": subset["rmse"]}
@@ -34,20 +36,19 @@ def tables(runner: Runner) -> pd.DataFrame:
 def growth(runner: Runner) -> pd.DataFrame:
     """On the piston, with the exact likelihood at the smallest size."""
     calls = [("exact", 2_000), ("qq.fit", 2_000), ("qq.fit", 20_000), ("qq.fit", 100_000)]
-    table = runner.run(
-        fitted, [{"tool": tool, "name": "piston", "runs": runs, "folder": runner.options.suite} for tool, runs in calls]
-    )
-    return table.drop(columns=["name", "folder"])
+    table = runner.run(fitted, [{"tool": tool, "name": "piston", "runs": runs} for tool, runs in calls])
+    return table.drop(columns="name")
 
 
-def fitted(tool: str, name: str, runs: int, folder: Path) -> Row:
-    return in_new_process(_fitted, tool, name, runs, folder)
+def fitted(tool: str, name: str, runs: int) -> Row:
+    return in_new_process(_fitted, tool, name, runs)
 
 
-def boosted(name: str, runs: int, folder: Path) -> Row:
+def boosted(name: str, runs: int) -> Row:
     from lightgbm import LGBMRegressor
 
-    both = pd.concat(_problem(name, runs, folder), ignore_index=True)
+    case = _problem(name, runs)
+    both = pd.concat([case.train, case.test], ignore_index=True)
     both = both.astype(dict.fromkeys(both.select_dtypes(exclude="number"), "category"))
     x, y = both.drop(columns="y"), both["y"]
     trees = LGBMRegressor(n_estimators=2000, learning_rate=0.05, n_jobs=1, verbose=-1).fit(x[:runs], y[:runs])
@@ -63,23 +64,19 @@ def alike_levels(rng: np.random.Generator, sizes: list[int]) -> pd.DataFrame:
     return pd.DataFrame(codes).add_prefix("z").map("L{}".format).assign(y=rng.normal(y, 0.15 * y.std()))
 
 
-def _problem(name: str, runs: int, folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    cutter = suite(folder)
-    rng = cutter.generator(name, 0)
-    if name in cutter.FUNCTIONS:
-        test, train = (cutter.simulate(rng, *cutter.FUNCTIONS[name][:3], rows) for rows in (cutter.TEST_ROWS, runs))
-        return train, test
-    if name.endswith("levels"):
-        table = alike_levels(rng, [int(word) for word in name.split()[::2]])
-    else:
-        table = pd.read_csv(folder / "tables" / f"{name}.csv")
-    return cutter.split(rng, table, runs)
+def _problem(name: str, runs: int) -> Problem:
+    rng, is_noisy = generator(name, 0), TABLES[name][1]
+    if name in FUNCTIONS:
+        test, train = (simulated(FUNCTIONS[name], rows, rng) for rows in (HELD_OUT, runs))
+        return Problem(train, test)
+    table = alike_levels(rng, [int(word) for word in name.split()[::2]]) if name.endswith("levels") else read(name)
+    return Problem(*split(table, runs, rng), is_noisy)
 
 
-def _fitted(tool: str, name: str, runs: int, folder: Path) -> Row:
-    (train, test), is_noisy = _problem(name, runs, folder), TABLES[name][1]
-    fit, seconds = timed(qq.fit, train, "y", noise="estimate" if is_noisy else "auto", seed=1, **TOOLS[tool])
-    return scores(fit, test, is_noisy, folder) | {"seconds": seconds}
+def _fitted(tool: str, name: str, runs: int) -> Row:
+    case = _problem(name, runs)
+    fit, seconds = timed(qq.fit, case.train, "y", noise=case.noise, seed=1, **TOOLS[tool])
+    return case.score(fit) | {"seconds": seconds}
 
 
 if __name__ == "__main__":

@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import stats
 
 import bayesqq as qq
-from benchmarks._runner import Row, Runner, main, timed
+from benchmarks._data import read
+from benchmarks._runner import Row, Runner, main, reads, timed
 
 RUNS, NEW, POSITIONS, COMPARED = 60, 200, 200, 6
 
@@ -37,10 +38,10 @@ def curves_of(problem: str, count: int, rng: np.random.Generator, positions: int
     return table.join(pd.DataFrame(values).add_prefix("y_"))
 
 
-def _curve(problem: str, seed: int, suite: str = "") -> Row:
+def _curve(problem: str, seed: int) -> Row:
     rng = np.random.default_rng(seed)
     if problem == "Greenland":
-        train, test = (table := pd.read_csv(f"{suite}/../data/greenland_curve.csv"))[:100], table[100:]
+        train, test = (table := read("greenland_curve"))[:100], table[100:]
     else:
         train, test = curves_of(problem, RUNS, rng), curves_of(problem, NEW, rng)
     noise, names = "estimate" if problem.endswith("noise") else "auto", list(train.filter(like="y_"))
@@ -57,13 +58,12 @@ def _curve(problem: str, seed: int, suite: str = "") -> Row:
     }
 
 
+@reads("greenland_curve")
 def curves(runner: Runner) -> pd.DataFrame:
     """The RMSE is over a position's standard deviation, and is the mean at six of them."""
-    problems = ["load", "oscillator", "resonance", "spill", "white noise", "drifting noise"]
-    calls = [{"problem": problem, "seed": seed} for problem in problems for seed in runner.repeats(3)]
-    if suite := runner.options.suite:
-        calls += [{"problem": "Greenland", "seed": seed, "suite": suite} for seed in runner.repeats(3)]
-    return runner.run(_curve, calls).groupby("problem", sort=False).mean(numeric_only=True).drop(columns="seed")
+    problems = ["Greenland", "load", "white noise", "drifting noise", "oscillator", "resonance", "spill"]
+    table = runner.grid(_curve, problem=problems, seed=runner.repeats(3))
+    return table.groupby("problem", sort=False).mean(numeric_only=True).drop(columns="seed")
 
 
 def pair_of(relation: str, count: int, rng: np.random.Generator, noise: float) -> pd.DataFrame:

@@ -13,7 +13,10 @@ import bayesqq as qq
 from bayesqq._model.fixed import Fixed
 from bayesqq._program import Density, Target
 from bayesqq._stan.engines import Embedded
-from benchmarks._runner import Row, Runner, in_new_process, main, timed
+from benchmarks._data import read
+from benchmarks._runner import Row, Runner, in_new_process, main, reads, timed
+
+TABLES = ["turbofan_fuel", "room_cooling", "suzuki_perera", "bike_frame"]
 
 
 def gradient(runner: Runner) -> pd.DataFrame:
@@ -23,10 +26,10 @@ def gradient(runner: Runner) -> pd.DataFrame:
     return table
 
 
+@reads(*TABLES)
 def memory(runner: Runner) -> pd.DataFrame:
-    """`qq.fit` on 500 runs of the suite's tables, with its printout."""
-    names = ["turbofan_fuel", "room_cooling", "suzuki_perera", "bike_frame"]
-    return runner.grid(peak_memory, name=names, folder=[runner.options.suite]).drop(columns="folder")
+    """`qq.fit` on 500 runs of real tables, with its printout."""
+    return runner.grid(peak_memory, name=TABLES)
 
 
 def prediction(runner: Runner) -> pd.DataFrame:
@@ -45,11 +48,11 @@ def gradient_times(runs: int) -> Row:
     return {"gradient ms": 1e3 * seconds, "LAPACK ms": 1e3 * limit}
 
 
-def peak_memory(name: str, folder: Path) -> Row:
-    return in_new_process(_fit_500, name, folder)
+def peak_memory(name: str) -> Row:
+    return in_new_process(_fit_500, name)
 
 
-def prediction_time(points: int, folder: Any) -> Row:
+def prediction_time(points: int, folder: Path) -> Row:
     path = folder / "borehole.nc"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
@@ -57,12 +60,12 @@ def prediction_time(points: int, folder: Any) -> Row:
     return in_new_process(_prediction_time, points, path)
 
 
-def _fit_500(name: str, folder: Path) -> Row:
-    table = pd.read_csv(folder / "tables" / f"{name}.csv").sample(500, random_state=0)
+def _fit_500(name: str) -> Row:
+    table = read(name).sample(500, random_state=0)
     return {"seconds": timed(lambda: repr(qq.fit(table, "y", seed=1)))[1]}
 
 
-def _prediction_time(points: int, path: Any) -> Row:
+def _prediction_time(points: int, path: Path) -> Row:
     fit, example, rng = qq.load(path), qq.examples.borehole(seed=0), np.random.default_rng(0)
     new = example.test.sample(points, replace=True, random_state=rng, ignore_index=True)
     new = new.assign(**{name: rng.uniform(*ends, points) for name, ends in example.bounds.items()})

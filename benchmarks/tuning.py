@@ -1,10 +1,6 @@
-"""`qq.calibrate`: whether its intervals hold the true parameters, and how well it predicts real spot welds.
-
-python -m benchmarks.tuning --suite FOLDER
-"""
+"""`qq.calibrate`: whether its intervals hold the true parameters, and how well it predicts real spot welds."""
 
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +8,14 @@ import pandas as pd
 from scipy import stats
 
 import bayesqq as qq
-from benchmarks._runner import Row, Runner, main
+from benchmarks._data import read
+from benchmarks._runner import Row, Runner, main, reads
 
 _PRIORS: dict[str, Any] = {"rate": stats.uniform(0.5, 2), "pitch": stats.norm(8, 1), "damper": ["oil", "air", "foam"]}
 _RANGES = {"t": (0, 1), "rate": (0.5, 2.5), "pitch": (5, 11)}
 _NOISE = 0.04
 _TUNING = {"tuning": stats.uniform(0.8, 7.2)}
+_WELDS = ["spotweld_runs", "spotweld_field"]
 _WELD_SETTINGS = ["thickness", "load", "current"]
 
 
@@ -58,8 +56,8 @@ def coverage(runner: Runner) -> pd.DataFrame:
     return found.drop(columns="repeat").groupby(["bias", "runs"], sort=False).mean()
 
 
-def _left_out(setting: int, folder: Path) -> Row:
-    runs, field = (pd.read_csv(folder.parent / "data" / f"spotweld_{name}.csv") for name in ("runs", "field"))
+def _left_out(setting: int) -> Row:
+    runs, field = map(read, _WELDS)
     is_out = field.groupby(_WELD_SETTINGS).ngroup() == setting
     kept, new, start = field[~is_out], field[is_out], time.perf_counter()
     tuned = qq.calibrate(runs, kept, "y", parameters=_TUNING, seed=setting)
@@ -83,9 +81,10 @@ def _left_out(setting: int, folder: Path) -> Row:
     return row
 
 
+@reads(*_WELDS)
 def welds(runner: Runner) -> pd.DataFrame:
     """Each of the 12 settings is left out in turn. The error is its mean's RMSE, and coverage is of its welds."""
-    found = runner.grid(_left_out, setting=range(12), folder=[runner.options.suite]).drop(columns=["setting", "folder"])
+    found = runner.grid(_left_out, setting=range(12)).drop(columns="setting")
     figures = {name: np.sqrt((x**2).mean()) if "error" in str(name) else x.mean() for name, x in found.items()}
     return pd.Series(figures).rename_axis("figure").to_frame("value")
 
