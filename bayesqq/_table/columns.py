@@ -23,7 +23,7 @@ from bayesqq._table.files.numbers import (
     suggests_thousands,
     text_around,
 )
-from bayesqq._table.files.read import column_mark, row_name, table_marks
+from bayesqq._table.files.read import check_formulas, column_mark, row_name, table_marks
 from bayesqq._table.files.spelling import folded, is_missing
 from bayesqq._types import Floats
 
@@ -112,6 +112,7 @@ def numeric_column(table: pd.DataFrame, name: Hashable, role: str, remedy: str =
 def numbers_or_gaps(table: pd.DataFrame, name: Hashable, role: str) -> Floats:
     """A column of numbers, in which missing values are NaN."""
     column = table[find_column(table, name, role)]
+    check_formulas(table, name)
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:

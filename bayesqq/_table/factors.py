@@ -14,7 +14,7 @@ import pandas as pd
 from bayesqq._errors import InputError, listed, warn
 from bayesqq._plain import Plain
 from bayesqq._table.files.numbers import parse_number
-from bayesqq._table.files.read import row_name
+from bayesqq._table.files.read import check_formulas, row_name
 from bayesqq._table.files.spelling import folded, tidy
 from bayesqq._types import Flags, Ints
 
@@ -92,6 +92,7 @@ class Factor(Plain):
         return replace(self, levels=(*self.levels, *new.values()))
 
     def encode(self, table: pd.DataFrame, column: Any) -> Ints:
+        check_formulas(table, column)
         codes, cells = distinct_cells(table[column])
         lookup = np.zeros(len(cells), dtype=int)
         for k, first in zip(*np.unique(codes, return_index=True), strict=True):

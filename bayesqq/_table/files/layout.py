@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesqq._errors import InputError, listed, warn
 from bayesqq._table.files.extra_rows import DOUBT, extra_rows
+from bayesqq._table.files.merges import Merge, unmerged
 from bayesqq._table.files.numbers import is_number
 from bayesqq._table.files.spelling import folded, is_missing, tidy, unguarded
 from bayesqq._table.files.text import COMMENT_MARKS, Rows
@@ -18,12 +19,12 @@ SEARCHED_ROWS = 60
 
 
 def find_table(
-    rows: Rows, source: str, expected: Sequence[str], levels: Sequence[str], delimiter: str
+    rows: Rows, source: str, expected: Sequence[str], levels: Sequence[str], delimiter: str, merges: Sequence[Merge]
 ) -> tuple[list[str], Rows]:
     """The header and the rows of data. Between spaces a short row is an error, since its gap has no place."""
     if not rows:
         raise InputError(f"{source} is empty. It needs a header, and a row for each run.")
-    at = _header_line(rows, source, expected)
+    rows, at = unmerged(rows, merges, _header_line(rows, source, expected))
     body = {line: cells for line, cells in rows.items() if line > at}
     skipped = {line: "above the header" for line in rows if line < at}
     header = [tidy(unguarded(str(cell))) for cell in rows[at]]

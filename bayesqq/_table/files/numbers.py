@@ -99,7 +99,7 @@ def suggests_thousands(cells: Iterable[object], marks: Counter[str], decimal: st
     """Whether a column's sizes speak against its decimal mark, as with 1,020 beside 940."""
     if not is_ambiguous(marks) or not all(decimal in cell for cell in marks):
         return False
-    texts = [split_unit(cell)[0] for cell in cells if isinstance(cell, str)]
+    texts = [split_unit(str(cell))[0] for cell in cells if isinstance(cell, str | int)]
 
     def spread(mark: str) -> float:
         sizes = [abs(number) for text in texts if (number := parse_number(text, mark))]

@@ -1,10 +1,9 @@
 """From whatever a user calls a table to a DataFrame."""
 
-import gzip
 import io
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from pandas.api.types import is_scalar
 
 from bayesqq._errors import InputError, listed, warn
 from bayesqq._table.files.column import may_hold_text
+from bayesqq._table.files.compression import decompressed
 from bayesqq._table.files.extra_rows import DOUBT, extra_rows
 from bayesqq._table.files.layout import find_table
 from bayesqq._table.files.numbers import (
@@ -25,9 +25,10 @@ from bayesqq._table.files.numbers import (
     parse_number,
     suggests_thousands,
 )
+from bayesqq._table.files.sheet import Sheet
 from bayesqq._table.files.spelling import folded, unguarded
 from bayesqq._table.files.text import decode, split_rows
-from bayesqq._table.files.workbook import find_sheet, is_workbook
+from bayesqq._table.files.workbook import find_sheet, is_workbook, unstored
 from bayesqq._table.files.write import as_path
 
 
@@ -40,6 +41,7 @@ class _Origin:
     marks: set[str]  # of decimals
     decimals: dict[str, str]  # by folded name, the mark that a column's own cells or the file showed
     percentages: dict[str, tuple[int, Any]]  # by folded name, the line and the value of a cell that is shown as one
+    formulas: Sequence[tuple[str, str]] = ()  # the folded name and the address of each that has no stored value
 
     def __deepcopy__(self, memo: object) -> "_Origin":
         return self
@@ -122,6 +124,20 @@ def warn_of_percentages(table: pd.DataFrame, names: Sequence[str]) -> None:
             )
 
 
+def unstored_formulas(table: pd.DataFrame, name: Hashable) -> str | None:
+    """What to say of a column whose gaps are formulas that were never calculated."""
+    origin, key = table.attrs.get("origin"), folded(str(name))
+    if isinstance(origin, _Origin) and (addresses := [address for column, address in origin.formulas if column == key]):
+        return f"Column {name!r} of {origin.source} {unstored(addresses)}"
+    return None
+
+
+def check_formulas(table: pd.DataFrame, name: Hashable) -> None:
+    """For a column that is used. Its formulas are no missing values, whatever `missing` allows."""
+    if fault := unstored_formulas(table, name):
+        raise InputError(fault)
+
+
 def without_extra_rows(table: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:
     """Without notes and summaries. A file lost them when it was read."""
     found = {} if isinstance(table.attrs.get("origin"), _Origin) else extra_rows(table, levels)
@@ -159,28 +175,32 @@ def _read_file(
 ) -> pd.DataFrame:
     try:
         content = path.read_bytes()
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError) as error:
-        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from None
     source = path.name
-    shown: set[tuple[int, int]] = set()
+    content = decompressed(content, source)
     if is_workbook(content):
-        chosen = find_sheet(content, source, expected, sheet)
-        rows, shown, delimiter = chosen.rows, chosen.percentages, ""
+        found, delimiter = find_sheet(content, source, expected, sheet), ""
     elif sheet is not None:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}. Leave `sheet` out.")
     elif content.startswith(b"PAR1"):
         try:
-            return pd.read_parquet(io.BytesIO(content))
+            return pd.read_parquet(io.BytesIO(content), engine="pyarrow", page_checksum_verification=True)
         except Exception as error:
             raise InputError(f"{source} is damaged, or is not Parquet ({error}). Save it again.") from None
     else:
         rows, delimiter = split_rows(decode(content, source, [*expected, *levels]), source)
-    header, body = find_table(rows, source, expected, levels, delimiter)
+        found = Sheet(rows=rows)
+    header, body = find_table(found.rows, source, expected, levels, delimiter, found.merges)
     table, marks, decimals = _typed(header, list(body.values()), delimiter, keeps_spelling, undecided)
-    firsts = {k: (line, body[line][k]) for line, k in sorted(shown, reverse=True) if line in body}
+    places = found.columns or range(len(header))
+    table = table.set_axis([header[k] or f"Unnamed: {places[k]}" for k in table.columns], axis=1)
+    if others := [address for (line, _), address in found.formulas.items() if line not in body]:
+        warn(f"Outside the rows that were read as runs, {source} {unstored(others)}")
+    formulas = [(folded(header[k]), address) for (line, k), address in found.formulas.items() if line in body]
+    firsts = {k: (line, body[line][k]) for line, k in sorted(found.percentages, reverse=True) if line in body}
     percentages = {folded(header[k]): first for k, first in firsts.items()}
-    table.attrs["origin"] = _Origin(source, list(body), marks, decimals, percentages)
+    table.attrs["origin"] = _Origin(source, list(body), marks, decimals, percentages, formulas)
     return table
 
 
@@ -191,7 +211,7 @@ def _typed(
     keeps_spelling: Callable[[str], bool],
     undecided: set[str],
 ) -> tuple[pd.DataFrame, set[str], dict[str, str]]:
-    """The table, its decimal marks, and each column's. Ambiguous numbers stay text, to be reported if they are used."""
+    """The columns by place, their decimal marks, and each one's. Ambiguous numbers stay text until they are used."""
     columns = [[cells[k] for cells in body] for k in range(len(header))]
     marks = [evident_marks(set(cells)) for cells in columns]
     # Between commas, a comma is a thousands separator unless a cell shows otherwise. Semicolons allow either.
@@ -206,7 +226,7 @@ def _typed(
             if decimal and (marks[k] or len(elsewhere) == 1):
                 decimals[folded(name)] = decimal if marks[k] else min(elsewhere)
             typed[k] = _column(cells, decimal if is_clear else None, keeps_spelling(name))
-    return pd.DataFrame(typed).set_axis([header[k] or f"Unnamed: {k}" for k in typed], axis=1), elsewhere, decimals
+    return pd.DataFrame(typed), elsewhere, decimals
 
 
 def _column(cells: list[object], decimal: str | None, keeps_spelling: bool) -> pd.Series:

@@ -13,7 +13,7 @@ from bayesqq._errors import InputError
 from bayesqq._signals import sigterm_that_exits
 from bayesqq._table.files.spelling import guarded
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz", ".bz2", ".xz", ".zst", ".zip")
 NETCDF_SIGNATURE = b"\x89HDF"
 _OWN_STARTS = (NETCDF_SIGNATURE, b"<!DOCTYPE html")  # of a saved fit, and of a report
 

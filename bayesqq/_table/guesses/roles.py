@@ -13,6 +13,7 @@ from bayesqq._limits import PARAMETERS
 from bayesqq._table.columns import common_unit, disagreement, find_column, matching_columns, unread_unit
 from bayesqq._table.files.column import may_hold_text
 from bayesqq._table.files.numbers import is_number, is_quantity, split_unit, text_around
+from bayesqq._table.files.read import check_formulas, unstored_formulas
 from bayesqq._table.files.spelling import folded, is_missing, tidy
 from bayesqq._table.guesses.bookkeeping import reason_to_leave_out
 
@@ -71,6 +72,7 @@ def columns_in_use(
     chosen = table[labels].set_axis([used[label][1] for label in labels], axis=1)
     for name in chosen.columns:
         find_column(chosen, name, "model")  # two headers may differ only in their spaces
+        check_formulas(chosen, name)
     roles = ("response", "noise", "quantitative", "qualitative")
     return chosen, {role: [name for its_role, name in used.values() if its_role == role] for role in roles}
 
@@ -111,6 +113,9 @@ def _default_role(
         if not wanted:
             return None
         raise InputError(f"The table has several columns named {label!r}. Give each a name of its own.")
+    if wanted and (fault := unstored_formulas(table, label)) and column.isna().all() and not mentions.has(label):
+        warn(f"{fault} Until then the column is left out. To do that without this warning, name it in `ignore`.")
+        return None
     role, reason = _role_by_content(column, is_untyped), reason_to_leave_out(column)
     if column.dtype.kind not in "mM" and mentions.has(label):
         reason = None
