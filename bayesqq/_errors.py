@@ -1,5 +1,6 @@
-"""The errors and warnings that the package raises."""
+"""The errors and warnings that the package raises, and how its words give lists and numbers."""
 
+import math
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -56,3 +57,13 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     """The first few items, for a message."""
     names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def written(value: float, span: float = math.inf, least: int = 4) -> str:
+    """A number with at `least` so many digits, and with enough to show a hundredth of the `span` of its kind."""
+    if not value or not math.isfinite(value):
+        return f"{value + 0:g}"
+    size = math.floor(math.log10(abs(value)))
+    needed = size + 3 - math.floor(math.log10(span)) if 0 < span < math.inf else 0
+    whole = size + 1 if size < 7 else 0  # up to ten million has no exponent
+    return f"{value:.{min(max(least, needed, whole), 15)}g}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesqq._errors import listed
+from bayesqq._errors import listed, written
 from bayesqq._inference.inference import Check
 from bayesqq._model.levels import Given
 from bayesqq._model.problem import Problem
@@ -43,7 +43,8 @@ def describe(problem: Problem) -> dict[str, str]:
         runs += f", with {len(problem.runs.discounted):,} left out"
     if sites < n:
         runs += f", a cross-array of {sites} sites by {n // sites} level combinations (Kronecker solver)"
-    inputs = [f"{x.name} ({x.lower:g} to {x.upper:g}{', by its logarithm' * x.log})" for x in schema.inputs]
+    ranges = [" to ".join(written(end, x.upper - x.lower, 6) for end in (x.lower, x.upper)) for x in schema.inputs]
+    inputs = [f"{x.name} ({ends}{', by its logarithm' * x.log})" for x, ends in zip(schema.inputs, ranges, strict=True)]
     forms = [
         f"{term.name}: {'one level' if isinstance(term.form, Given) else term.form.name}"
         + " (a fit may choose latent)" * (k in problem.specification.open_terms)

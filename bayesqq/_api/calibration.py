@@ -16,7 +16,7 @@ from bayesqq._api.fit import Fit
 from bayesqq._calibration import results
 from bayesqq._calibration.held import Held
 from bayesqq._calibration.system import System
-from bayesqq._errors import InputError, listed, warn
+from bayesqq._errors import InputError, listed, warn, written
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._model.draws import Draws
 from bayesqq._model.problem import Problem
@@ -156,9 +156,9 @@ class Calibration:
         for axis, values in study.values_in(self._inference.draws).items():
             name = system.schema.names[axis]
             if axis in study.continuous:
-                lines[name] = "{:.4g}, and from {:.4g} to {:.4g} with 95% probability".format(
-                    values.mean(), *np.quantile(values, [0.025, 0.975])
-                )
+                ends = np.quantile(values, [0.025, 0.975])
+                numbers = (written(x, np.ptp(ends)) for x in (values.mean(), *ends))
+                lines[name] = "{}, and from {} to {} with 95% probability".format(*numbers)
             else:
                 lines[name] = listed(
                     f"{level} {chance:.1%}" for level, chance in self.chances(name).sort_values(ascending=False).items()

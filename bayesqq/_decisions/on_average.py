@@ -203,7 +203,8 @@ def _described(average: Average, space: Space, goal: Goal, best: Settings, level
             meets = meets * np.hstack([each.chance_between(*goal.limits[k]) for each in mixtures])
     prediction = pd.DataFrame(rows, pd.Index(space.schema.responses, name="response"))
     setting = {name: x for name, x in setting_of(space, best).items() if name not in inputs.names}
-    return Optimum(setting, prediction, float(meets.mean()), space.schema.responses[space.response], goal.direction)
+    sought = space.schema.responses[space.response], goal.direction
+    return Optimum(setting, prediction, float(meets.mean()), *sought, None, space.schema.inputs)
 
 
 def _inside(values: Floats, ends: tuple[float, float]) -> Floats:

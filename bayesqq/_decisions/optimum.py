@@ -11,12 +11,12 @@ from bayesqq._decisions.descent import along_rules, lowest_setting
 from bayesqq._decisions.goal import Goal, response_spreads
 from bayesqq._decisions.settings import Settings
 from bayesqq._decisions.space import Space
-from bayesqq._errors import warn
+from bayesqq._errors import warn, written
 from bayesqq._parallel import progress_bar
 from bayesqq._predict import Emulator
 from bayesqq._predict.condense import MOST_DRAWS
 from bayesqq._predict.tables import summaries, warn_of_strays
-from bayesqq._table import Points, for_response, matching_columns
+from bayesqq._table import Input, Points, for_response, matching_columns
 from bayesqq._types import Floats
 
 _EVOLVING_DRAWS = 32
@@ -51,10 +51,13 @@ class Optimum:
     response: str = "the response"  # older pickles lack these
     direction: str = "optimum"
     row: Any = None
+    _digits_for: tuple[Input, ...] = ()  # the inputs, whose ranges say how many digits to print
 
     def __repr__(self) -> str:
         given = {name: x for name, x in self.setting.items() if not pd.isna(x)}
-        setting = ", ".join(f"{name} = {f'{x:.6g}' if isinstance(x, float) else x}" for name, x in given.items())
+        spans = {column.name: column.upper - column.lower for column in self._digits_for}
+        given |= {name: written(x, spans.get(name, 0), 6) for name, x in given.items() if isinstance(x, float)}
+        setting = ", ".join(f"{name} = {x}" for name, x in given.items())
         heading = f"Optimum: the {self.direction} of {self.response}, at {setting}"
         doubt = f"\nProbability that it is feasible: {self.probability_feasible:.3f}"
         return f"{heading}\n{self.prediction}{doubt if self.probability_feasible < 1 else ''}"
@@ -92,7 +95,8 @@ def find_optimum(
     if goal.target is not None and abs(mean - goal.target) > _MISSED * spread and candidates is None:
         warn(f"No setting is predicted to reach the target of {goal.target:g}. The nearest gives {mean:.6g}.")
     feasible = float(meets.mean() * goal.chance_of_success(best.points)[0])
-    return Optimum(setting_of(space, best), prediction, feasible, schema.responses[space.response], goal.direction, row)
+    sought = schema.responses[space.response], goal.direction
+    return Optimum(setting_of(space, best), prediction, feasible, *sought, row, schema.inputs)
 
 
 def setting_of(space: Space, best: Settings) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from bayesqq._errors import warn
+from bayesqq._errors import warn, written
 from bayesqq._region.breaches import named
 from bayesqq._table import Points, Schema
 from bayesqq._types import Flags, Floats
@@ -54,11 +54,11 @@ class Holes:
         for (a, b), is_far in self.hold(points).items():
             if len(rows := np.flatnonzero(is_far)):
                 values, inputs = self.schema.values(points[rows[:1]])[0], self.schema.inputs
+                near = (f"{inputs[k].name!r} = {written(values[k], np.ptp(inputs[k].seen))}" for k in (a, b))
                 warn(
                     f"In {named(rows, name)}, the setting is within each range, but far from all the runs: none is "
-                    f"near {inputs[a].name!r} = {values[a]:.4g} with {inputs[b].name!r} = {values[b]:.4g}. The "
-                    "prediction there is a guess. If it cannot be run, give the fit a rule in qq.Region, or use "
-                    "`within` or `candidates`."
+                    f"near {' with '.join(near)}. The prediction there is a guess. If it cannot be run, give the fit "
+                    "a rule in qq.Region, or use `within` or `candidates`."
                 )
                 return
 

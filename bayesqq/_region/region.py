@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bayesqq import _checks as checks
-from bayesqq._errors import InputError, listed
+from bayesqq._errors import InputError, listed, written
 from bayesqq._plain import Plain
 from bayesqq._region.rules import COMPARISON
 from bayesqq._table import in_words
@@ -50,8 +50,16 @@ class Region(Plain):
         )
 
     def __str__(self) -> str:
-        steps = [f"{name!r} is one of {listed(f'{x:g}' for x in values)}" for name, values in self.values.items()]
-        return "; ".join([*self.rules, *steps, *(in_words(*item) for item in self.applies.items())])
+        return "; ".join(demands(self))
+
+
+def demands(region: Region) -> list[str]:
+    """Its rules, steps and conditions, in words."""
+    steps = [
+        f"{name!r} is one of {listed(written(x, values[-1] - values[0], 6) for x in values)}"
+        for name, values in region.values.items()
+    ]
+    return [*region.rules, *steps, *(in_words(*item) for item in region.applies.items())]
 
 
 def as_region(region: Any) -> Region:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 from scipy.stats import kruskal
 
+from bayesqq._errors import written
 from bayesqq._inference.climbing import maximize
 from bayesqq._inference.inference import Check, Inference
 from bayesqq._inference.modes import draws_at, scouting_target
@@ -59,7 +60,9 @@ def uneven_noise_checks(problem: Problem, held_out: pd.DataFrame) -> list[Check]
         name = min(signs, key=lambda name: signs[name][0])
         chance, ratio, low, high = signs[name]
         if chance * len(inputs) < _CHANCE and ratio > _UNEVEN:
-            where = f"from {low:.4g} to {high:.4g}" if low < high else f"at {low:.4g}"
+            where = (
+                f"from {written(low, high - low)} to {written(high, high - low)}" if low < high else f"at {low:.12g}"
+            )
             text = (
                 f"The noise in {problem.schema.responses[response]!r} changes along {name!r}: errors are {ratio:.2g} "
                 f"times as large {where} as where they are least, so intervals there are too "

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from bayesqq._errors import written
 from bayesqq._inference.inference import Check
 from bayesqq._model.draws import Draws
 from bayesqq._model.problem import Problem
@@ -63,7 +64,9 @@ def outlier_checks(problem: Problem, suspects: pd.DataFrame) -> list[Check]:
     def named(table: pd.DataFrame) -> str:
         worst = int(table["z"].abs().idxmax())
         row, of = runs.rows_of(np.array([worst])), f" of {runs.schema.responses[runs.response[worst]]!r}" * is_several
-        size = f"has {runs.y[worst]:.6g}{of}, where they predict {table['mean'][worst]:.4g}"
+        seen, expected = runs.y[worst], table["mean"][worst]
+        gap = abs(seen - expected)
+        size = f"has {written(seen, gap, 6)}{of}, where they predict {written(expected, gap)}"
         return f"{row}, which {size}" if len(table) == 1 else f"{runs.rows_of(table.index.to_numpy())}: {row} {size}"
 
     is_discounted = suspects["cell"].isin(problem.runs.discounted)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curves import CurveAnalysis
-from bayesqq._errors import InputError, listed
+from bayesqq._errors import InputError, listed, written
 from bayesqq._model.nearness import evenly
 from bayesqq._predict.mixed import Places
 from bayesqq._predict.tables import summaries
@@ -95,7 +95,9 @@ def draw_discrepancy(table: pd.DataFrame, whole: Curves, ax: Axes | None) -> Axe
     ax.set_ylabel("Discrepancy")
     if count > 1:
         settings = table.index.to_frame().iloc[shown, 1:]
-        labels = (listed(f"{x:.4g}" if isinstance(x, float) else x for x in row) for row in settings.to_numpy())
+        spans = {name: x.max() - x.min() for name, x in settings.select_dtypes(float).items()}
+        rows = settings.to_dict("records")
+        labels = (listed(written(x, spans[name]) if name in spans else x for name, x in row.items()) for row in rows)
         canvas.legend(ax, lines, labels, listed(settings))
     return ax
 

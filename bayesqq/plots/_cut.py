@@ -12,7 +12,7 @@ from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.findings import influence_of
 from bayesqq._decisions.space import Space
-from bayesqq._errors import InputError, listed, quiet, warn
+from bayesqq._errors import InputError, listed, quiet, warn, written
 from bayesqq._predict.tables import Request, prediction_table
 from bayesqq._table import Input, response_number
 from bayesqq._types import Flags
@@ -122,7 +122,8 @@ class Cut:
 
     def caption(self, axes: Sequence[Axes], is_ours: bool) -> None:
         """It says what is held."""
-        values = (f"{name} = {f'{x:.4g}' if name in self.inputs else x}" for name, x in self._fixed.items())
+        spans = {name: column.upper - column.lower for name, column in self.inputs.items()}
+        values = (f"{name} = {written(x, spans[name]) if name in spans else x}" for name, x in self._fixed.items())
         solved = [name for name in self.held if name not in self._fixed]
         parts = [f"At {listed(values, 5)}"] * bool(self._fixed) + [f"{listed(solved)} as the rules require"] * bool(
             solved

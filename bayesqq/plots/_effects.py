@@ -14,6 +14,7 @@ from bayesqq._decisions.effects import effect_table
 from bayesqq._decisions.in_use import averaged_space
 from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
+from bayesqq._errors import written
 from bayesqq._table import Input
 from bayesqq._types import Seed
 from bayesqq.plots import _canvas as canvas
@@ -139,6 +140,6 @@ def _interaction(table: pd.DataFrame, inputs: dict[str, Input], label: str, ax: 
         _curve(ax, along, table.xs(value, level=by), inputs.get(along), colour, offset)
         for value, colour, offset in zip(shown, canvas.colours(len(shown)), offsets, strict=True)
     ]
-    canvas.legend(ax, handles, [f"{value:.4g}" for value in shown] if by in inputs else shown, by)
+    canvas.legend(ax, handles, [written(x, np.ptp(shown)) for x in shown] if by in inputs else shown, by)
     ax.set_ylabel(label)
     return ax

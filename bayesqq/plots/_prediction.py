@@ -91,6 +91,8 @@ def contour(
 ) -> Any:
     """The predicted mean over two inputs, with a panel for each level of one factor, all on one colour scale.
 
+    The runs are red dots. For a response of true and false, those that are true are black.
+
     Args:
         fit: any fit with two quantitative inputs or more.
         x, y: the inputs. The default is those along which the response varies most.
@@ -116,7 +118,8 @@ def contour(
     axes = canvas.panels(ax, len(levels), sharex=True, sharey=True)
     for panel, value, mean in zip(axes, levels, means, strict=True):
         filled, runs = panel.contourf(across, up, mean, heights), cut.runs_at(value)
-        cut.scatter(panel, runs, runs[x], runs[y], "C3")
+        colour = np.where(runs[cut.response] > 0, "k", "C3") if analysis.problem.is_chance else "C3"
+        cut.scatter(panel, runs, runs[x], runs[y], colour)
         panel.set(xscale=cut.scale(x), yscale=cut.scale(y))
         _label(panel, x, y, ax is None)
         cut.title(panel, value)
