@@ -16,6 +16,7 @@ from bayesqq._analysis.curves import CurveAnalysis
 from bayesqq._api.combined import CombinedFit
 from bayesqq._api.fit import Fit
 from bayesqq._api.model import Model
+from bayesqq._decisions.pareto import signs_by_name
 from bayesqq._errors import InputError
 from bayesqq._export import write_onnx
 from bayesqq._inference.inference import Check
@@ -166,6 +167,9 @@ class CurveFit(CombinedFit):
                 f"response={self._curves.names[-1]!r} (--response). For a peak or an area, fit a column of those."
             )
         return str(self._curves.names[self._curves.find(response)])
+
+    def _signs(self, objectives: Any) -> dict[str, float]:
+        return signs_by_name(self._by_name(objectives), self._curves.names)
 
     def _by_name(self, given: Any) -> Any:
         return {self._name(key): item for key, item in given.items()} if hasattr(given, "items") else given

@@ -648,7 +648,7 @@ class Fit:
         return question.next_runs(n, choose, level if checks.flag("details", details) else None, rng)
 
     def explore(self, *, level: float = 0.95, port: int = 0, browser: bool | None = None) -> Profiler:
-        """Start the profiler: a control for each column, beside the predicted curve along it. It needs Bokeh.
+        """Start the profiler: a control for each column, beside the predicted curves along it.
 
         It is served to this computer alone, for as long as Python runs.
 
@@ -687,20 +687,26 @@ class Fit:
             groups |= arviz_groups.prediction_groups(self._analysis, Request.read(self._problem, predictions), rng)
         return _arviz.container(arviz_groups.described(groups, self._inference))
 
-    def report(self, path: str | os.PathLike[str], *, maximize: bool | None = None) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, maximize: bool | None = None, objectives: Mapping[str, str] | None = None
+    ) -> None:
         """Write one self-contained HTML page: the answers in words, then plots, diagnostics and parameters.
 
         Args:
             path: of the page. A table or a saved fit there is never overwritten.
             maximize: whether the greatest response is the best, or the least. The default gives both settings,
-                and next runs that make the emulator more accurate.
+                and next runs that make the emulator more accurate. Of several responses, it is for the first.
+            objectives: instead, some responses with their directions, such as {"yield": "max", "cost": "min"}. With
+                two or more, the next runs serve the trade-off between them. For a curve they are positions.
         """
         from bayesqq._report.page import write_report  # it loads matplotlib
 
         check_is_no_table(path, self._model._source)
         check_is_no_fit(path)
-        sign = None if maximize is None else sign_of(maximize)
-        write_report(self._analysis, sign, path)
+        if maximize is not None and objectives is not None:
+            raise InputError("`maximize` and `objectives` both give a direction. Keep one.")
+        signs = {} if maximize is None else {self._problem.schema.responses[0]: sign_of(maximize)}
+        write_report(self._analysis, signs if objectives is None else self._signs(objectives), path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, whole or not at all. `load` opens it, and so does ArviZ.
@@ -778,6 +784,9 @@ class Fit:
         self, maximize: bool, constraints: Constraints | None, probability: float, target: float | None = None
     ) -> Goal:
         return Goal.read(self._problem.schema, self._analysis.success, maximize, constraints, probability, target)
+
+    def _signs(self, objectives: Any) -> dict[str, float]:
+        return pareto.signs_by_name(objectives, self._problem.schema.responses)
 
     def _record(self) -> records.Record:
         return records.joined(

@@ -48,7 +48,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _add_fit_arguments(add, structure="adaptive", method="quick")
     add("--report", help="the page (default: the fit's name, with .html)")
-    _add_direction(add)
+    _add_aims(add)
 
     _add_fit_arguments(command("fit", "Fit an emulator to a table of runs, and save it."), "product", "sample")
 
@@ -72,7 +72,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("report", "Write one HTML page about a fit.")
     add("fit", help=_SAVED)
     add("--out", help="the page (default: the fit's name, with .html)")
-    _add_direction(add)
+    _add_aims(add)
 
     add = command("summary", "Write a fit's parameters as a CSV, and its checks on standard error.")
     add("fit", help=_SAVED)
@@ -114,7 +114,7 @@ def parser() -> argparse.ArgumentParser:
     add("-n", "--runs", type=int, default=1, help="their number (default: %(default)s)")
     add("--criterion", help="variance, improvement, pareto, boundary or replicates (default: what the options imply)")
     add("--threshold", type=float, help="a value of the response, whose crossing the runs should settle")
-    add("--objectives", type=_objectives, metavar="NAME=max,NAME=min", help="responses whose trade-off is sought")
+    add("--objectives", **_OBJECTIVES, help="responses whose trade-off is sought")
     add("--pending", metavar="TABLE", help="runs that are under way")
     add("--append", action="store_true", help="add the runs to the table that was given, with their responses empty")
 
@@ -167,6 +167,11 @@ def _add_inputs(add: Any, which: str) -> None:
 def _add_direction(add: Any) -> None:
     add("--maximize", action="store_const", const=True, help="the greatest response is the best")
     add("--minimize", action="store_const", const=False, dest="maximize", help="the least response is the best")
+
+
+def _add_aims(add: Any) -> None:
+    _add_direction(add)
+    add("--objectives", **_OBJECTIVES, help="instead, the direction of each response that the report should serve")
 
 
 def _add_search_arguments(add: Any) -> None:
@@ -323,6 +328,9 @@ def _objectives(text: str) -> dict[str, str]:
     if not all("=" in item for item in split_names(text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a list such as yield=max,cost=min")
     return {name.strip(): word.strip() for name, _, word in (item.rpartition("=") for item in split_names(text))}
+
+
+_OBJECTIVES = {"type": _objectives, "metavar": "NAME=max,NAME=min"}
 
 
 def _ranges(text: str) -> list[tuple[str, tuple[float, float]]]:

@@ -64,7 +64,7 @@ def analyze(arguments: Namespace) -> None:
     fitted = _fitted(arguments)
     fitted.save(out)
     print(fitted, flush=True)
-    fitted.report(page, maximize=arguments.maximize)
+    fitted.report(page, maximize=arguments.maximize, objectives=arguments.objectives)
     print(f"\nWrote {out} and {page}")
 
 
@@ -109,7 +109,7 @@ def export(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     fitted = _loaded(arguments.fit)
     out = _output(arguments.out or str(Path(arguments.fit).with_suffix(".html")), arguments.fit)
-    fitted.report(out, maximize=arguments.maximize)
+    fitted.report(out, maximize=arguments.maximize, objectives=arguments.objectives)
     print(f"Wrote {out}")
 
 

@@ -1,5 +1,6 @@
 """The settings at which no response can be improved without making another worse."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -45,13 +46,17 @@ def read_objectives(schema: Schema, objectives: Any) -> dict[int, float]:
     """As `read_signs`, from a dict of "max" and "min"."""
     if len(schema.responses) < 2:
         raise InputError("criterion='pareto' needs a fit of several responses. Give a list of them.")
-    if len(given := checks.mapping("objectives", objectives or {}, list(schema.responses))) < 2:
+    if len(signs := signs_by_name(objectives or {}, schema.responses)) < 2:
         first, second = schema.responses[:2]
         raise InputError(
             f"criterion='pareto' needs two `objectives` or more, as in {{{first!r}: 'max', {second!r}: 'min'}}."
         )
-    words = {name: checks.choice(f"objectives[{name!r}]", word, _DIRECTIONS) for name, word in given.items()}
-    return {schema.responses.index(name): _DIRECTIONS[word] for name, word in words.items()}
+    return {schema.responses.index(name): sign for name, sign in signs.items()}
+
+
+def signs_by_name(objectives: Any, responses: Sequence[str]) -> dict[str, float]:
+    given = checks.mapping("objectives", objectives, list(responses))
+    return {name: _DIRECTIONS[checks.choice(f"objectives[{name!r}]", x, _DIRECTIONS)] for name, x in given.items()}
 
 
 def pareto_table(

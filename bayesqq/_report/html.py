@@ -1,11 +1,13 @@
 """The templates' entry points. Everything that they show is escaped."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import pandas as pd
 
+from bayesqq._errors import written
 from bayesqq._inference.inference import Check
 
 _CARD_ROWS = 24
@@ -22,6 +24,12 @@ def card(
     return render("card.html", title=title, most=_CARD_ROWS, **parts)
 
 
+def estimate(row: pd.Series, span: float, least: int = 4) -> list[str]:
+    """A prediction's mean and its interval's ends, with digits that tell them apart. `span` is the response's."""
+    span = min(max(10 * (row["upper"] - row["lower"]), 1e-4 * span), span)
+    return [written(row[name], span, least) for name in ("mean", "lower", "upper")]
+
+
 def render(template: str, **values: Any) -> str:
     return str(_environment().get_template(template).render(**values))
 
@@ -32,11 +40,14 @@ def _environment() -> Any:
 
     loader = jinja2.PackageLoader("bayesqq._report")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["cell"] = _cell
+    environment.filters["cells"] = _cells
     return environment
 
 
-def _cell(value: Any) -> str:
-    if not isinstance(value, float):
-        return str(value)
-    return "" if pd.isna(value) else f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+def _cells(row: Mapping[Any, Any]) -> dict[Any, str]:
+    """A row's numbers have enough digits to tell the ends of its interval apart."""
+    span = 10 * (row.get("upper", math.inf) - row.get("lower", 0))
+    return {
+        name: str(value) if not isinstance(value, float) else "" if pd.isna(value) else written(value, span)
+        for name, value in row.items()
+    }

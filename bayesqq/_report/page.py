@@ -1,18 +1,13 @@
-"""What a report holds. Its plots are SVG images inside the page, so the browser's fonts draw any script."""
+"""What a report holds: its answers in words, and then the plots and tables behind them."""
 
-import base64
-import io
 import os
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.curvature import standard_errors
@@ -20,68 +15,51 @@ from bayesqq._analysis.curves import CurveAnalysis
 from bayesqq._decisions.effects import effect_table
 from bayesqq._decisions.sobol import sobol_table
 from bayesqq._decisions.space import Space
-from bayesqq._errors import ConvergenceWarning, DataWarning, EngineError, InputError
-from bayesqq._inference.inference import Check
+from bayesqq._errors import EngineError, InputError, listed
 from bayesqq._parallel import tracked
 from bayesqq._report import html
-from bayesqq._report.answers import LEVEL, Answers
+from bayesqq._report.advice import Advice, Signs
+from bayesqq._report.answers import Answers, predictions
+from bayesqq._report.section import LEVEL, Content, Fill, Section, svg
 from bayesqq._table import check_writable, write_file
 from bayesqq._validation.scores import overall_scores
-from bayesqq.plots import calibration, contour, correlation, curves, loo, prediction
+from bayesqq.plots import calibration, correlation, curves, loo
 from bayesqq.plots._curves import draw_along_curve
 from bayesqq.plots._effects import draw_main_effects, draw_sensitivity
 
 # A larger model has no intervals for its indices, and a wider one only its leading effects.
 _MOST_COLUMNS, _MOST_POINTS = 8, 1000
 _MOST_INDICES = 15
-_MOST_CONTOURS = 8
 _LISTED_CORRELATIONS = 6  # more than these are left to the heat maps
-_SHORT_TABLE = 15
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayesqq",
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+}
 
 
-@dataclass(frozen=True)
-class Section:
-    title: str
-    text: str = ""
-    table: pd.DataFrame | None = None
-    pictures: Sequence[str] = ()
-    notes: Sequence[Check] = ()
-
-    @property
-    def is_folded(self) -> bool:
-        """A long table is hidden until the reader opens it."""
-        return self.table is not None and len(self.table) > _SHORT_TABLE
-
-
-def write_report(analysis: Analysis, sign: float | None, path: str | os.PathLike[str]) -> None:
+def write_report(analysis: Analysis, signs: Signs, path: str | os.PathLike[str]) -> None:
+    """For a curve, `signs` also choose the positions that the report is about."""
     check_writable(path)
-    ask = Answers(analysis, sign)
-    questions = {
-        "How accurate is it?": ask.accuracy,
-        "What matters?": ask.what_matters,
-        "What interacts?": ask.what_interacts,
-        "What is the best setting?": ask.best_setting,
-        "Which runs should come next?": ask.next_runs,
-    }
-    answers = [_with_notes(Section(question), fill) for question, fill in tracked(questions.items(), "Answering")]
-    with plt.ioff(), plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesqq", "text.usetex": False}):
-        sections = [_with_notes(section, fill) for section, fill in tracked(list(_plan(analysis)), "Plotting")]
+    subject = analysis.at(list(signs)) if isinstance(analysis, CurveAnalysis) and signs else analysis
+    ask = Answers(analysis)
+    questions = [*ask.on_the_fit(), *Advice(subject, signs).sections(), *ask.on_the_runs()]
+    is_named = isinstance(analysis, CurveAnalysis) or len(analysis.problem.schema.responses) > 1
+    details = [*_along_curve(analysis, subject), *_details(subject.about(None)[0], is_named)]
+    with plt.ioff(), plt.rc_context(_STYLE):
+        answers = [section.filled(fill) for section, fill in tracked(questions, "Answering")]
+        sections = [section.filled(fill) for section, fill in tracked(details, "Plotting")]
     about = {"title": analysis.title, "description": analysis.description, "checks": analysis.checks}
-    page = html.render("page.html", answers=answers, sections=sections, **about)
-    write_file(path, page.encode())
+    write_file(path, html.render("page.html", answers=answers, sections=sections, **about).encode())
 
 
-def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
+def _details(analysis: Analysis, is_named: bool) -> Iterator[tuple[Section, Fill]]:
     """Each section after the answers, and what fills it."""
-    responses = analysis.problem.schema.responses
-    is_named = len(responses) > 1
-    if isinstance(analysis, CurveAnalysis):
-        yield from _along_curve(analysis)
-        analysis, is_named = analysis.about(None)[0], True
-    for response in responses:
+    for response in analysis.problem.schema.responses:
         of = f" of {response}" * is_named
         text = "The mean and its 95% interval. Inputs that are not shown are held at the middle of the region."
-        yield Section(f"Predictions{of}", text), partial(_predictions, analysis, response)
+        yield Section(f"Predictions{of}", text), partial(predictions, analysis, response)
         text = (
             "The share of the response's variance that each input or factor explains alone (first order), and with "
             "its interactions (total). A main effect is the average response at a value, less the overall average."
@@ -92,7 +70,7 @@ def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, 
         text += analysis.problem.structure.on_correlations
         yield (
             Section("Level correlations", text),
-            lambda: {"pictures": [_svg(correlation(analysis, name)) for name in terms]},
+            lambda: {"pictures": [svg(correlation(analysis, name)) for name in terms]},
         )
     text = "Each run is predicted from all the others. A run far from the diagonal is worth a second look."
     if analysis.inference.method != "nuts":
@@ -102,48 +80,24 @@ def _plan(analysis: Analysis) -> Iterator[tuple[Section, Callable[[], dict[str, 
     yield Section("Parameters", f"{analysis.inference.caveat} {text}".strip()), partial(_parameters, analysis)
 
 
-def _along_curve(analysis: CurveAnalysis) -> Iterator[tuple[Section, Callable[[], dict[str, Any]]]]:
-    def indices() -> dict[str, Any]:
+def _along_curve(analysis: Analysis, subject: Analysis) -> Iterator[tuple[Section, Fill]]:
+    if not isinstance(analysis, CurveAnalysis):
+        return
+
+    def indices() -> Content:
         table = analysis.sensitivity(None, LEVEL, np.random.default_rng(0))
-        return {"pictures": [_svg(draw_along_curve(table, analysis.curves, None))]}
+        return {"pictures": [svg(draw_along_curve(table, analysis.curves, None))]}
 
     text = "Some of the runs, from the lowest curve to the highest. Each is predicted from all the others."
-    yield Section("Curves", text), lambda: {"pictures": [_svg(curves(analysis))]}
+    yield Section("Curves", text), lambda: {"pictures": [svg(curves(analysis))]}
     text = (
         "The share of the variance at each position that each input or factor explains, with its interactions. The "
-        f"best setting above and the sections below are for {analysis.curves.lead}, where the curve varies most."
-    )
+        f"best setting above and the sections below are for {listed(subject.problem.schema.responses)}"
+    ) + (", where the curve varies most. For others, give the report objectives." if subject is analysis else ".")
     yield Section("Sensitivity along the curve", text), indices
 
 
-def _with_notes(section: Section, fill: Callable[[], dict[str, Any]]) -> Section:
-    """Warnings, and the reason why a model cannot have a section, go on the page."""
-    notes = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            section = replace(section, **fill())
-        except InputError as error:
-            notes.append(str(error))
-    notes += [
-        str(warning.message) for warning in caught if issubclass(warning.category, ConvergenceWarning | DataWarning)
-    ]
-    return replace(section, notes=[Check("note", text) for text in dict.fromkeys(notes)])
-
-
-def _predictions(analysis: Analysis, response: str) -> dict[str, Any]:
-    """By the factor that matters most."""
-    schema, total = analysis.problem.schema, analysis.influence.get(response, {}).get("total", {})
-    factor = max(schema.own_factors, key=lambda each: total.get(each.name, 0), default=None)
-    options: dict[str, Any] = {"by": None if factor is None else factor.name, "response": response}
-    pictures = [_svg(prediction(analysis, **options))]
-    if len(schema.inputs) > 1 and (factor is None or len(factor.levels) <= _MOST_CONTOURS):
-        with suppress(InputError):  # an equality may leave one line
-            pictures.append(_svg(contour(analysis, **options)))
-    return {"pictures": pictures}
-
-
-def _influence(analysis: Analysis, response: str) -> dict[str, Any]:
+def _influence(analysis: Analysis, response: str) -> Content:
     space, rng = Space.of(analysis.problem, response), np.random.default_rng(0)
     is_large = space.size > _MOST_COLUMNS or len(analysis.problem.y) > _MOST_POINTS
     is_rough = is_large and response in analysis.influence
@@ -154,23 +108,23 @@ def _influence(analysis: Analysis, response: str) -> dict[str, Any]:
         name: effect_table(analysis.emulator, space, [name], LEVEL, rng, 0.3 if is_rough else 0.5) for name in shown
     }
     pictures = [draw_sensitivity(table[:_MOST_INDICES], None), draw_main_effects(effects, space, None)]
-    return {"table": table, "pictures": list(map(_svg, pictures))}
+    return {"table": table, "pictures": list(map(svg, pictures))}
 
 
-def _run_by_run(analysis: Analysis) -> dict[str, Any]:
+def _run_by_run(analysis: Analysis) -> Content:
     """Only a full posterior, whose draws are reweighted, has scores here."""
     responses = analysis.problem.schema.responses
     panels = [loo(analysis, response=response) for response in responses]
     if analysis.inference.method != "nuts":
         for panel in panels:
             panel.set_title("")
-        return {"pictures": list(map(_svg, panels))}
+        return {"pictures": list(map(svg, panels))}
     scores = overall_scores(analysis.scored(None, LEVEL, True))
-    table = scores.unstack(0) if len(responses) > 1 else scores.to_frame(responses[0]).T
-    return {"table": table, "pictures": list(map(_svg, [*panels, calibration(analysis)]))}
+    table = scores.unstack(1) if len(responses) > 1 else scores.to_frame(responses[0]).T
+    return {"table": table, "pictures": list(map(svg, [*panels, calibration(analysis)]))}
 
 
-def _parameters(analysis: Analysis) -> dict[str, Any]:
+def _parameters(analysis: Analysis) -> Content:
     table = analysis.summary(LEVEL)
     if analysis.inference.is_point:
         with suppress(EngineError, InputError):  # there is no engine here, or the fit is too large
@@ -178,12 +132,3 @@ def _parameters(analysis: Analysis) -> dict[str, Any]:
     is_correlation = table.index.str.startswith("correlation_")
     table = table[~is_correlation] if is_correlation.sum() > _LISTED_CORRELATIONS else table
     return {"table": table}
-
-
-def _svg(axes: Any) -> str:
-    figure, stream = np.ravel(axes)[0].figure, io.BytesIO()
-    try:
-        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
-    finally:
-        plt.close(figure)
-    return base64.b64encode(stream.getvalue()).decode()

@@ -1,21 +1,26 @@
-"""The profiler's server. It runs on a thread of its own, and listens on loopback only."""
+"""The profiler's server. It runs on a thread of its own, listens on loopback only, and answers only its own page."""
 
-import asyncio
+import json
+import secrets
 import sys
 import threading
 import webbrowser
-from collections.abc import Callable
-from concurrent.futures import Future
-from functools import partial
-from importlib.util import find_spec
-from typing import Any
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import TYPE_CHECKING, Any
 
 from bayesqq import _checks as checks
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._errors import InputError
+from bayesqq._errors import InputError, quiet
+
+if TYPE_CHECKING:
+    from bayesqq._report.profiler_page import ProfilerPage
 
 _LOOPBACK = "127.0.0.1"
+_OWN_HOSTS = (_LOOPBACK, "localhost", "[::1]")  # at any port, since one may be forwarded
 _LAST_PORT = 65_535
+_MOST_BYTES = 1_000_000  # of a question
 
 
 class Profiler:
@@ -25,19 +30,16 @@ class Profiler:
         if checks.whole("port", port, least=0) > _LAST_PORT:
             raise InputError(f"port can be at most {_LAST_PORT}. Use 0 for any free one.")
         opens = "ipykernel" not in sys.modules if browser is None else checks.flag("browser", browser)
-        if find_spec("bokeh") is None:
-            raise InputError("The profiler needs Bokeh, which the extra `explore` installs: pip install bokeh")
-        from bayesqq._report.profiler_page import ProfilerPage
+        from bayesqq._report.profiler_page import ProfilerPage  # it loads matplotlib
 
-        started: Future[tuple[int, Callable[[], Any]]] = Future()
-        serving = _serve(partial(ProfilerPage, analysis, level), port, started)
-        self._thread = threading.Thread(target=asyncio.run, args=(serving,), daemon=True)
-        self._thread.start()
+        page = ProfilerPage(analysis, level)
         try:
-            port, self._stop = started.result()
+            self._server = _Server(port, page)
         except OSError as error:
             raise InputError(f"Cannot listen on port {port}: {error.strerror}. Choose another, or 0 for any.") from None
-        self.url = f"http://{_LOOPBACK}:{port}/"
+        self._thread = threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True)
+        self._thread.start()
+        self.url = f"http://{_LOOPBACK}:{self._server.server_address[1]}/"
         if opens:
             webbrowser.open(self.url)
 
@@ -51,43 +53,75 @@ class Profiler:
 
     def stop(self) -> None:
         """Stop serving, and free the port."""
-        if self._thread.is_alive():
-            self._stop()
-            self._thread.join(5)
+        self._server.shutdown()
+        self._server.server_close()
+        self._thread.join()
 
     def __repr__(self) -> str:
         return f"Profiler at {self.url}"
 
     def _repr_html_(self) -> str:
-        return f'<iframe title="Profiler" src="{self.url}" style="width: 100%; height: 640px; border: 0"></iframe>'
+        style = "width: 100%; height: 640px; border: 0"
+        return f'<iframe title="Profiler" src="{self.url}" allow="clipboard-write" style="{style}"></iframe>'
 
 
-async def _serve(page: Callable[[Any], Any], port: int, started: Future[tuple[int, Callable[[], Any]]]) -> None:
-    """Only pages from this server may open its socket, so another site cannot read the fit."""
-    from bokeh.application import Application
-    from bokeh.application.handlers import FunctionHandler
-    from bokeh.server.server import BaseServer
-    from bokeh.server.tornado import BokehTornado
-    from tornado.httpserver import HTTPServer
-    from tornado.ioloop import IOLoop
-    from tornado.netutil import bind_sockets
+class _Server(ThreadingHTTPServer):
+    """A question must quote the `token` in the page. So neither another site nor an earlier fit's page is answered."""
 
-    try:
-        sockets = bind_sockets(port, _LOOPBACK)
-        port = sockets[0].getsockname()[1]
-        origins = [f"{host}:{port}" for host in (_LOOPBACK, "localhost")]
-        site = BokehTornado(
-            Application(FunctionHandler(lambda document: page(document))), extra_websocket_origins=origins
-        )
-        listener = HTTPServer(site)
-        listener.add_sockets(sockets)
-        server = BaseServer(IOLoop.current(), site, listener)
-        server.start()
-    except Exception as error:  # it is raised in the caller's thread
-        started.set_exception(error)
-        return
-    stopped = asyncio.Event()
-    started.set_result((port, partial(asyncio.get_running_loop().call_soon_threadsafe, stopped.set)))
-    await stopped.wait()
-    listener.stop()
-    await listener.close_all_connections()
+    allow_reuse_address = sys.platform != "win32"  # where it would let two servers share a port
+
+    def __init__(self, port: int, page: "ProfilerPage") -> None:
+        self.page, self.token, self.lock = page, secrets.token_hex(), threading.Lock()
+        super().__init__((_LOOPBACK, port), _Handler)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+
+    def do_GET(self) -> None:
+        if self._is_refused():
+            return
+        if self.path.partition("?")[0] != "/":
+            return self.send_error(HTTPStatus.NOT_FOUND)
+        self._send(HTTPStatus.OK, "text/html", self.server.page.html(self.server.token))
+
+    def do_POST(self) -> None:
+        if self._is_refused():
+            return
+        try:
+            asked = json.loads(self.rfile.read(min(max(int(self.headers["Content-Length"]), 0), _MOST_BYTES)))
+            if asked.pop("token") != self.server.token:
+                raise InputError("This page is from an earlier profiler. Reload it.")
+            with self.server.lock, quiet():
+                status, answer = HTTPStatus.OK, self.server.page.answer(**asked)
+        except InputError as error:
+            status, answer = HTTPStatus.BAD_REQUEST, {"error": str(error)}
+        except Exception as error:  # the page must say so, and the user's notebook must not fill with tracebacks
+            status, answer = HTTPStatus.INTERNAL_SERVER_ERROR, {"error": f"The prediction failed: {error!r}"}
+        self._send(status, "application/json", json.dumps(answer))
+
+    def handle(self) -> None:
+        with suppress(ConnectionError):  # the tab was closed
+            super().handle()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Nothing is logged."""
+
+    def _is_refused(self) -> bool:
+        """A site may point a name of its own at this computer, so the host is checked as well as the origin."""
+        host = self.headers.get("Host", "")
+        is_own = host in _OWN_HOSTS or host.rpartition(":")[0] in _OWN_HOSTS
+        if is_own and self.headers.get("Origin", f"http://{host}") == f"http://{host}":
+            return False
+        self.send_error(HTTPStatus.FORBIDDEN)
+        return True
+
+    def _send(self, status: HTTPStatus, kind: str, text: str) -> None:
+        policy = f"default-src 'none'; script-src 'nonce-{self.server.token}'; style-src 'unsafe-inline'"
+        self.send_response(status)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        self.send_header("Content-Length", str(len(body := text.encode())))
+        self.send_header("Content-Security-Policy", f"{policy}; connect-src 'self'; img-src data:")
+        self.send_header("Cache-Control", "no-store")
+        self.end_headers()
+        self.wfile.write(body)

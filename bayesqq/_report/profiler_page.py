@@ -1,160 +1,142 @@
-"""The profiler's page, in Bokeh. Names reach it only as plain text, never as HTML or as mathematics."""
+"""The profiler's page, and its answer to each setting. The browser only asks, and shows the answer."""
 
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from bokeh.layouts import column, row
-from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, PlainText, Range1d
-from bokeh.models.annotations import Span
-from bokeh.models.widgets import Div, Select, Slider
-from bokeh.plotting import figure
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from bayesqq._analysis.analysis import Analysis
-from bayesqq._errors import InputError
-from bayesqq._region.axes import Whole
-from bayesqq._report.traces import Traces
+from bayesqq._analysis.findings import influence_of
+from bayesqq._decisions.goal import Goal
+from bayesqq._decisions.question import Question
+from bayesqq._decisions.space import Space
+from bayesqq._errors import quiet, written
+from bayesqq._report import html
+from bayesqq._report.controls import Controls
+from bayesqq._report.traces import Output, Traces
+from bayesqq._types import Floats
 
-_WIDTH, _HEIGHT = 270, 200
-_BLUE, _RED = "#1f77b4", "#c0392b"
-_MOST_TICKS, _TICK_LETTERS = 12, 12
-_REST = 600  # milliseconds without a move, after which the curves are drawn from all the draws
-_STEPS = 200  # of a slider
+_TICKS, _TICK_LETTERS = 5, 20
+_MARGIN = 0.03  # of an axis, at each end
 
 
 class ProfilerPage:
-    """One browser tab's controls and curves."""
+    def __init__(self, analysis: Analysis, level: float) -> None:
+        self.analysis, self.level, self.outputs = analysis, level, list(Output.all_of(analysis))
+        space = Space.of(analysis.problem, None, integer=None)
+        combinations, counts = np.unique(analysis.problem.points.z[:, : len(space.levels)], axis=0, return_counts=True)
+        self.controls, self.names = Controls(space, combinations[counts.argmax()]), space.schema.names
+        with quiet():
+            shares = [influence_of(indices, space.tied)[self.names] for indices in analysis.influence.values()]
+        self.order = np.argsort(-np.max([np.zeros(space.size), *shares], axis=0), kind="stable").tolist()
 
-    def __init__(self, analysis: Analysis, level: float, document: Any) -> None:
-        self.traces, self.document, self.is_stale = Traces(analysis, level), document, False
-        self.runs, schema = analysis.problem.runs, analysis.problem.schema
-        self.readout = _text("", css_classes=["prediction"], styles={"font-size": "18px", "white-space": "pre-line"})
-        self.response = _menu(dict(enumerate(schema.responses)), 0, visible=len(schema.responses) > 1)
-        self.heights = Range1d()
-        self.controls = {name: self._control(k, value) for k, (name, value) in enumerate(self.traces.start().items())}
-        self.curves = {
-            name: ColumnDataSource({key: [] for key in ("x", "mean", "lower", "upper")}) for name in schema.names
-        }
-        self.marks = {name: Span(dimension="height", line_color=_RED, line_dash="dashed") for name in schema.names}
-        self.height = Span(dimension="width", line_color=_RED, line_dash="dotted")
-        for control in [self.response, *self.controls.values()]:
-            control.on_change("value", self._changed)
-        self.moves = 0
-        self._redraw(is_rough=False)
-        panels = [
-            column(self._plot(name), _text(name, width=_WIDTH, styles={"font-weight": "bold"}), self.controls[name])
-            for name in schema.names
+    def html(self, token: str) -> str:
+        controls = self.controls
+        columns = [
+            {"number": k, "name": self.names[k], "start": str(controls.values(controls.start)[self.names[k]])}
+            | (
+                {"levels": list(map(str, x.values()))}
+                if (x := controls.levels(k))
+                else {"stops": controls.stops[k].tolist()}
+            )
+            for k in self.order
         ]
-        heading = column(self.readout, self.response, sizing_mode="stretch_width")
-        heading.styles = {"position": "sticky", "top": "0", "z-index": "9", "background": "white"}
-        document.title = "Profiler"
-        grid = row(panels, sizing_mode="stretch_width", styles={"flex-wrap": "wrap", "gap": "12px"})
-        document.add_root(column(heading, grid, sizing_mode="stretch_width", margin=10))
+        about = {"responses": self.analysis.problem.schema.responses, "is_converged": self.analysis.inference.converged}
+        return html.render("profiler.html", columns=columns, token=token, **about)
 
-    def _control(self, axis: int, value: Any) -> Any:
-        space = self.traces.space
-        if axis >= len(space.axes):
-            return _menu(self._levels(space.schema.names[axis]), value)
-        lower, upper, is_whole = space.axes[axis].lower, space.axes[axis].upper, isinstance(space.axes[axis], Whole)
-        if space.schema.inputs[axis].log:  # it slides over the exponent, and shows the value
-            start, end = np.log10([lower, max(upper, 1.01 * lower)])
-            shown = "Math.round(10 ** tick)" if is_whole else "(10 ** tick).toPrecision(4)"
-            style: Any = {
-                "step": (end - start) / _STEPS,
-                "format": CustomJSTickFormatter(code=f"return `${{{shown}}}`"),
-            }
-            return Slider(start=start, end=end, value=np.log10(value), width=_WIDTH - 10, **style)
-        step = 1 if is_whole else (upper - lower) / _STEPS
-        decimals = "0" * max(0, 1 - int(np.floor(np.log10(step))))
-        form = "0" if is_whole else f"0[.][{decimals}]"
-        return Slider(start=lower, end=max(upper, lower + step), step=step, value=value, format=form, width=_WIDTH - 10)
+    def answer(
+        self, texts: Mapping[str, str], moved: Sequence[int], is_rough: bool, best: tuple[str, float] | None
+    ) -> dict[str, Any]:
+        """To the controls' `texts`, or else for the `best` setting of a response, with its sign."""
+        controls = self.controls
+        setting, notes = (self._best(*best), []) if best else controls.read(texts, moved)
+        values, idle, broken = controls.values(setting), controls.idle(setting), controls.broken(setting)
+        notes += [f"This setting cannot be run: it breaks the rule {rule!r}." for rule in broken]
+        if not (is_defined := controls.are_defined(setting[None]).all()):
+            notes.append("This model has no prediction at this combination of levels, which was not run.")
+        traces = Traces.through(controls, setting, moved)
+        heights = [traces.heights(controls, output, self.level, is_rough) for output in self.outputs]
+        scales = [_Scale.around(output, each) for output, each in zip(self.outputs, heights, strict=True)]
+        return {
+            "setting": {name: str(value) for name, value in values.items()},
+            "idle": idle,
+            "code": repr({name: value for name, value in values.items() if name not in idle}),
+            "notes": notes,
+            "can_be_run": not broken,
+            "predictions": [self._in_words(output, setting) for output in self.outputs if is_defined],
+            "plots": {
+                name: self._plots(k, setting[k], traces.values[own], [x[own] for x in heights], scales)
+                for k, name in enumerate(self.names)
+                if (own := traces.column == k).any()
+            },
+        }
 
-    def _setting(self) -> dict[str, float]:
-        setting = {name: float(control.value) for name, control in self.controls.items()}
-        for x in (x for x in self.traces.schema.inputs if x.log):
-            setting[x.name] = round(10 ** setting[x.name]) if x.integer else float(f"{10 ** setting[x.name]:.4g}")
-        for axis in (axis for axis in self.traces.space.axes if axis.has_steps):
-            setting[axis.column.name] = float(axis.nearest(np.array(setting[axis.column.name])))
-        return setting
+    def _best(self, response: str, sign: float) -> Floats:
+        question = Question.read(self.analysis.emulator, Goal(sign, success=self.analysis.success), response)
+        return self.controls.of(question.optimum(self.level, np.random.default_rng(0)).setting)
 
-    def _levels(self, name: str) -> dict[int, Any]:
-        """By code. An input has none."""
-        factor = next((factor for factor in self.traces.schema.own_factors if factor.name == name), None)
-        return {int(code): factor.levels[code] for code in self.traces.grids[name]} if factor else {}
+    def _in_words(self, output: Output, setting: Floats) -> str:
+        row, span = output.predict(self.controls.points(setting[None]), self.level).iloc[0], np.ptp(output.seen)
+        mean, lower, upper = html.estimate(row, span, 6)
+        return f"{output.name} = {mean}, with a {self.level * 100:g}% interval of {lower} to {upper}"
 
-    def _plot(self, name: str) -> Any:
-        grid, curve, levels = self.traces.grids[name], self.curves[name], self._levels(name)
-        is_log = any(x.log and x.name == name for x in self.traces.schema.inputs)
-        ends = np.log10(grid[[0, -1]]) if is_log else grid[[0, -1]]
-        ends = ends + np.array([-1, 1]) * (0.5 if levels or not np.ptp(ends) else 0.02 * np.ptp(ends))
-        plot: Any = figure(
-            width=_WIDTH,
-            height=_HEIGHT,
-            x_range=Range1d(*(10**ends if is_log else ends)),
-            x_axis_type="log" if is_log else "linear",
-            y_range=self.heights,
-            tools="",
-            toolbar_location=None,
-        )
+    def _plots(self, column: int, here: float, x: Floats, heights: list[Floats], scales: list["_Scale"]) -> str:
+        """One for each output."""
+        names, levels = [output.name for output in self.outputs], self.controls.levels(column)
+        places = [scale.places(each) for scale, each in zip(scales, heights, strict=True)]
         if levels:
-            plot.segment("x", "lower", "x", "upper", source=curve, color=_BLUE, line_width=2)
-            plot.scatter("x", "mean", source=curve, color=_BLUE, size=7)
-            plot.xaxis.ticker = FixedTicker(ticks=list(levels) if len(levels) <= _MOST_TICKS else [])
-            plot.xaxis.major_label_overrides = {code: PlainText(text=_short(level)) for code, level in levels.items()}
-            plot.xaxis.major_label_orientation = 0.7 if sum(len(_short(x)) + 1 for x in levels.values()) > 30 else 0
-        else:
-            plot.varea("x", "lower", "upper", source=curve, color=_BLUE, alpha=0.2)
-            plot.line("x", "mean", source=curve, color=_BLUE, line_width=2)
-            plot.xaxis.ticker.desired_num_ticks = 4
-        plot.add_layout(self.marks[name])
-        plot.add_layout(self.height)
-        return plot
+            plots = zip(
+                names, scales, (zip(levels.items(), each.tolist(), strict=True) for each in places), strict=True
+            )
+            return html.render("levels.html", plots=plots, here=here)
+        across, axis = self._scales[column], self.controls.space.axes[column]
+        lines = (_lines(across.places(x), each, axis.count == len(x)) for each in places)
+        about = {"column": self.names[column], "across": across, "here": across.places(np.array(here))}
+        return html.render("curves.html", plots=zip(names, scales, lines, strict=True), **about)
 
-    def _changed(self, attr: str, old: Any, new: Any) -> None:
-        """A dragged slider sends many values. Those that arrive during a redraw share the next one."""
-        self.moves += 1
-        self.document.add_timeout_callback(partial(self._rested, self.moves), _REST)
-        if not self.is_stale:
-            self.is_stale = True
-            self.document.add_timeout_callback(self._redraw, 5)
-
-    def _rested(self, moves: int) -> None:
-        if moves == self.moves:
-            self._redraw(is_rough=False)
-
-    def _redraw(self, is_rough: bool = True) -> None:
-        self.is_stale, response = False, int(self.response.value)
-        setting = self._setting()
-        try:
-            here, curves = self.traces.at(setting), self.traces.along(setting, response, is_rough)
-        except InputError as error:  # the model lacks this level combination
-            self.readout.text = str(error)
-            return
-        seen = self.runs.y[self.runs.response == response]
-        low = min([seen.min(), *(curve["lower"].min() for curve in curves.values() if len(curve))])
-        high = max([seen.max(), *(curve["upper"].max() for curve in curves.values() if len(curve))])
-        self.document.hold("combine")
-        self.heights.update(start=low - 0.03 * (high - low), end=high + 0.03 * (high - low))
-        self.height.location = here["mean"].iloc[response]
-        for name, curve in curves.items():
-            self.curves[name].data = {key: curve[key].to_numpy() for key in self.curves[name].data}
-            self.marks[name].location = setting[name]
-        self.readout.text = "\n".join(
-            f"{name} = {mean:.6g}, with a {self.traces.level * 100:g}% interval of {lower:.5g} to {upper:.5g}"
-            for name, mean, _, lower, upper in here.itertuples()
-        ) + "".join(f"\nThis setting breaks {demand}." for demand in self.traces.breaches(setting))
-        self.document.unhold()
+    @cached_property
+    def _scales(self) -> list["_Scale"]:
+        return [_Scale(axis.lower, axis.upper, axis.column.log) for axis in self.controls.space.axes]
 
 
-def _text(words: str, **style: Any) -> Div:
-    return Div(text=words, render_as_text=True, disable_math=True, **style)
+@dataclass(frozen=True)
+class _Scale:
+    """From an axis's values to percentages of its length."""
+
+    lower: float
+    upper: float
+    is_log: bool = False
+
+    @classmethod
+    def around(cls, output: Output, heights: Floats) -> "_Scale":
+        values = np.append(heights[np.isfinite(heights)], output.seen)
+        return cls(values.min(), values.max())
+
+    def places(self, values: Floats) -> Floats:
+        scaled: Callable[[Any], Any] = np.log if self.is_log else np.asarray
+        share = (scaled(values) - scaled(self.lower)) / (scaled(self.upper) - scaled(self.lower) or 1)
+        return np.asarray(100 * (_MARGIN + (1 - 2 * _MARGIN) * share)).round(2)
+
+    @cached_property
+    def ticks(self) -> list[tuple[float, str]]:
+        """Each one's place and label."""
+        has_decades = self.is_log and self.upper > 100 * self.lower
+        locator = LogLocator(numticks=_TICKS + 1) if has_decades else MaxNLocator(_TICKS, steps=[1, 2, 5, 10])
+        ticks = np.array([x for x in locator.tick_values(self.lower, self.upper) if self.lower <= x <= self.upper])
+        labels = [written(x, self.upper - self.lower) for x in ticks]
+        is_crowded = len(labels) > 2 and len("".join(labels)) > _TICK_LETTERS
+        return list(zip(self.places(ticks), labels, strict=True))[:: 1 + is_crowded]
 
 
-def _menu(labels: dict[int, Any], code: int, **style: Any) -> Select:
-    options: Any = [(str(key), str(label)) for key, label in labels.items()]
-    return Select(options=options, value=str(code), width=_WIDTH - 10, **style)
-
-
-def _short(level: Any) -> str:
-    words = str(level)
-    return words if len(words) <= _TICK_LETTERS else f"{words[:5]}…{words[-6:]}"
+def _lines(x: Floats, heights: Floats, are_steps: bool) -> dict[str, str]:
+    """SVG paths for the mean and the band, with gaps where the heights have them. Steps get a dot and a bar each."""
+    paths = {"mean": "", "band": "", "dots": "", "bars": ""}
+    kept = np.flatnonzero(np.isfinite(heights[:, 0]))
+    for run in np.split(kept, np.flatnonzero((np.diff(kept) > 1) | are_steps) + 1) if len(kept) else ():
+        mean, lower, upper = ([f"{a} {b}" for a, b in zip(x[run], each, strict=True)] for each in heights[run].T)
+        paths["mean" if len(run) > 1 else "dots"] += f"M{'L'.join(mean)}h0"
+        paths["band" if len(run) > 1 else "bars"] += f"M{'L'.join(lower + upper[::-1])}z"
+    return paths
