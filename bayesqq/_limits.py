@@ -36,6 +36,7 @@ def response_draws(value: object, rows: int) -> int:
 
 def too_many_levels(name: str, levels: int) -> InputError:
     return InputError(
-        f"{name!r} has {levels:,} levels, and the limit is {LEVELS}. If it is a number or an identifier, leave it out "
-        "of `qualitative`. Otherwise merge levels, or use structure='product'."
+        f"{name!r} has {levels:,} levels, and the limit is {LEVELS}. Merge levels, or fit {LEVELS} or fewer at a time. "
+        "If it is no factor, take it out of `qualitative`, and name an identifier in `ignore` or a number in "
+        "`quantitative`."
     )

@@ -1,4 +1,6 @@
-"""The limits that depend on a model's structure."""
+"""The limits that depend on a model's structure. A refusal advises only what would lift it."""
+
+from math import isqrt
 
 from bayesqq._errors import InputError
 from bayesqq._limits import (
@@ -11,38 +13,77 @@ from bayesqq._limits import (
     PARAMETERS,
     too_many_levels,
 )
+from bayesqq._model.levels import resolve_form
+from bayesqq._model.noise.shared import CommonRandomNumbers
 from bayesqq._model.problem import Problem
+
+_SMALL_FORMS = ("low_rank", "latent", "exchangeable")
 
 
 def check_limits(problem: Problem) -> None:
-    for term in problem.terms:
-        if len(term.cells) > LEVELS:
-            raise too_many_levels(term.name, len(term.cells))
-    sizes = {term.name: term.form.size(len(term.cells)) for term in problem.terms}
+    _check_levels(problem)
     components = 1 if problem.structure.is_separate else len(problem.components)
-    total = sum(sizes.values()) + components * (len(problem.schema.inputs) + 1)
-    if total > PARAMETERS:
-        largest = max(sizes, key=sizes.__getitem__, default="")
+    _check_parameters(problem, components)
+    _check_points(problem, components)
+
+
+def _check_levels(problem: Problem) -> None:
+    for cells in (term.cells for term in problem.terms if len(term.cells) > LEVELS):
+        for factor, codes in zip(cells.factors, cells.codes.T, strict=True):
+            if (count := len(set(codes))) > LEVELS:
+                raise too_many_levels(factor.name, count)
         raise InputError(
-            f"This model has {total:,} parameters, and the limit is {PARAMETERS:,}. Use fewer inputs"
-            + (f", or give {largest!r} the correlation 'low_rank', 'latent' or 'exchangeable'." if largest else ".")
+            f"{cells.name!r} has {len(cells):,} level combinations, and the limit is {LEVELS} under structure='joint'. "
+            "Use structure='adaptive', which correlates each factor's levels apart, or merge levels."
         )
-    n, sites = len(problem.points), problem.sites
+
+
+def _check_parameters(problem: Problem, components: int) -> None:
+    levels = {term.name: len(term.cells) for term in problem.terms}
+    sizes = {term.name: term.form.size(len(term.cells)) for term in problem.terms}
+    total = sum(sizes.values()) + components * (len(problem.schema.inputs) + 1)
+    if total <= PARAMETERS:
+        return
+
+    def forms_that_fit(names: list[str]) -> str:
+        room = PARAMETERS - total + sum(sizes[name] for name in names)
+        fitting = (form for form in _SMALL_FORMS if sum(resolve_form(form).size(levels[x]) for x in names) <= room)
+        return " or ".join(map(repr, fitting))
+
+    largest = sorted(sizes, key=sizes.__getitem__)[-1:]
+    if len(sizes) > 1 and (forms := forms_that_fit(largest)):
+        remedy = f"Give {largest[0]!r} the correlation {forms}."
+    elif forms := forms_that_fit(list(sizes)):
+        remedy = f"Use correlation={forms}."
+    else:
+        remedy = "Use fewer inputs or factors."
+    raise InputError(f"This model has {total:,} parameters, and the limit is {PARAMETERS:,}. {remedy}")
+
+
+def _check_points(problem: Problem, components: int) -> None:
+    n, sites, inputs = len(problem.points), problem.sites, len(problem.schema.inputs)
+    most_approximated = min(APPROXIMATED_POINTS, APPROXIMATED_VALUES // (inputs + components))
     if problem.is_approximate:
-        if n > APPROXIMATED_POINTS or n * (len(problem.schema.inputs) + components) > APPROXIMATED_VALUES:
+        if n > most_approximated:
             raise InputError(
                 f"The table has {n:,} distinct points, and the limit is {APPROXIMATED_POINTS:,}, or "
-                f"{APPROXIMATED_VALUES:,} for the points times the inputs and components. Fit a subset of the rows."
+                f"{APPROXIMATED_VALUES:,} for the points times the inputs and components. "
+                f"Fit a subset with at most {most_approximated:,} points."
             )
         return
+    by_pair = inputs * (1 + 5 * problem.structure.kernels_per_input) + 4 * components
+    remedy = f"Fit a subset with at most {min(DENSE_POINTS, isqrt(2 * PAIR_VALUES // by_pair)):,} points"
+    if problem.structure.is_separate:
+        remedy += ", or each level's runs as a table of their own"
+    elif n <= most_approximated and not isinstance(problem.noise, CommonRandomNumbers):
+        remedy += ", or use approximation='vecchia'"
     if max(sites, n // sites) > DENSE_POINTS or n > CROSSED_POINTS:
         raise InputError(
             f"The table has {n:,} distinct points, and the limit is {DENSE_POINTS:,}, or {CROSSED_POINTS:,} on a "
-            "cross-array. Use qq.fit or approximation='vecchia', or fit a subset such as data.sample(2000)."
+            f"cross-array. {remedy}."
         )
-    by_pair = len(problem.schema.inputs) * (1 + 5 * problem.structure.kernels_per_input) + 4 * components
     if sites * sites // 2 * by_pair > PAIR_VALUES:
         raise InputError(
-            f"{sites:,} points with {len(problem.schema.inputs)} inputs and {components} components pass the limit "
-            f"of {PAIR_VALUES:,} stored values. Use approximation='vecchia', a subset of the rows, or fewer inputs."
+            f"{sites:,} points with {inputs} inputs and {components} components pass the limit of {PAIR_VALUES:,} "
+            f"stored values. {remedy}."
         )

@@ -96,7 +96,7 @@ def _check_width(formula: Any, factors: tuple[Cells, ...], points: int) -> None:
     if width > min(most, DENSE_POINTS):
         raise InputError(
             f"mean has at least {width:,} terms, and the limit for these runs is {min(most, DENSE_POINTS):,}. "
-            "Take an interaction out of it."
+            "Take an interaction out of it, or lower a degree."
         )
 
 

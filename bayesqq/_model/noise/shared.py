@@ -29,7 +29,8 @@ class CommonRandomNumbers(Replicated):
         if len(repeats.points) > DENSE_POINTS:
             raise InputError(
                 f"The table has {len(repeats.points):,} distinct points, and with `replication` the limit is "
-                f"{DENSE_POINTS:,}. Leave that option out, and name {column!r} in `ignore`."
+                f"{DENSE_POINTS:,}. Leave that option out, name {column!r} in `ignore`, and use "
+                "approximation='vecchia'."
             )
         place = repeats.point_of_run, runs.table[column].to_numpy(dtype=int)[runs.row]
         _check_each_once(runs, column, place)
