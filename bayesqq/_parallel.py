@@ -100,20 +100,17 @@ def cores_to_spare() -> int:
     return 1 if is_worker else int(cpu_count())
 
 
-class _OneThread:
-    """Small matrices gain nothing from threads, and their rounding would depend on how many there were.
+class SharedContext:
+    """For a setting of the whole process: the first thread to enter makes it, and the last to leave undoes it."""
 
-    The limit is the whole process's, so the last fit to end is the one that lifts it.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._lock, self._users, self._stack = setting, threading.Lock(), 0, ExitStack()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                self._stack.enter_context(self._setting())
             self._users += 1
         try:
             yield
@@ -121,16 +118,7 @@ class _OneThread:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.close()
-
-
-one_thread = _OneThread()
-
-
-def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    """A piece does its own pieces in turn: a worker that waits for other workers can stall a cluster."""
-    with one_thread(), parallel_config(backend="sequential"):
-        return function(*arguments)
+                    self._stack.close()
 
 
 @cache
@@ -138,3 +126,13 @@ def _thread_pools() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
 
     return ThreadpoolController()
+
+
+# Small matrices gain nothing from threads, and their rounding would depend on how many there were.
+one_thread = SharedContext(lambda: _thread_pools().limit(limits=1, user_api="blas"))
+
+
+def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    """A piece does its own pieces in turn: a worker that waits for other workers can stall a cluster."""
+    with one_thread(), parallel_config(backend="sequential"):
+        return function(*arguments)

@@ -1,10 +1,14 @@
 """The choice of an engine, and CmdStan beside the embedded one. Each form of model here costs a compile."""
 
 import json
+import logging
+import os
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import filelock
 import numpy as np
@@ -14,7 +18,7 @@ from tables import NEAR, PROGRAMS, WORTH, mixed_model, mixed_table, share_margin
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
 from bayesqq._program import Density, Target
-from bayesqq._stan.engines import CmdStan, Embedded, cmdstan_build
+from bayesqq._stan.engines import CmdStan, Embedded, cmdstan_build, cmdstan_scratch
 
 PLAIN = """
 import json, sys, cmdstanpy
@@ -26,9 +30,23 @@ json.dump(draws, open("draws.json", "w"))
 """
 
 
+@pytest.fixture
+def temporary(monkeypatch, tmp_path):
+    """A function that makes a folder of some name the temporary one."""
+
+    def use(name):
+        (tmp_path / name).mkdir()
+        monkeypatch.setenv("TMPDIR", str(tmp_path / name))
+        monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / name))
+        return tmp_path / name
+
+    return use
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROGRAMS)
-def test_the_engines_agree(name, cmdstan):
+def test_the_engines_agree(name, cmdstan, temporary):
+    temporary("Zoë's files (50%)")  # so that these compiles show that, too
     problem = mixed_model(**PROGRAMS[name], jitter=1e-6)._problem
     for density in (Density.MODE, Density.POSTERIOR):
         target = Target(problem, density, Fixed())
@@ -45,7 +63,8 @@ def test_the_engines_agree(name, cmdstan):
 @pytest.mark.slow
 def test_the_one_call_gives_the_same_fit_on_both(cmdstan):
     table, new = mixed_table(40)[["x", "w", "grade", "kind", "y"]], mixed_table(8, seed=9)
-    first, second = (qq.fit(table, "y", seed=1, engine=engine, draws=100) for engine in ("embedded", cmdstan))
+    options = {"seed": 1, "draws": 100, "correlation": "unrestricted"}  # to try another form would cost a compile
+    first, second = (qq.fit(table, "y", engine=engine, **options) for engine in ("embedded", cmdstan))
     assert (first.engine, second.engine) == ("embedded", "cmdstan")
     one, other = first.predict(new), second.predict(new)
     assert (np.abs(one["mean"] - other["mean"]) < 0.5 * one["sd"]).all()
@@ -96,12 +115,48 @@ def test_with_no_engine_the_first_fit_says_how_to_get_cmdstan(auto, monkeypatch,
         auto.map(seed=1)
 
 
-def test_auto_falls_back_on_cmdstan_and_gives_the_compilers_first_error(auto, cmdstan, monkeypatch):
+@pytest.mark.parametrize("folder", ["a b", "a#b$c;d=e&f~"])
+def test_auto_falls_back_on_cmdstan_and_gives_the_compilers_first_error(folder, auto, cmdstan, temporary, monkeypatch):
+    monkeypatch.setenv("BAYESQQ_CACHE", str(temporary(folder) / "cache"))
+    monkeypatch.delattr(os, "chdir")  # which would move every thread
     monkeypatch.setitem(sys.modules, "stanli", None)
     monkeypatch.setenv("CXXFLAGS", "-include no_such_header.h")
     assert "engine        cmdstan" in repr(auto)
     with pytest.raises(qq.EngineError, match=r"could not compile the program: .*error: .?no_such_header.h"):
         auto.map(seed=1)
+
+
+def test_a_temporary_folder_that_cannot_serve_is_named(auto, cmdstan, temporary, monkeypatch):
+    temporary("a,b")
+    with pytest.raises(qq.InputError, match=r"a,b, has a comma.*Set TMPDIR"):
+        CmdStan.version()
+    folder = temporary("a b")
+    monkeypatch.setenv("BAYESQQ_CACHE", str(folder))
+    monkeypatch.setattr(cmdstan_scratch, "_SYSTEM_FOLDERS", ())
+    with pytest.raises(qq.InputError, match=r"a b', whose path has a space.*Set TMPDIR"):
+        qq.examples.qian().model(engine=cmdstan).map(seed=1)
+
+
+def test_a_conda_environment_under_a_path_with_a_space_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("CONDA_PREFIX", str(tmp_path / "my home"))
+    monkeypatch.setenv("CMDSTAN", str(tmp_path / "my"))  # as its activation leaves it
+    with pytest.raises(qq.InputError, match=r"a space or a special character in the path '.*my home'"):
+        CmdStan.version()
+
+
+@pytest.mark.parametrize("was_off", [False, True])
+def test_overlapping_threads_leave_the_logger_as_it_was(was_off, monkeypatch):
+    logger, first_in, second_in = logging.getLogger("cmdstanpy"), threading.Event(), threading.Event()
+    monkeypatch.setattr(logger, "disabled", was_off)
+
+    def outlast_the_first(_):
+        second_in.set()
+        return first.result(timeout=30) and logger.disabled
+
+    with ThreadPoolExecutor(1) as pool:
+        first = pool.submit(cmdstan_scratch.in_scratch, lambda _: first_in.set() or second_in.wait(30))
+        assert first_in.wait(30) and cmdstan_scratch.in_scratch(outlast_the_first)
+    assert logger.disabled == was_off
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it writes a shell script")

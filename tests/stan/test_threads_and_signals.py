@@ -82,8 +82,8 @@ def test_a_dask_cluster_of_threaded_workers_gives_the_serial_results():
         pd.testing.assert_frame_equal(one, other, check_exact=True)
 
 
-COMMAND = "sys.exit(main('fit runs.csv --response y --draws 2000000 --jobs 1'.split()))"
-LIBRARY = "qq.Model('runs.csv', 'y').sample(draws=2000000)"
+COMMAND = "sys.exit(main('fit runs.csv --response y --warmup 0 --draws 2000000 --jobs 1'.split()))"
+LIBRARY = "qq.Model('runs.csv', 'y').sample(warmup=0, draws=2000000)"
 HANDLER = "signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))\n"
 
 
@@ -92,7 +92,9 @@ def start_long_fit(folder, engine, call):
     mixed_table(48)[["x", "w", "kind", "y"]].to_csv(folder / "runs.csv", index=False)
     (folder / "scratch").mkdir()
     script = (
-        "import signal, sys, bayesqq as qq; from bayesqq._inference import chains; from bayesqq._cli import main\n"
+        "import signal, sys, bayesqq as qq; from bayesqq._inference import chains, modes\n"
+        "from bayesqq._cli import main\n"
+        "modes._MODE_EFFORT = (0, 1, 1)\n"  # one start, since each step of a search costs CmdStan a process
         "chains._BATCH_SECONDS, extend = 1e6, chains.Chains.extend\n"
         f"chains.Chains.extend = lambda *arguments: (print(flush=True), extend(*arguments))\n{call}"
     )
@@ -143,3 +145,14 @@ def test_a_dead_chain_leaves_no_process_or_file(tmp_path, cmdstan):
     (chain,) = [child for child in process.children() if "method=sample" in child.cmdline()]
     chain.kill()
     assert_stops_cleanly(process, [chain], tmp_path, [1], "chain died")
+
+
+@posix_only
+def test_a_compile_that_is_stopped_leaves_no_process_or_file(tmp_path, tmp_path_factory, cmdstan, monkeypatch):
+    monkeypatch.setenv("BAYESQQ_CACHE", str(tmp_path_factory.mktemp("cache")))
+    process = start_long_fit(tmp_path, cmdstan, f"print(flush=True)\n{COMMAND}")
+    while len(children := process.children(recursive=True)) < 3:  # make, the compiler, and a stage of that
+        assert process.poll() is None
+        time.sleep(0.1)
+    process.terminate()
+    assert_stops_cleanly(process, children, tmp_path, [130])

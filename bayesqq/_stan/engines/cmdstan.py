@@ -10,7 +10,8 @@ from bayesqq._errors import EngineError
 from bayesqq._signals import sigterm_that_exits
 from bayesqq._stan.engines import base
 from bayesqq._stan.engines.base import Engine, Sampling
-from bayesqq._stan.engines.cmdstan_build import compiled_model, in_scratch, installation
+from bayesqq._stan.engines.cmdstan_build import compiled_model, installation
+from bayesqq._stan.engines.cmdstan_scratch import in_scratch
 from bayesqq._stan.program import Program
 from bayesqq._types import Floats
 

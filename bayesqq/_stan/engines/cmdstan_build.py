@@ -1,4 +1,4 @@
-"""Finding CmdStan, building each program with it once for each user, and running it cleanly."""
+"""Finding CmdStan, and building each program with it once for each user."""
 
 import atexit
 import hashlib
@@ -8,26 +8,26 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import filelock
 import platformdirs
-import psutil
 
 from bayesqq._stan.engines.base import Unusable
-
-Result = TypeVar("Result")
+from bayesqq._stan.engines.cmdstan_scratch import folder_for_make, in_scratch, suits_make
 
 _LEAST_VERSION = (2, 37)
 _SUFFIX = ".exe" if sys.platform == "win32" else ""
 _REMEDY = (
     "To get CmdStan, run `conda install -c conda-forge cmdstan` and work in that environment. Or install a C++ "
     "compiler and make, then run `python -m cmdstanpy.install_cmdstan`, or set CMDSTAN to a folder that has it."
+)
+_MOVE = (
+    "The likely cause is a space or a special character in the path {!r}. Install CmdStan, or its conda environment, "
+    "in a folder whose path has none. Outside conda, set CMDSTAN to that folder."
 )
 _COMPILING = (
     "bayesqq: compiling this form of model for CmdStan, once. That takes a minute or two, and up to 3 GB of memory. "
@@ -44,32 +44,20 @@ def installation() -> tuple[Path, str]:
     try:
         folder = Path(cmdstanpy.cmdstan_path())
     except ValueError as error:
-        raise Unusable(f"{error} {_REMEDY}") from None
+        raise Unusable(f"{error} {_remedy()}") from None
+    if "," in tempfile.gettempdir():  # where cmdstanpy keeps files of its own
+        raise Unusable(
+            f"The temporary folder, {tempfile.gettempdir()}, has a comma in its path, which CmdStan takes for a list "
+            "of files. Set TMPDIR to another folder."
+        )
     return folder, _stan_version(folder)
 
 
 def compiled_model(code: str) -> Any:
     folder, version = installation()
     key = hashlib.sha256(f"{code} {folder} {version}".encode()).hexdigest()[:16]
-    return _load(code, Path(os.environ.get("BAYESQQ_CACHE") or _default_cache()) / f"model-{key}{_SUFFIX}")
-
-
-def in_scratch(work: Callable[[Path], Result]) -> Result:
-    """Run `work` in a temporary folder. An interrupt ends the processes that were started on that folder."""
-    import cmdstanpy
-
-    with (
-        tempfile.TemporaryDirectory(prefix="bayesqq-") as folder,
-        cmdstanpy.disable_logging(),
-        ThreadPoolExecutor(1) as pool,
-    ):
-        future = pool.submit(work, Path(folder))
-        try:
-            return future.result()
-        finally:
-            while not future.done():
-                _end_processes(Path(folder).name)
-                wait([future], timeout=0.05)
+    kept = Path(os.path.abspath(os.path.expanduser(os.environ.get("BAYESQQ_CACHE") or _default_cache())))
+    return _load(code, kept / f"model-{key}{_SUFFIX}")
 
 
 @cache
@@ -118,11 +106,8 @@ def _load(code: str, executable: Path) -> Any:
 
 
 def _build(code: str, executable: Path) -> None:
-    import cmdstanpy
-
     def compile_in(scratch: Path) -> None:
-        (scratch / "model.stan").write_text(code, encoding="utf-8")
-        built = cmdstanpy.compile_stan_file(scratch / "model.stan")
+        built = _compiled(code, scratch)
         os.replace(shutil.copy(built, executable.with_suffix(".partial")), executable)
 
     lock = filelock.FileLock(executable.parent / "build.lock")
@@ -135,24 +120,44 @@ def _build(code: str, executable: Path) -> None:
             held = lock.acquire()
         with held:
             if not executable.exists():
+                parent = folder_for_make(executable.parent)
                 print(_COMPILING, file=sys.stderr)
-                in_scratch(compile_in)
+                in_scratch(compile_in, parent)
     except OSError as error:
         remedy = "Set BAYESQQ_CACHE to a writable folder."
         raise Unusable(f"Cannot build in {executable.parent} ({error}). {remedy}") from None
-    except (ValueError, RuntimeError) as error:
-        raise Unusable(f"CmdStan could not compile the program: {_first_error(str(error))}\n{_REMEDY}") from error
+
+
+def _compiled(code: str, scratch: Path) -> Path:
+    """cmdstanpy's own compile would change the working folder of every thread, for as long as it took."""
+    from cmdstanpy.utils.cmdstan import make_command
+
+    (scratch / "model.stan").write_text(code, encoding="utf-8")
+    target = scratch / f"model{_SUFFIX}"
+    try:
+        subprocess.run(
+            [make_command(), target.as_posix()],
+            cwd=installation()[0],
+            env=os.environ | {"TMPDIR": str(scratch)},  # so that a compiler that is stopped leaves nothing
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            errors="replace",
+            check=True,
+        )
+    except (subprocess.CalledProcessError, OSError) as error:
+        fault = _first_error(getattr(error, "output", None) or str(error))
+        raise Unusable(f"CmdStan could not compile the program: {fault}\n{_remedy()}") from None
+    return target
+
+
+def _remedy() -> str:
+    """conda cuts CMDSTAN short at a space, so the path of its environment counts too."""
+    folders = (os.environ.get(name, "") for name in ("CMDSTAN", "CONDA_PREFIX"))
+    return next((_MOVE.format(folder) for folder in folders if not suits_make(Path(folder))), _REMEDY)
 
 
 def _first_error(console: str) -> str:
     """Past the commands that make echoes, whose flags hold the word too."""
     found = re.search(r"^.*(?:(?<![-\w])error\b|not found|no such file|killed|\*\*\*).*", console, re.I | re.M)
     return (found[0][-600:] if found else console[-600:]).strip()
-
-
-def _end_processes(marker: str) -> None:
-    for child in psutil.Process().children():
-        with suppress(psutil.Error):
-            if any(marker in argument for argument in child.cmdline()):
-                for process in [*child.children(recursive=True), child]:
-                    process.kill()

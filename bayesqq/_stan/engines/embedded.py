@@ -100,8 +100,8 @@ def _stanli() -> Any:
             import stanli
         except (ImportError, OSError) as error:
             raise Unusable(
-                f"stanli did not load ({error}). It exists for Linux and macOS on x86-64 and ARM, and for Windows on "
-                "x86-64. There, install it again. Elsewhere, use CmdStan."
+                f"stanli did not load ({error}). It exists for macOS and for Linux with glibc 2.28 or later, on x86-64 "
+                "and ARM, and for Windows on x86-64. There, install it again. Elsewhere, use CmdStan."
             ) from error
         _THREAD.has_tape = is_first or getattr(_THREAD, "has_tape", False)
     return stanli
