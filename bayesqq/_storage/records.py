@@ -15,7 +15,7 @@ from bayesqq._model.options import Options
 from bayesqq._model.problem import Problem
 from bayesqq._plain import Arrays, from_plain, to_plain
 from bayesqq._storage import legacy
-from bayesqq._table import Runs, Schema
+from bayesqq._table import Runs, Schema, file_lines, restore_file_lines
 
 FORMAT = 3
 Record = tuple[dict[str, Any], Arrays]
@@ -38,6 +38,7 @@ def pack_model(options: Options, problem: Problem) -> Record:
         "preprocessing": to_plain(problem.preprocessing, arrays),
         "columns": [{"name": name} for name in table.columns],
         "index": [_pack_labels(table.index.get_level_values(k)) for k in range(table.index.nlevels)],
+        "file_lines": to_plain(file_lines(table), arrays),
         "discounted": problem.runs.discounted,
         "unused": to_plain(problem.runs.unused, arrays),
         "dropped": to_plain(problem.runs.dropped, arrays),
@@ -55,6 +56,8 @@ def unpack_model(record: Record) -> tuple[Options, Problem]:
     levels = [pd.Index(level["labels"], dtype=level["dtype"], name=level["name"]) for level in header["index"]]
     columns = {column["name"]: arrays[f"column_{k}"] for k, column in enumerate(header["columns"])}
     table = pd.DataFrame(columns, levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
+    if (lines := from_plain(header.get("file_lines"), arrays)) is not None:
+        restore_file_lines(table, lines)
 
     def runs(schema: Schema) -> Runs:
         for factor in schema.own_factors:

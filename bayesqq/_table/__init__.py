@@ -5,7 +5,7 @@ from bayesqq._table.columns import Notation, matching_columns, numbers_or_gaps, 
 from bayesqq._table.conditions import Applies, conditions_of, in_order, in_words
 from bayesqq._table.curve import Curve, Curves
 from bayesqq._table.factors import Factor, Level
-from bayesqq._table.files.read import as_table, row_name
+from bayesqq._table.files.read import as_table, file_lines, restore_file_lines, row_name
 from bayesqq._table.files.write import (
     NETCDF_SIGNATURE,
     as_path,
@@ -50,6 +50,7 @@ __all__ = [
     "check_range",
     "check_writable",
     "conditions_of",
+    "file_lines",
     "find_repeats",
     "find_settings",
     "for_response",
@@ -62,6 +63,7 @@ __all__ = [
     "prepare",
     "response_columns",
     "response_number",
+    "restore_file_lines",
     "row_name",
     "spans_decades",
     "to_csv",

@@ -30,6 +30,7 @@ from bayesqq._table.files.spelling import folded, unguarded
 from bayesqq._table.files.text import decode, split_rows
 from bayesqq._table.files.workbook import find_sheet, is_workbook, unstored
 from bayesqq._table.files.write import as_path
+from bayesqq._types import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,16 @@ def row_name(table: pd.DataFrame, position: int | np.integer) -> str:
     if isinstance(origin, _Origin):
         return f"row {origin.lines[label]} of {origin.source}"
     return f"row {label}" + ("" if table.index.is_unique else f" (position {position})")
+
+
+def file_lines(table: pd.DataFrame) -> Ints | None:
+    """The line in the table's file of each label, which a saved fit keeps. It does not keep the file's name."""
+    origin = table.attrs.get("origin")
+    return np.array(origin.lines) if isinstance(origin, _Origin) else None
+
+
+def restore_file_lines(table: pd.DataFrame, lines: Ints) -> None:
+    table.attrs["origin"] = _Origin("the file", lines.tolist(), set(), {}, {})
 
 
 def table_marks(table: pd.DataFrame) -> Collection[str]:
