@@ -24,23 +24,23 @@ class ConvergenceWarning(UserWarning):
     """A fit or an approximation failed one of its checks."""
 
 
-_IS_QUIET = ContextVar("quiet", default=False)
+_WITHHELD: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """No warnings from the package, for inner fits whose faults the caller reports. Other threads still warn."""
-    token = _IS_QUIET.set(True)
+def quiet() -> Iterator[list[str]]:
+    """The package's warnings are only listed, for work whose faults the caller reports. Other threads still warn."""
+    token = _WITHHELD.set(withheld := list[str]())
     try:
-        yield
+        yield withheld
     finally:
-        _IS_QUIET.reset(token)
+        _WITHHELD.reset(token)
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
-    if _IS_QUIET.get():
-        return
+    if (withheld := _WITHHELD.get()) is not None:
+        return withheld.append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "bayesqq":
         frame, level = frame.f_back, level + 1
@@ -59,11 +59,16 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def written(value: float, span: float = math.inf, least: int = 4) -> str:
-    """A number with at `least` so many digits, and with enough to show a hundredth of the `span` of its kind."""
+def written(value: float, span: float = 0, least: int = 4) -> str:
+    """A number with `digits` of them. Up to ten million it has no exponent."""
+    text = f"{value + 0:.{digits(value, span, least)}g}"
+    return f"{float(text):.15g}" if abs(value) < 1e7 else text
+
+
+def digits(value: float, span: float, least: int) -> int:
+    """At `least` so many, and enough to show a hundredth of the `span` of the value's kind."""
     if not value or not math.isfinite(value):
-        return f"{value + 0:g}"
+        return least
     size = math.floor(math.log10(abs(value)))
     needed = size + 3 - math.floor(math.log10(span)) if 0 < span < math.inf else 0
-    whole = size + 1 if size < 7 else 0  # up to ten million has no exponent
-    return f"{value:.{min(max(least, needed, whole), 15)}g}"
+    return min(max(least, needed, size + 1 if size < 7 else 0), 15)

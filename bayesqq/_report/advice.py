@@ -3,7 +3,8 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from bayesqq._decisions.space import Space
 from bayesqq._errors import quiet, written
 from bayesqq._predict.tables import summaries
 from bayesqq._report import html
+from bayesqq._report.controls import Controls
 from bayesqq._report.section import LEVEL, Card, Content, Fill, Section, svg
 from bayesqq._table import for_response
 from bayesqq.plots import pareto
@@ -62,11 +64,10 @@ class Advice:
             for sign in self._directions(name):
                 question = Question.read(self.analysis.emulator, self._goal(sign), name)
                 best, end = question.optimum(LEVEL, np.random.default_rng(0)), f"{_ENDS[sign]}est"
-                seen = written(sign * (sign * self.analysis.problem.runs.blanked()[name]).min(), self._span(name))
-                texts.append(
-                    f"The {end} predicted {name} is {self._with_interval(name, best.prediction.loc[name])}, "
-                    f"and the {end} that was run is {seen}."
-                )
+                text, runs = self._with_interval(name, best.prediction.loc[name]), self.analysis.problem.runs
+                if len(seen := runs.y[question.space.holds(runs.points)]) and not self.analysis.problem.is_chance:
+                    text += f", and the {end} that was run is {written(sign * min(sign * seen), self._span(name))}"
+                texts.append(f"The {end} {self._predicted(name)} is {text}.")
                 cards += self._cards(pd.DataFrame([best.setting]), [f"For the {end} {name}"])
         return {"text": " ".join(texts), "cards": cards}
 
@@ -115,6 +116,7 @@ class Advice:
         if signs != self.signs:
             text += " Where no direction was given, both are shown. To choose, give the report objectives."
         titles = [f"Choice {k + 1}" for k in range(len(settings))]
+        front = front.loc[:, ~front.columns.duplicated(keep="last")]  # an input may be named as an interval's end
         pictures = [svg(pareto(front, first, other)) for other in others]
         return {"text": text, "pictures": pictures, "cards": self._cards(settings, titles)}
 
@@ -126,21 +128,25 @@ class Advice:
         outcomes = {}
         for k, name in enumerate(self._responses):
             table = summaries(self.analysis.emulator.mixtures(for_response(schema, points, k)), settings.index, LEVEL)
-            outcomes[f"predicted {name}"] = [self._with_interval(name, row) for _, row in table.iterrows()]
+            outcomes[self._predicted(name)] = [self._with_interval(name, row) for _, row in table.iterrows()]
         if success:
             outcomes["chance of success"] = [f"{chance:.0%}" for chance in success.chance(points)]
-        spans = {column.name: column.upper - column.lower for column in schema.inputs}
         return [
-            Card(
-                title,
-                {
-                    name: "does not apply" if pd.isna(x) else written(x, spans[name]) if name in spans else str(x)
-                    for name, x in setting.items()
-                },
-                {name: texts[k] for name, texts in outcomes.items()},
-            )
-            for k, (title, setting) in enumerate(zip(titles, settings[schema.names].to_dict("records"), strict=True))
+            Card(title, self._as_written(setting), {name: texts[k] for name, texts in outcomes.items()})
+            for k, (title, setting) in enumerate(zip(titles, settings.to_dict("records"), strict=True))
         ]
+
+    def _as_written(self, setting: Mapping[Any, Any]) -> dict[str, str]:
+        """Rounded so that it can still be run."""
+        values = self._controls.values(self._controls.near(setting))
+        return {name: "does not apply" if pd.isna(setting[name]) else str(x) for name, x in values.items()}
+
+    @cached_property
+    def _controls(self) -> Controls:
+        return Controls.of(self.analysis.problem, with_unrun=True)
+
+    def _predicted(self, name: str) -> str:
+        return f"chance that {name} is true" if self.analysis.problem.is_chance else f"predicted {name}"
 
     def _with_interval(self, name: str, row: pd.Series) -> str:
         mean, lower, upper = html.estimate(row, self._span(name))

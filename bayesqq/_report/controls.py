@@ -1,8 +1,9 @@
-"""The profiler's setting: what its controls hold, and how that is kept to the region."""
+"""A setting as people read and type it: in few digits, and still inside the region."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +12,9 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from bayesqq._decisions.space import Space
-from bayesqq._errors import InputError, listed, written
+from bayesqq._errors import InputError, digits, listed
 from bayesqq._model.nearness import evenly
+from bayesqq._model.problem import Problem
 from bayesqq._region.axes import Axis, Listed
 from bayesqq._region.ties import Ties
 from bayesqq._table import Points
@@ -29,9 +31,15 @@ class Controls:
     space: Space
     commonest: Sequence[int]  # the level combination that was run most
 
+    @classmethod
+    def of(cls, problem: Problem, *, with_unrun: bool = False) -> "Controls":
+        space = Space.of(problem, None, integer=None, with_unrun=with_unrun)
+        combinations, counts = np.unique(problem.points.z[:, : len(space.levels)], axis=0, return_counts=True)
+        return cls(space, combinations[counts.argmax()])
+
     @cached_property
     def start(self) -> Floats:
-        return self.rounded(np.array([*self.space.middle(), *self.commonest]))
+        return self._rounded(np.array([*self.space.middle(), *self.commonest]))
 
     @cached_property
     def stops(self) -> list[Floats]:
@@ -46,52 +54,44 @@ class Controls:
 
     def read(self, texts: Mapping[str, str], moved: Sequence[int]) -> tuple[Floats, list[str]]:
         """The nearest setting to what was typed or linked to, and a note on each text that could not be kept."""
-        names, setting = self.space.schema.names, self.start.copy()
-        notes = [f"This fit has no column {name!r}." for name in texts if name not in names]
-        for k, name in enumerate(names):
-            setting[k] = self._value(k, texts[name]) if name in texts else setting[k]
-            if k < len(self.space.axes) and (nearest := self.space.axes[k].nearest(setting[k])) != setting[k]:
-                notes.append(
-                    f"{name} cannot be {texts[name]}, so it is {_number(nearest)}, the nearest that can be run."
-                )
-                setting[k] = nearest
-        return self.balanced(setting[None], moved)[0], notes
+        names, asked = self.space.schema.names, self.start.copy()
+        given = [k for k, name in enumerate(names) if name in texts]
+        asked[given] = [self._value(k, texts[names[k]]) for k in given]
+        allowed = asked.copy()
+        for k, axis in enumerate(self.space.axes):
+            allowed[k] = axis.nearest(asked[k])
+        setting = self.balanced(allowed[None], moved or given)[0]
+        changed = [k for k in given if setting[k] != asked[k] and (allowed[k] != asked[k] or k in (moved[:1] or given))]
+        return setting, [f"This fit has no column {name!r}." for name in texts if name not in names] + [
+            f"{names[k]} cannot be {texts[names[k]]}, so it is {_number(setting[k])}, the nearest that can be run."
+            for k in changed
+        ]
 
-    def of(self, values: Mapping[str, Any]) -> Floats:
-        """From the values and levels of a setting that keeps to the region."""
-        texts = {name: str(x) for name, x in values.items() if pd.notna(x)}
-        return self.rounded(self.read(texts, ())[0])
+    def near(self, values: Mapping[Any, Any]) -> Floats:
+        """A setting in few digits, from the values and levels of one that keeps to the region."""
+        return self._rounded(self.read({name: str(x) for name, x in values.items() if pd.notna(x)}, ())[0])
 
     def values(self, setting: Floats) -> dict[str, Any]:
-        """The inverse of `of`, with every column."""
+        """Each column's value or level."""
         names = self.space.schema.names
         return {names[k]: self.levels(k).get(int(x)) if self.levels(k) else _number(x) for k, x in enumerate(setting)}
 
-    def rounded(self, setting: Floats) -> Floats:
-        """To as few digits as keep the rules."""
-        for least in range(4, _DIGITS):
-            trial = setting.copy()
-            for k, axis in enumerate(self.space.axes):
-                trial[k] = axis.nearest(np.array(float(written(setting[k], axis.upper - axis.lower, least))))
-            if self.keep_rules(trial := self.balanced(trial[None], ())).all():
-                return np.asarray(trial[0])
-        return setting
-
     def balanced(self, settings: Floats, moved: Sequence[int]) -> Floats:
-        """With the equalities met. `moved` has the columns that were set, the latest first, and that one stays.
+        """With the equalities met. `moved` has the columns that were set, the latest first.
 
-        The input that was left alone for longest makes up the difference as far as it can, and then the next.
+        The input that was left alone for longest makes up the difference as far as it can, and then the next. The
+        latest gives way only if all the others together cannot.
         """
         if not (count := len(self.space.ties.solved_for)):
             return settings
         axes, given = self.space.axes, self._applying(settings)
         order = list(dict.fromkeys([*moved, *sorted(self.space.ties.inputs, key=lambda k: not axes[k].has_steps)]))
         values, turns = given, [k for k in order[bool(moved) :][::-1] if k in self.space.ties.inputs]
-        for place in range(len(turns)):
-            values = self._solving_for(frozenset(turns[place : place + count])).solved(values)
+        for free in [*(turns[place : place + count] for place in range(len(turns))), moved[:1]]:
+            values = self._solving_for(frozenset(free)).solved(values)
         spans = np.array([max(abs(axis.lower), abs(axis.upper), 1e-300) for axis in axes])
-        for k, digits in enumerate(_DIGITS - np.ceil(np.log10(spans)).astype(int)):
-            values[:, k] = axes[k].nearest(values[:, k].round(digits))
+        for k, decimals in enumerate(_DIGITS - np.ceil(np.log10(spans)).astype(int)):
+            values[:, k] = axes[k].nearest(values[:, k].round(decimals))
         is_moved = np.abs(values - given) > 10.0 ** (1 - _DIGITS) * spans
         return np.column_stack([np.where(is_moved, values, settings[:, : len(axes)]), settings[:, len(axes) :]])
 
@@ -119,6 +119,18 @@ class Controls:
         count, z = len(self.space.axes), np.zeros((len(settings), len(self.space.schema.factors)), dtype=int)
         z[:, : len(self.space.levels)] = settings[:, count:]
         return self.space.encoded(settings[:, :count], z)
+
+    def _rounded(self, setting: Floats) -> Floats:
+        """To as few digits as keep the rules. In an equality, the input with most room makes up the difference."""
+        axes = self.space.axes
+        room = [0 if x.has_steps else min(at - x.lower, x.upper - at) for x, at in zip(axes, setting, strict=False)]
+        for least in range(4, _DIGITS):
+            trial = np.array(
+                [*(_short(x, at, least) for x, at in zip(axes, setting, strict=False)), *setting[len(axes) :]]
+            )
+            if self.keep_rules(trial := self.balanced(trial[None], np.argsort(room).tolist())).all():
+                return np.asarray(trial[0])
+        return setting
 
     def _applying(self, settings: Floats) -> Floats:
         """The inputs, with NaN where they do not apply."""
@@ -150,6 +162,14 @@ class Controls:
 def _number(value: Any) -> float:
     """Its text is the shortest that reads back as this very number."""
     return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)
+
+
+def _short(axis: Axis, value: float, least: int) -> float:
+    """A value of the axis, rounded to another if there is one."""
+    count = digits(value, axis.upper - axis.lower, least)
+    ways = (Context(count, way) for way in (ROUND_HALF_EVEN, ROUND_FLOOR, ROUND_CEILING))
+    options = np.array([float(way.create_decimal(float(value))) for way in ways])
+    return float(next(iter(options[axis.nearest(options) == options]), value))
 
 
 def _round_values(axis: Axis) -> Floats:

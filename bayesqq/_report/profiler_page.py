@@ -12,7 +12,6 @@ from bayesqq._analysis.analysis import Analysis
 from bayesqq._analysis.findings import influence_of
 from bayesqq._decisions.goal import Goal
 from bayesqq._decisions.question import Question
-from bayesqq._decisions.space import Space
 from bayesqq._errors import quiet, written
 from bayesqq._report import html
 from bayesqq._report.controls import Controls
@@ -26,9 +25,8 @@ _MARGIN = 0.03  # of an axis, at each end
 class ProfilerPage:
     def __init__(self, analysis: Analysis, level: float) -> None:
         self.analysis, self.level, self.outputs = analysis, level, list(Output.all_of(analysis))
-        space = Space.of(analysis.problem, None, integer=None)
-        combinations, counts = np.unique(analysis.problem.points.z[:, : len(space.levels)], axis=0, return_counts=True)
-        self.controls, self.names = Controls(space, combinations[counts.argmax()]), space.schema.names
+        self.controls = Controls.of(analysis.problem)
+        space, self.names = self.controls.space, analysis.problem.schema.names
         with quiet():
             shares = [influence_of(indices, space.tied)[self.names] for indices in analysis.influence.values()]
         self.order = np.argsort(-np.max([np.zeros(space.size), *shares], axis=0), kind="stable").tolist()
@@ -52,9 +50,12 @@ class ProfilerPage:
     ) -> dict[str, Any]:
         """To the controls' `texts`, or else for the `best` setting of a response, with its sign."""
         controls = self.controls
-        setting, notes = (self._best(*best), []) if best else controls.read(texts, moved)
+        with quiet() as warnings:
+            setting, notes = (self._best(*best), []) if best else controls.read(texts, moved)
+            if not best:  # the search has warned of its own
+                self.analysis.problem.holes.warn(controls.points(setting[None]), lambda _: "the profiler")
         values, idle, broken = controls.values(setting), controls.idle(setting), controls.broken(setting)
-        notes += [f"This setting cannot be run: it breaks the rule {rule!r}." for rule in broken]
+        notes += [f"This setting cannot be run: it breaks the rule {rule!r}." for rule in broken] or warnings
         if not (is_defined := controls.are_defined(setting[None]).all()):
             notes.append("This model has no prediction at this combination of levels, which was not run.")
         traces = Traces.through(controls, setting, moved)
@@ -76,7 +77,7 @@ class ProfilerPage:
 
     def _best(self, response: str, sign: float) -> Floats:
         question = Question.read(self.analysis.emulator, Goal(sign, success=self.analysis.success), response)
-        return self.controls.of(question.optimum(self.level, np.random.default_rng(0)).setting)
+        return self.controls.near(question.optimum(self.level, np.random.default_rng(0)).setting)
 
     def _in_words(self, output: Output, setting: Floats) -> str:
         row, span = output.predict(self.controls.points(setting[None]), self.level).iloc[0], np.ptp(output.seen)

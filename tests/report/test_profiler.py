@@ -217,6 +217,28 @@ def test_it_keeps_to_steps_ranges_and_conditions_and_names_a_broken_rule(ask):
         ask(salt="NaCl")
 
 
+def test_typing_a_part_key_by_key_moves_only_the_part_that_makes_up_the_difference(mixture, page):
+    profiler = mixture.explore(browser=False)
+    page.goto(profiler.url + "#conc=0.1&a=30&b=25")
+    assert copied(page).items() >= {"a": 30, "b": 25, "c": 45}.items()
+    box = page.get_by_role("textbox", name="a", exact=True)
+    box.fill("4")
+    expect(page.get_by_role("alert")).to_contain_text("a cannot be 4, so it is 10")
+    expect(page.get_by_role("status")).to_have_css("opacity", "0.4")
+    box.fill("45")
+    assert copied(page).items() >= {"a": 45, "b": 25, "c": 30}.items()
+    profiler.stop()
+
+
+def test_a_setting_far_from_the_runs_has_a_note():
+    x, w = np.random.default_rng(0).random((2, 80))
+    fit = qq.Model({"x": x, "w": x + w / 10, "y": w / 10}, "y").map(seed=1, starts=1)
+    page = ProfilerPage(fit._analysis, 0.95)
+    assert not page.answer({"x": "0.5", "w": "0.55"}, [], True, None)["notes"]
+    for texts, best in (({"x": "0.1", "w": "1"}, None), ({}, ("y", -1))):
+        assert "far from all the runs" in page.answer(texts, [], True, best)["notes"][0]
+
+
 def test_sliders_stop_at_round_values_and_in_every_decade(mixture):
     a, _, _, conc, dose = ProfilerPage(mixture._analysis, 0.95).controls.stops
     assert set(range(10, 71)) <= set(a) and conc.tolist() == [0.1, 0.25, 0.5]

@@ -2,6 +2,7 @@
 const REST = 250; // milliseconds without a move, after which the curves are drawn from all the draws
 const STOPPED = "The profiler has stopped, so there is no prediction for this setting. Start it again from Python.";
 const byId = (id) => document.getElementById(id);
+const isCurrent = () => !document.body.classList.contains("stale");
 const columns = [...document.querySelectorAll("section")].map((section) => ({
   ...section.dataset,
   box: section.querySelector(".value"),
@@ -9,9 +10,10 @@ const columns = [...document.querySelectorAll("section")].map((section) => ({
   stops: JSON.parse(section.querySelector("[type=range]")?.dataset.stops ?? "[]"),
   plots: section.querySelector(".plots"),
 }));
-let texts = {}; // of the setting, by column
+let texts = {}, shown = {}; // by column: the setting that was asked for, and the nearest that can be run
 let moved = []; // the columns' numbers, the latest first
-let next = null, isBusy = false, typing = null, resting = 0;
+let held = null; // the control that is in use, which no answer may change
+let next = null, isBusy = false, resting = 0;
 
 function ask(question = {}) {
   clearTimeout(resting);
@@ -42,15 +44,17 @@ async function send() {
 }
 
 function show(answer) {
-  texts = answer.setting;
-  columns.forEach(set);
+  shown = answer.setting;
+  if (!moved.length) texts = { ...shown };
+  columns.forEach((column) => set(column, shown[column.name]));
   write("notes", answer.notes);
   write("predictions", answer.predictions);
   byId("code").value = answer.code;
   byId("copy").textContent = "Copy the setting";
   draw(answer);
-  document.body.className = answer.can_be_run ? "" : "outside";
-  history.replaceState(null, "", "#" + new URLSearchParams(texts));
+  const isAsTyped = columns.every(({ name, box }) => box.value === shown[name] || +box.value === +shown[name]);
+  document.body.className = !answer.can_be_run ? "outside" : isAsTyped ? "" : "unfinished";
+  history.replaceState(null, "", "#" + new URLSearchParams(shown));
 }
 
 function draw(answer) {
@@ -66,42 +70,51 @@ function write(id, lines) {
   byId(id).replaceChildren(...lines.map((line) => Object.assign(document.createElement("div"), { textContent: line })));
 }
 
-function set({ name, box, slider, stops }) {
-  if (box !== typing) box.value = texts[name];
-  if (!slider) return;
-  const gaps = stops.map((stop) => Math.abs(stop - texts[name]));
-  slider.value = gaps.indexOf(Math.min(...gaps));
-  slider.setAttribute("aria-valuetext", texts[name]);
+function set({ box, slider, stops }, text) {
+  if (box !== held) box.value = text;
+  const gaps = stops.map((stop) => Math.abs(stop - text));
+  if (slider && slider !== held) slider.value = gaps.indexOf(Math.min(...gaps));
+  slider?.setAttribute("aria-valuetext", text);
 }
 
-function move(column, text, isTyped = false) {
-  typing = isTyped ? column.box : null;
-  texts[column.name] = String(text);
-  moved = [...new Set([Number(column.number), ...moved])];
-  set(column);
+// What one column's moves do to the others is kept only once another is moved. So typing 45 leaves no trace of 4.
+function move(column, text, control = null) {
+  if (Number(column.number) !== moved[0] && isCurrent()) texts = { ...shown };
+  texts = { ...texts, [column.name]: String(text) };
+  [moved, held] = [[...new Set([Number(column.number), ...moved])], control];
+  set(column, text);
   ask();
 }
 
+function release(column) {
+  held = null;
+  if (isCurrent()) set(column, shown[column.name]);
+  document.body.classList.remove("unfinished");
+}
+
 function follow() {
-  const start = columns.map(({ name, start }) => [name, start]);
-  texts = Object.fromEntries([...start, ...new URLSearchParams(location.hash.slice(1))]);
-  [moved, typing] = [[], null];
-  columns.forEach(set);
+  const linked = new URLSearchParams(location.hash.slice(1));
+  [texts, moved, held] = [Object.fromEntries(linked), [], null];
+  columns.forEach((column) => set(column, linked.get(column.name) ?? column.start));
   ask();
 }
 
 for (const column of columns) {
   const { box, slider, stops, plots } = column;
-  box.addEventListener("input", () => move(column, box.value, Boolean(slider)));
-  for (const done of ["change", "blur"]) box.addEventListener(done, () => { typing = null; set(column); });
-  slider?.addEventListener("input", () => move(column, stops[slider.value]));
+  box.addEventListener("input", () => move(column, box.value, slider && box));
+  box.addEventListener("change", () => release(column));
+  slider?.addEventListener("input", () => move(column, stops[slider.value], slider));
+  for (const control of [box, slider]) control?.addEventListener("blur", () => release(column));
   plots.addEventListener("pointerdown", (event) => {
     const level = event.target.closest("[data-level]")?.dataset.level;
     if (level !== undefined && event.pointerType === "mouse") move(column, level);
   });
 }
 for (const button of document.querySelectorAll("[data-sign]")) {
-  button.addEventListener("click", () => ask({ best: [byId("response").value, Number(button.dataset.sign)] }));
+  button.addEventListener("click", () => {
+    [moved, held] = [[], null];
+    ask({ best: [byId("response").value, Number(button.dataset.sign)] });
+  });
 }
 byId("copy").addEventListener("click", async () => {
   byId("code").select(); // for where the browser forbids the clipboard
