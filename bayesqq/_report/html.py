@@ -11,6 +11,7 @@ from bayesqq._errors import written
 from bayesqq._inference.inference import Check
 
 _CARD_ROWS = 24
+_ESTIMATES = ("estimate", "mean", "observed", "predicted", "lower", "upper")
 
 
 def card(
@@ -45,9 +46,9 @@ def _environment() -> Any:
 
 
 def _cells(row: Mapping[Any, Any]) -> dict[Any, str]:
-    """A row's numbers have enough digits to tell the ends of its interval apart."""
-    span = 10 * (row.get("upper", math.inf) - row.get("lower", 0))
+    """An estimate has enough digits to tell the ends of its interval apart."""
+    spans = dict.fromkeys(_ESTIMATES, 10 * (row.get("upper", math.inf) - row.get("lower", 0)))
     return {
-        name: str(value) if not isinstance(value, float) else "" if pd.isna(value) else written(value, span)
-        for name, value in row.items()
+        name: str(x) if not isinstance(x, float) else "" if pd.isna(x) else written(x, spans.get(name, 0))
+        for name, x in row.items()
     }
