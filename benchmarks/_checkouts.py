@@ -25,9 +25,9 @@ print(json.dumps(results, default=float))
 """
 
 
-def by_a_checkout(checkout: Path, function: str, **arguments: Any) -> Row:
-    """The results of `function`, such as "speed.answered", in a new process."""
+def by_a_checkout(checkout: Path, task: str, **arguments: Any) -> Row:
+    """The results of `task`, a function such as "speed.answered", in a new process."""
     environment = os.environ | {"OMP_NUM_THREADS": "1", "BAYESQQ_ENGINE": "embedded", "MPLBACKEND": "Agg"}
     environment[VARIABLE] = os.pathsep.join(map(str, folders()))
-    command = [sys.executable, "-Wignore", "-c", _SCRIPT, str(HERE), *function.split("."), json.dumps(arguments)]
+    command = [sys.executable, "-Wignore", "-c", _SCRIPT, str(HERE), *task.split("."), json.dumps(arguments)]
     return json.loads(subprocess.check_output(command, cwd=checkout, env=environment))

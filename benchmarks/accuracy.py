@@ -70,7 +70,7 @@ def sampling(runner: Runner) -> pd.DataFrame:
     grid = {"tool": ["Model.sample"], "name": KINDS, "repeat": runner.repeats(1)}
     fits = runner.grid(by_bayesqq, **grid)
     if release := runner.options.release:
-        released = runner.grid(by_a_checkout, checkout=[release], function=["accuracy.by_bayesqq"], **grid)
+        released = runner.grid(by_a_checkout, checkout=[release], task=["accuracy.by_bayesqq"], **grid)
         fits = pd.concat([fits, released.assign(tool="the release's Model.sample")])
     return fits.groupby("tool", sort=False).agg(
         **{

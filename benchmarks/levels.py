@@ -13,9 +13,12 @@ NOISE = 0.05  # of the response's standard deviation
 
 
 def few_runs(runner: Runner) -> pd.DataFrame:
-    """The mean coverage at one level, by its runs. One to seven other levels have ten each."""
+    """The coverage at one level, by its runs. One to seven other levels have ten each."""
     table = runner.grid(at_one_level, shape=SHAPES, runs=range(6), is_noisy=[False, True], repeat=runner.repeats(10))
-    return table.pivot_table("coverage", "is_noisy", "runs")
+    by_runs = table.groupby("runs")["coverage"]
+    worst = {"least": by_runs.min(), "under 85%": by_runs.agg(lambda each: sum(each < 0.85)), "fits": by_runs.size()}
+    means = table.pivot_table("coverage", "runs", "is_noisy").rename(columns={False: "exact", True: "noisy"})
+    return means.assign(**worst)
 
 
 def forms(runner: Runner) -> pd.DataFrame:

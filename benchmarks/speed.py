@@ -69,14 +69,14 @@ def predicted_by_a_peer(tool: str, repeat: int) -> Row:
     return {MANY: timed(predict, data.new)[1], ONE: singly / SINGLE_ROWS}
 
 
-def _of_each_version(runner: Runner, function: str, **values: Any) -> pd.DataFrame:
+def _of_each_version(runner: Runner, task: str, **values: Any) -> pd.DataFrame:
     checkouts = {"bayesqq": HERE, "the release": runner.options.release}
     tables = [
-        runner.grid(by_a_checkout, checkout=[path], function=[function], **values).assign(tool=tool)
+        runner.grid(by_a_checkout, checkout=[path], task=[task], **values).assign(tool=tool)
         for tool, path in checkouts.items()
         if path
     ]
-    return pd.concat(tables).drop(columns=["checkout", "function"])
+    return pd.concat(tables).drop(columns=["checkout", "task"])
 
 
 def _with_gain(table: pd.DataFrame) -> pd.DataFrame:
