@@ -1,4 +1,10 @@
+import gc
+import hashlib
 import os
+import sys
+import zlib
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -7,12 +13,15 @@ from hypothesis import HealthCheck, settings
 from bayesqq._errors import EngineError
 from bayesqq._model import defaults
 from bayesqq._model.priors import InverseGamma, LogNormal
-from bayesqq._stan.engines import ENGINES
+from bayesqq._stan.engines import ENGINES, embedded
 
 # Tests that name no engine use the embedded one, unless BAYESQQ_ENGINE asks for CmdStan.
 os.environ.setdefault("BAYESQQ_ENGINE", "embedded")
 os.environ.setdefault("MPLBACKEND", "Agg")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
+for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # for the workers, and the processes that tests start
+    os.environ.setdefault(name, "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of those processes would compile the package again
+sys.dont_write_bytecode = False
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,10 +31,42 @@ settings.load_profile("quick")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Compiles take turns, so one worker runs all the tests that may need one."""
+    """Compiles take turns, so one worker runs all the tests that may need one.
+
+    Otherwise one worker runs a whole file, and so makes its shared fits once. The manual's long tests share nothing.
+    """
     for item in items:
         if "cmdstan" in item.fixturenames or "cmdstan" in item.name or "doctor" in item.name:
             item.add_marker(pytest.mark.xdist_group("cmdstan"))
+        elif item.path.name != "test_docs.py" and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_collection_finish():
+    """The libraries' million objects are no garbage, so the collector need not go through them again and again."""
+    gc.freeze()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_programs(pytestconfig):
+    """The embedded engine takes a tenth of a second over each of hundreds of programs. Workers and runs share them."""
+    compile_afresh, store = embedded._compiled, getattr(pytestconfig, "cache", None)
+
+    @lru_cache(maxsize=256)
+    def compiled(code):
+        key = hashlib.sha256(f"{embedded._stanli().build_id()} {code}".encode()).hexdigest()
+        if (path := store.mkdir("stanli") / key).exists():
+            return zlib.decompress(path.read_bytes()).decode()
+        text, partial = compile_afresh(code), path.with_suffix(f".{os.urandom(8).hex()}")
+        with suppress(OSError):  # some tests leave no room for files
+            partial.write_bytes(zlib.compress(text.encode(), 1))
+            partial.replace(path)
+        return text
+
+    with pytest.MonkeyPatch.context() as patch:
+        if store is not None:
+            patch.setattr(embedded, "_compiled", compiled)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +94,12 @@ def engine(request):
 @pytest.fixture
 def cmdstan():
     return usable("cmdstan")
+
+
+@pytest.fixture
+def few_folds(monkeypatch):
+    """A fit checks itself when it is first printed or saved. Where its accuracy is not the point, few refits do."""
+    monkeypatch.setattr("bayesqq._validation.held_out._FOLDS", 4)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import bayesqq as qq
 
@@ -14,6 +14,8 @@ TERMS = {
     "I(w ** 2)": lambda t: t["w"] ** 2,
     "kind[T.b]": lambda t: t["kind"] == "b",
 }
+GRID = np.sinh(np.linspace(-8, 8, 400_001))  # of responses, on which a transform is inverted
+SCORES = special.ndtri((np.arange(100_000) + 0.5) / 100_000)  # equally likely values of a standard normal
 
 
 class Dense:
@@ -69,17 +71,19 @@ class Dense:
     def distribution(self, new, beta_prior=None):
         """The mean and sd of the response at each row, by brute force on a grid, and its distribution function."""
         mean, covariance = self.predict(new, beta_prior)
-        normal = stats.norm(mean, np.sqrt(covariance.diagonal()))
+        sd = np.sqrt(covariance.diagonal())
+
+        def cdf(y):
+            return special.ndtr((self.transformed(np.asarray(y)) - mean) / sd)
+
         if (self.transformed(self.observed) == self.observed).all() and "limits" not in self.options:
-            return mean, normal.std(), normal.cdf
+            return mean, sd, cdf
         lower, upper = self.options.get("limits", (None, None))
-        grid = np.sinh(np.linspace(-8, 8, 400_001))
-        latent = normal.ppf((np.arange(100_000)[:, None] + 0.5) / 100_000)
         count = len(self.responses or [None])
-        parts = zip(np.hsplit(latent, count), np.split(self.transformed(np.tile(grid, count)), count), strict=True)
-        values = np.hstack([np.interp(part, heights, grid) for part, heights in parts])
-        values = np.clip(values, lower, upper)
-        return values.mean(axis=0), values.std(axis=0), lambda y: normal.cdf(self.transformed(np.asarray(y)))
+        latent, heights = mean[:, None] + sd[:, None] * SCORES, self.transformed(np.tile(GRID, count))
+        parts = zip(np.split(latent, count), np.split(heights, count), strict=True)
+        values = np.clip(np.vstack([np.interp(part, own, GRID) for part, own in parts]), lower, upper)
+        return values.mean(axis=1), values.std(axis=1), cdf
 
     def stacked(self, table):
         if not self.responses:
@@ -99,9 +103,9 @@ class Dense:
         else:
             power = 1 if kernel == "exponential" else 2
         distance = np.zeros((len(a), len(b)))
-        for name in roughness["input"].to_numpy():
+        for name, value in zip(roughness["input"].to_numpy(), roughness.to_numpy(), strict=True):
             gap = np.abs(np.subtract.outer(self.warped(a, name), self.warped(b, name)))
-            distance += float(roughness.sel(input=name)) * gap**power
+            distance += value * gap**power
         r = np.sqrt(distance)
         if kernel == "matern32":
             return (1 + np.sqrt(3) * r) * np.exp(-np.sqrt(3) * r)
@@ -136,8 +140,11 @@ class Dense:
         return sum(float(parameters["variance"].sel(component=name)) * shape for name, shape in shapes.items())
 
     def levels(self, a, b, name):
-        first, second = (t[name.split(":")].astype(str).agg(":".join, axis=1) for t in (a, b))
-        return self.parameters[f"correlation_{name}"].to_pandas().loc[first, second].to_numpy()
+        matrix = self.parameters[f"correlation_{name}"]
+        labels = list(matrix.indexes[matrix.dims[0]])
+        first, second = (zip(*(t[column].tolist() for column in name.split(":")), strict=True) for t in (a, b))
+        first, second = ([labels.index(":".join(map(str, cell))) for cell in cells] for cells in (first, second))
+        return matrix.to_numpy()[np.ix_(first, second)]
 
     def component(self, a, b, name):
         chosen = self.parameters.sel(component=name)

@@ -1,6 +1,7 @@
 """Small tables, models that between them use every option, and the margins by which two answers may differ."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,9 @@ SAME_MODE = 0.1  # log units within which the search itself takes two climbs to 
 POLISHED = 1e-5  # log units that are then left, if 10,000 more such steps were to come
 SIGMAS = 4.5  # Monte Carlo standard errors, which one comparison in 150,000 passes by chance
 WORTH = 1 / 3  # of an independent draw, for each of a chain's. It is not measured, so poor mixing widens no margin.
+# The product complains of 95% intervals that hold less than this. One fit's errors go together, so a test of coverage
+# pools many fits.
+LEAST_COVERAGE = 0.85
 
 
 def apart(short):
@@ -37,6 +41,11 @@ def short_of_a_block_mode(parameters):
 def share_margin(*draws):
     """Of a share of so many independent draws, or of the difference between several such shares."""
     return SIGMAS * 0.5 * np.sqrt(sum(1 / count for count in draws))
+
+
+def strata(law, count):
+    """The middles of equally likely slices. A mean over them is far steadier than one over so many random draws."""
+    return law.ppf((np.arange(count) + 0.5) / count)
 
 
 def response(table):
@@ -74,14 +83,14 @@ def mixed_model(table=None, response="y", **options):
     roles = {"quantitative": ["x", "w"], "qualitative": ["grade", "kind"]}
     options = roles | options
     unused = [name for name in roles["qualitative"] if name not in options["qualitative"]]
-    return qq.Model(mixed_table() if table is None else table, response, **({"ignore": unused} | options))
+    return qq.Model(PLAIN.copy() if table is None else table, response, **({"ignore": unused} | options))
 
 
 def _graded(form):
     return {"correlation": {"grade": form}}
 
 
-NOISY = mixed_table(noise=0.1)
+PLAIN, NOISY = mixed_table(), mixed_table(noise=0.1)
 REPLICATED = mixed_table(16, noise=0.1, copies=np.resize([3, 2, 5, 1], 16))
 SEEDED = REPLICATED.assign(stream=REPLICATED.groupby("x").cumcount().map("s{}".format))
 CONJUGATE = qq.Priors(
@@ -169,6 +178,12 @@ PROGRAMS = {  # those in stan/
     "stochastic_kriging": {"table": REPLICATED, "noise": "replicates", "qualitative": ["grade"]},
     "adaptive": {"structure": "adaptive"},
 }
+
+
+@cache
+def case_model(case, jitter="auto"):
+    """One of EVERY_PROGRAM. Tests share it, so it is not for one that changes the defaults."""
+    return mixed_model(**EVERY_PROGRAM[case], jitter=jitter)
 
 
 def quick_posterior(model, seed=1, draws=40):

@@ -19,6 +19,14 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 DATA = Path(os.environ.get("BAYESQQ_DATA") or ROOT.parent / "shared" / "data").resolve()
 
+# An example has only to run, so its chains may stop early, and its fits may check themselves on fewer folds.
+LESS_EFFORT = {
+    "bayesqq._inference.mixing.LEAST_ESS": 10,
+    "bayesqq._inference.mixing.MOST_RHAT": 1.5,
+    "bayesqq._inference.sampler._FIRST_DRAWS": 400,
+    "bayesqq._validation.held_out._FOLDS": 4,
+}
+
 
 def public_callables():
     """Functions, classes and their methods, by name."""
@@ -58,6 +66,8 @@ def name(path):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "python")], ids=name)
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for setting, value in LESS_EFFORT.items():
+        monkeypatch.setattr(setting, value)
     exec(compile("\n".join(examples(page, "python")), page.name, "exec"), {})
 
 
@@ -126,4 +136,6 @@ def test_a_notebook_runs(path, tmp_path, monkeypatch):
         if not (DATA / "suzuki_case1_as_published.csv").exists():
             pytest.skip("it needs the Suzuki table: set BAYESQQ_DATA to a folder with suzuki_case1_as_published.csv")
         monkeypatch.setenv("BAYESQQ_DATA", str(DATA))
+    lines = [f"import {name.rpartition('.')[0]}; {name} = {value}" for name, value in LESS_EFFORT.items()]
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("\n".join(lines)))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()

@@ -92,12 +92,11 @@ def test_data_flow_one_way():
             assert module != "arviz" or stage == "_arviz"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("source", "at_once"), [("wheel", 4), ("sdist", 1), ("git", 1)])
-def test_a_read_only_install_under_a_path_with_spaces_runs_the_main_job(source, at_once, tmp_path):
+def install(source, tmp_path, *options):
+    """The folder, with a space in its name, into which the package went."""
     copy, site = tmp_path / "source", tmp_path / "my site"
     for folder in ("bayesqq", "stan"):
-        shutil.copytree(ROOT / folder, copy / folder)
+        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, copy)
     if source == "git":
@@ -111,17 +110,37 @@ def test_a_read_only_install_under_a_path_with_spaces_runs_the_main_job(source, 
     else:
         subprocess.check_call([sys.executable, "-m", "build", f"--{source}", "--no-isolation"], cwd=copy)
         (package,) = (copy / "dist").iterdir()
-    subprocess.check_call(
-        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", "--target", site, package]
-    )
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", *options]
+    subprocess.check_call([*pip, "--target", site, package])
     shutil.rmtree(copy)
+    return site
+
+
+def contents(site):
+    files = (path for path in (site / "bayesqq").rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(site): path.read_bytes() for path in files}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return install("wheel", tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["sdist", "git"])
+def test_every_source_installs_what_the_wheel_does(source, site, tmp_path):
+    assert contents(install(source, tmp_path, "--no-compile")) == contents(site)
+
+
+@pytest.mark.slow
+def test_a_read_only_install_under_a_path_with_spaces_runs_the_main_job_twice_at_once(site, tmp_path):
     installed = set(site.rglob("*"))
     for path in installed:
         path.chmod(0o555)
 
     environment = os.environ | {"PYTHONPATH": str(site), "BAYESQQ_CACHE": str(tmp_path / "cold cache")}
     options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE}
-    jobs = [subprocess.Popen([sys.executable, "-c", JOB, site, f"fit {k}.nc"], **options) for k in range(at_once)]
+    jobs = [subprocess.Popen([sys.executable, "-c", JOB, site, f"fit {k}.nc"], **options) for k in range(2)]
     (rmse,) = {float(job.communicate()[0]) for job in jobs}
     assert rmse < 2
     assert set(site.rglob("*")) == installed

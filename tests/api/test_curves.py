@@ -17,6 +17,7 @@ from bayesqq._model.basis import Decomposition
 from bayesqq._predict.mixture import Mixture, Normal
 from bayesqq._table import Curves
 
+pytestmark = pytest.mark.usefixtures("few_folds")
 CURVE = qq.Curve("y_*")
 
 
@@ -85,7 +86,7 @@ def test_the_components_do_not_grow_with_the_positions():
     fit = qq.fit(runs(16, 0, straight, 10_000).drop(columns="z"), CURVE, seed=1)
     new = runs(3, 1, straight, 10_000)
     assert len(fit.parts) == 2
-    assert fit.predict(new)["mean"].to_numpy() == pytest.approx(values_of(new), abs=1e-3)
+    assert np.abs(fit.predict(new)["mean"].to_numpy() - values_of(new)).max() < 1e-3
 
 
 def test_what_the_components_leave_out_is_in_the_bands_and_the_sample_curves(monkeypatch):

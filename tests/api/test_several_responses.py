@@ -11,7 +11,7 @@ from scipy import stats
 import bayesqq as qq
 
 NAMES = ["wavy", "alike", "smooth"]
-pytestmark = pytest.mark.filterwarnings("ignore:Dropped")
+pytestmark = [pytest.mark.filterwarnings("ignore:Dropped"), pytest.mark.usefixtures("few_folds")]
 
 
 def runs(count, seed):
@@ -63,7 +63,8 @@ def test_a_response_with_few_runs_borrows_from_a_related_one_and_from_no_other(s
         "alike": ["wavy"],
         "smooth": [],
     }
-    assert sparse.score(NEW)["crps", "alike"] < 0.5 * alone(SPARSE, "alike").score(NEW)["crps"]
+    own = alone(SPARSE, "alike", bounds=dict.fromkeys("uv", (0, 1)))
+    assert sparse.score(NEW)["crps", "alike"] < 0.5 * own.score(NEW)["crps"]
     assert "alike borrows from wavy" in repr(sparse)
     assert not [label for label in sparse.summary().index if "wavy" in label and label.endswith(", alike]")]
     assert sparse.diagnostics().count("On held-out runs") == 3

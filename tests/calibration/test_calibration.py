@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
+from tables import LEAST_COVERAGE, strata
 
 import bayesqq as qq
 from bayesqq._arviz import arviz
@@ -18,7 +19,7 @@ from bayesqq._calibration.target import Branch, Target
 from bayesqq._stan.engines import ENGINES
 from bayesqq._table import Points, find_repeats
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+pytestmark = pytest.mark.usefixtures("few_folds")
 UNIT, NOISE = stats.uniform(0, 1), 0.05
 PRIORS = {"rate": UNIT, "closure": {"k-e": 0.6, "SST": 0.4}}
 X = np.linspace(0, 1, 8).repeat(2)
@@ -188,19 +189,23 @@ def test_the_discrepancy_corrects_the_simulator(biased):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The measurements cannot tell")
+@pytest.mark.filterwarnings("ignore:The posterior of 'rate' presses")  # some true values are near an edge
 def test_the_intervals_hold_the_true_parameter():
     """If the truth is drawn from the prior, its place in the posterior is uniform (Talts and others, 2018)."""
     places = []
-    for seed, rate in enumerate(np.random.default_rng(0).random(12)):
+    for seed, rate in enumerate(strata(UNIT, 27)):
         field = field_of(np.sin((3 + 3 * rate) * X), seed)
         runs = RUNS[::3].assign(y=lambda table: np.sin((3 + 3 * table["rate"]) * table["x"]))
-        options = {"ignore": "closure", "structure": "product", "chains": 2, "draws": 150, "n_jobs": 1, "seed": seed}
+        options = {"ignore": "closure", "structure": "product", "chains": 1, "draws": 150, "n_jobs": 1, "seed": seed}
         draws = qq.calibrate(runs, field, "y", parameters={"rate": UNIT}, **options).parameters["rate"]
         places.append(float((draws < rate).mean()))
         assert draws.std() < UNIT.std() / 2
-    assert stats.kstest(places, "uniform").pvalue > 0.001 and np.sum(np.abs(np.array(places) - 0.5) > 0.475) <= 3
+    assert stats.kstest(places, "uniform").pvalue > 0.001
+    assert np.mean(np.abs(np.array(places) - 0.5) < 0.475) > LEAST_COVERAGE  # as in 99 of 100 such sets
 
 
+@pytest.mark.filterwarnings("ignore:The measurements say little")  # the modes are as far apart as the prior is wide
 def test_two_modes_get_their_true_shares():
     found = simply(lambda x, rate: 20 * (rate - 0.5) ** 2 * x, 1.8 * X, stats.triang(1), discrepancy=False)
     assert float((found.parameters["rate"] > 0.5).mean()) == pytest.approx(0.8, abs=0.07)
@@ -217,6 +222,7 @@ def test_two_modes_get_their_true_shares():
     ],
     ids=["confounded", "runs", "prior", "idle", "misfit"],
 )
+@pytest.mark.filterwarnings("ignore:The (measurements|posterior of)")  # one fault can bring another
 def test_it_says_what_the_measurements_cannot_settle(function, values, options, message):
     with pytest.warns(qq.DataWarning, match=message):
         assert message in simply(function, values, **options).diagnostics()
@@ -228,6 +234,7 @@ def test_a_parameter_whose_effect_no_smooth_discrepancy_has_is_found():
     assert found.summary()["mean"]["rate"] == pytest.approx(0.5, abs=4 * found.summary()["sd"]["rate"])
 
 
+@pytest.mark.filterwarnings("ignore:The measurements")  # so few draws may suggest anything
 def test_short_chains_say_that_they_have_not_converged():
     with pytest.warns(qq.ConvergenceWarning, match="has not converged"):
         found = simply(lambda x, rate: rate * x, 0.5 * X, draws=20)

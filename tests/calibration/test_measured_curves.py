@@ -45,7 +45,7 @@ def test_a_linear_simulator_has_the_posterior_of_a_regression(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+@pytest.mark.filterwarnings("ignore:The measurements cannot tell")  # the bias can stand in for a parameter
 def test_the_noise_is_told_from_a_bias_that_no_run_has():
     bias = 0.3 * np.cos(12 * T)
     tuned = qq.calibrate(RUNS, with_curves(LOADS, MEASURED + bias), CURVE, parameters=PRIORS, seed=1, draws=100)

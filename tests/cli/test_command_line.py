@@ -20,6 +20,10 @@ from bayesqq._cli.laws import law_of
 from bayesqq._table import as_table
 
 FIT = "fit runs.csv --response y --qualitative kind --quantitative x,w --ignore grade --noise estimate --seed 1"
+pytestmark = [
+    pytest.mark.filterwarnings("default::bayesqq.DataWarning"),  # the command prints them
+    pytest.mark.usefixtures("few_folds"),
+]
 
 
 @pytest.fixture
@@ -166,7 +170,7 @@ def test_analyze_saves_a_fit_and_a_report(run):
 
 def test_stan_writes_the_models_program_and_data(run):
     assert run("stan runs.csv --response y --quantitative x,w --qualitative kind --transform log")[0] == 0
-    model = qq.Model("runs.csv", "y", quantitative=["x", "w"], qualitative=["kind"], transform="log")
+    model = qq.Model("runs.csv", "y", quantitative=["x", "w"], qualitative=["kind"], ignore="grade", transform="log")
     assert Path("runs.stan").read_text(encoding="utf-8") == model.stan_code()
     assert json.loads(Path("runs.json").read_text(encoding="utf-8")).keys() == model.stan_data().keys()
 

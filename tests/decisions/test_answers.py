@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm, qmc
-from tables import CASES, mixed_model, mixed_table, quick_posterior
+from tables import CASES, LEAST_COVERAGE, mixed_model, mixed_table, quick_posterior
 
 import bayesqq as qq
 from bayesqq._predict.surfaces import locate_blocks, mirrored_surfaces
@@ -35,12 +35,20 @@ def fit():
     return model(runs(72)).map(seed=1)
 
 
+GRID = np.linspace(-1, 1, 21)
+MAIN_EFFECTS = np.concatenate([2 * GRID, GRID**2 - 1 / 3, [0, 0, 0], [-0.5, 0.5]])
+
+
+def coverage(effects):
+    """Over several fits' tables of main effects."""
+    return np.mean([(each["lower"] < MAIN_EFFECTS) & (each["upper"] > MAIN_EFFECTS) for each in effects])
+
+
 def test_main_effects_are_the_analytic_ones(fit):
-    effects, grid = fit.effects(), np.linspace(-1, 1, 21)
-    expected = np.concatenate([2 * grid, grid**2 - 1 / 3, [0, 0, 0], [-0.5, 0.5]])
-    assert effects["mean"].to_numpy() == pytest.approx(expected, abs=0.01)
-    assert ((effects["lower"] < expected) & (expected < effects["upper"])).mean() > 0.8
-    assert list(effects.loc["z"].index) == ["a", "b", "c"]
+    effects = [fit.effects(), *(model(runs(72, seed)).map(seed=1, starts=1).effects() for seed in range(1, 6))]
+    assert effects[0]["mean"].to_numpy() == pytest.approx(MAIN_EFFECTS, abs=0.01)
+    assert list(effects[0].loc["z"].index) == ["a", "b", "c"]
+    assert coverage(effects) > LEAST_COVERAGE
 
 
 @pytest.mark.parametrize(
@@ -74,10 +82,11 @@ def test_a_lone_input_explains_everything():
     assert indices.to_numpy() == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 def test_fewer_runs_give_wider_intervals_that_hold_the_truth(fit):
-    effect = quick_posterior(model(runs(18))).effects("u")
-    assert effect["sd"].mean() > 10 * fit.effects("u")["sd"].mean()
-    assert ((effect["lower"] < 2 * effect.index) & (2 * effect.index < effect["upper"])).mean() > 0.7
+    effects = [quick_posterior(model(runs(18, seed)), draws=20).effects() for seed in range(10)]
+    assert np.mean([each.loc["u", "sd"] for each in effects]) > 10 * fit.effects("u")["sd"].mean()
+    assert coverage(effects) > LEAST_COVERAGE
 
 
 @pytest.mark.parametrize(
@@ -85,7 +94,7 @@ def test_fewer_runs_give_wider_intervals_that_hold_the_truth(fit):
 )
 def test_surfaces_have_the_predictive_variance(case):
     fit, rng = mixed_model(**CASES[case]).map(seed=1, starts=1), np.random.default_rng(0)
-    new = mixed_table(8, seed=9)
+    new = mixed_table(8, seed=9).assign(w=lambda t: 0.7 * t["w"])
     blocks, process = (
         locate_blocks(fit._problem, Request.read(fit._problem, new).points),
         fit._analysis.emulator.process(0),
@@ -126,6 +135,7 @@ def test_a_constraint_binds_and_its_probability_is_reported():
         assert fit.optimum(constraints={"risk": (2, None)}).probability_feasible == 0
 
 
+@pytest.mark.filterwarnings("ignore:After the first")  # whether later runs can improve rests on the climb
 def test_the_first_suggestion_has_the_greatest_expected_improvement():
     example = qq.examples.qian()
     fit = example.model().map(seed=1)

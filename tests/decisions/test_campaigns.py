@@ -10,7 +10,10 @@ import pytest
 import bayesqq as qq
 from bayesqq._cli import main
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:After the first"),  # whether a batch's later runs can improve rests on the climb
+    pytest.mark.usefixtures("few_folds"),
+]
 SEEK = {"criterion": "improvement", "maximize": True}
 
 
@@ -29,6 +32,7 @@ def crashed():
     return qq.fit(table.assign(y=table["y"].where(table["y"] < 1.25)), "y", missing="failed", seed=1)
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the data")  # the candidates fill a square that seven runs do not
 def test_the_best_candidate_is_that_of_brute_force(two):
     table = square(300, 1).set_axis(range(1000, 1300))
     y, cost = (two.predict(table.assign(response=name))["mean"] for name in ("y", "cost"))
@@ -71,6 +75,9 @@ def test_the_record_to_beat_is_the_best_within_the_region():
     assert gains[round(100 * chosen)] > 0.9 * gains.max()
 
 
+@pytest.mark.filterwarnings(
+    "ignore:The runs have no level|This fit cannot predict the levels"
+)  # until they are reached
 def test_a_noisy_campaign_reaches_new_levels_and_wastes_no_run():
     table = pd.DataFrame(itertools.product("ABCD", "pq", [1, 2, 3]), columns=["z", "q", "n"])
     y = table["n"] + table["z"].map({"A": 0, "B": 1, "C": 2, "D": 3}) + np.random.default_rng(0).normal(0, 0.3, 24)
@@ -101,7 +108,8 @@ def test_failures_survive_saving_and_are_plotted(crashed, tmp_path):
 def test_a_dropped_setting_is_not_suggested_again(tmp_path):
     table = square(12).eval("y = x + w")
     first = qq.Model(table, "y").map(seed=1, starts=1).suggest(1, **SEEK)
-    qq.Model(pd.concat([table, first]), "y", missing="drop").map(seed=1, starts=1).save(tmp_path / "fit.nc")
+    with pytest.warns(qq.DataWarning, match="Dropped 1 of 13"):
+        qq.Model(pd.concat([table, first]), "y", missing="drop").map(seed=1, starts=1).save(tmp_path / "fit.nc")
     again = qq.load(tmp_path / "fit.nc").suggest(3, **SEEK)
     assert ((again - first.iloc[0]).abs().max(axis=1) > 0.04).all()
 
@@ -157,6 +165,7 @@ def test_bad_requests(two, call, message):
 
 
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ",", "lineterminator": "\r\n"}])
+@pytest.mark.filterwarnings("default::bayesqq.DataWarning")  # the command prints them
 def test_a_lab_goes_round_the_loop_with_one_csv(style, tmp_path, capsys):
     path, reading = tmp_path / "runs.csv", {key: value for key, value in style.items() if key != "lineterminator"}
     square(14).query("x + w <= 1.3").round(2).eval("y = x * w").assign(bar=1.5).to_csv(path, index=False, **style)
@@ -172,5 +181,6 @@ def test_a_lab_goes_round_the_loop_with_one_csv(style, tmp_path, capsys):
 
 def test_a_dropped_candidate_is_no_optimum():
     x = np.linspace(0, 1, 9)
-    fit = qq.Model({"x": x, "y": np.where(x == 0.5, np.nan, (x - 0.5) ** 2)}, "y", missing="drop").map(seed=1)
+    with pytest.warns(qq.DataWarning, match="Dropped 1 of 9"):
+        fit = qq.Model({"x": x, "y": np.where(x == 0.5, np.nan, (x - 0.5) ** 2)}, "y", missing="drop").map(seed=1)
     assert fit.optimum(candidates={"x": [0.2, 0.5, 0.6]}).row == 2

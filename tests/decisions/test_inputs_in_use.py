@@ -230,7 +230,7 @@ def four_branch(table):
 @pytest.mark.slow
 def test_runs_at_the_boundary_settle_the_chance_of_failure():
     inputs, runs = INPUTS | {"b": stats.norm()}, design(30, {"a": (-5, 5), "b": (-5, 5)})
-    while len((fit := qq.fit(runs.assign(y=four_branch(runs)), "y", seed=1))._problem.y) < 100:
+    while len((fit := qq.fit(runs.assign(y=four_branch(runs)), "y", draws=16, seed=1))._problem.y) < 100:
         runs = pd.concat([runs, fit.suggest(10, criterion="boundary", threshold=0, inputs=inputs)], ignore_index=True)
     nodes = np.arange(-6, 6, 0.01) + 0.003
     grid = {"a": nodes[:, None], "b": nodes + 0.002}

@@ -35,11 +35,13 @@ print(json.dumps([each.tolist() for each in onnxruntime.InferenceSession(sys.arg
 @pytest.fixture
 def exported(tmp_path):
     """From a fit, the function from a table to the file's mean and sd."""
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = 1  # idle threads spin
 
     def export(fit, **options):
         fit.export(tmp_path / "fit.onnx", **options)
         onnx.checker.check_model(tmp_path / "fit.onnx", full_check=True)
-        session = onnxruntime.InferenceSession(str(tmp_path / "fit.onnx"))
+        session = onnxruntime.InferenceSession(str(tmp_path / "fit.onnx"), settings)
         kinds = {each.name: object if "string" in each.type else float for each in session.get_inputs()}
         return lambda new: session.run(["mean", "sd"], {name: new[name].to_numpy(kind) for name, kind in kinds.items()})
 

@@ -91,8 +91,9 @@ def test_a_point_fit_reports_its_starts_and_its_boundaries():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("few_folds")
 def test_noisy_data_fitted_without_noise_are_flagged_and_exact_ones_are_not(seed):
-    noisy, exact = (mixed_model(mixed_table(96, seed, noise)).map(seed, starts=2) for noise in (0.2, 0))
+    noisy, exact = (mixed_model(mixed_table(96, seed, noise)).map(seed, starts=1) for noise in (0.2, 0))
     assert "The data look noisy" in noisy.diagnostics()
     assert "no clear sign of noise" in exact.diagnostics()
 

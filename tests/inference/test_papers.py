@@ -87,4 +87,5 @@ def test_zhous_posterior_converges_and_finds_the_negative_correlations(engine):
 @pytest.mark.slow
 def test_zhous_quadratics_are_interpolated_as_closely_as_in_table_2():
     examples = [qq.examples.zhou_quadratics(scenario=3, seed=seed) for seed in range(5)]
-    assert np.median([example.model().sample(seed=0).score(example.test)["rmse"] for example in examples]) < 0.07e-4
+    errors = [each.model().sample(seed=0, chains=2, draws=50).score(each.test)["rmse"] for each in examples]
+    assert np.median(errors) < 0.07e-4

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 from tables import (
     GRADES,
+    LEAST_COVERAGE,
     NOISY,
     POLISHED,
     REPLICATED,
@@ -20,6 +21,7 @@ from tables import (
     at_parameters,
     mixed_model,
     mixed_table,
+    strata,
 )
 
 import bayesqq as qq
@@ -28,6 +30,7 @@ from bayesqq._predict import Mixture
 
 COLUMNS = ["x", "w", "grade", "kind", "y"]
 NEW = mixed_table(200, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
+UNIT = dict.fromkeys(["a", "b", "idle"], (0, 1))
 
 
 def skewed(rows, seed):
@@ -46,10 +49,10 @@ def yields(rows, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_learns_the_transform_and_says_what_it_learned(seed):
     train, test = skewed(45, seed), skewed(200, 99)
-    fit = qq.fit(train, "y", seed=seed)
+    fit = qq.fit(train, "y", seed=seed, bounds=UNIT)
     scores, text = fit.score(test), repr(fit)
     assert fit.method == "quick" and fit.converged
-    assert scores["crps"] < 0.2 * qq.Model(train, "y").map(seed).score(test)["crps"]
+    assert scores["crps"] < 0.2 * qq.Model(train, "y", bounds=UNIT).map(seed, starts=3).score(test)["crps"]
     assert scores["coverage"] > 0.85
     for words in ["nearest to the logarithm", "little or none: idle", "a with z", "approximate", "On held-out runs"]:
         assert words in text
@@ -134,12 +137,19 @@ def test_the_crps_of_a_transformed_and_limited_mixture_equals_its_integral(obser
     )
 
 
-def test_far_from_the_runs_means_stay_moderate():
-    train = skewed(30, 0)
-    with pytest.warns(qq.DataWarning):
-        far = qq.fit(train, "y", seed=1, transform="log").predict({"a": 30.0, "b": -30.0, "idle": 0.5, "z": "q"})
-    assert 0 <= far["lower"].item() < far["mean"].item() < 1000 * train["y"].max()
-    assert np.isfinite(far["sd"].item())
+def test_far_above_the_runs_the_logarithm_goes_on_straight():
+    """From ten times the largest run. So doubt about the logarithm raises a mean in proportion, not exponentially."""
+    train, far = skewed(30, 0), {"a": 30.0, "b": -30.0, "idle": 0.5, "z": "q"}
+    fit, bend = qq.fit(train, "y", seed=1, transform="log", method="map", starts=1), 10 * train["y"].max()
+    with pytest.warns(qq.DataWarning, match="outside the data"):
+        found = fit.predict(far, level=0.01).iloc[0]
+    assert 0 < found["lower"] < found["upper"] < train["y"].max()
+    ends = np.log(found[["lower", "upper"]] / bend)
+    law = stats.norm(ends.mean(), np.ptp(ends) / (2 * stats.norm.ppf(0.505)))  # of the logarithm, from the bend
+    logs = strata(law, 100_000)
+    values = bend * np.where(logs < 0, np.exp(logs.clip(max=0)), 1 + logs)
+    assert [found["mean"], found["sd"]] == pytest.approx([values.mean(), values.std()], rel=0.05)  # by quadrature
+    assert np.exp(logs).mean() > 100 * values.mean() / bend
 
 
 @pytest.mark.parametrize("options", [{}, {"structure": "product", "method": "map"}])
@@ -148,12 +158,14 @@ def test_nothing_passes_the_limits_and_runs_may_lie_on_them(options):
     assert {0, 100} <= set(train["y"])
     fit = qq.fit(train, "y", noise="estimate", limits=(0, 100), seed=1, **options)
     ends = ["mean", "lower", "upper"]
+    with pytest.warns(qq.DataWarning, match="approximate posterior|one draw"):
+        exported = fit.to_arviz()
     for values in (
         fit.predict(test, noise=True)[ends],
         fit.loo()[ends],
         fit.predict_draws(test, 100, seed=1, noise=True),
         fit.optimum(maximize=True).prediction[ends],
-        fit.to_arviz().posterior_predictive["y"],
+        exported.posterior_predictive["y"],
     ):
         assert 0 <= np.min(np.asarray(values)) <= np.max(np.asarray(values)) <= 100
     assert (fit.predict(test, noise=True)["lower"] == 0).any()
@@ -215,6 +227,7 @@ def test_a_ripple_that_the_runs_resolve_is_not_taken_for_noise(frequency):
     assert fit.score(table(np.linspace(0.005, 0.995, 100)))["rmse"] < 0.005
 
 
+@pytest.mark.slow
 def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_other():
     """Each fit is set beside one to a lone level. Neither has a transform, which could suit that level by chance."""
 
@@ -223,15 +236,16 @@ def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_ot
         return runs.assign(y=np.sin(3 * runs["a"] + 2 * runs["b"]) + np.cos(runs["z"]) * runs["a"] ** power)
 
     ratios, coverage = [], []
-    for power, seed in itertools.product(range(3), range(5)):
+    for power, seed in itertools.product(range(3), range(8)):
         train = table(stats.qmc.LatinHypercube(2, seed=seed).random(14), power)
-        test = table(np.random.default_rng(9).random((60, 2)), power)
-        scores = qq.fit(train, "y", qualitative=["z"], transform="none", seed=seed).score(test)
-        alone = qq.fit(train.query("z == 0").drop(columns="z"), "y", transform="none", seed=seed)
-        ratios.append(scores["crps"] / alone.score(test.query("z == 0"))["crps"])
+        test, options = table(np.random.default_rng(9).random((60, 2)), power), {"transform": "none", "draws": 16}
+        scores = qq.fit(train, "y", qualitative=["z"], seed=seed, **options).score(test)
         coverage.append(scores["coverage"])
+        if seed < 5:
+            alone = qq.fit(train.query("z == 0").drop(columns="z"), "y", seed=seed, **options)
+            ratios.append(scores["crps"] / alone.score(test.query("z == 0"))["crps"])
     assert np.median(ratios) < 1 and sum(ratio > 1.5 for ratio in ratios) <= 3
-    assert np.mean(coverage) > 0.8
+    assert np.mean(coverage) > LEAST_COVERAGE
 
 
 def test_a_cost_that_is_a_formula_does_not_flatten_a_noisy_yield():

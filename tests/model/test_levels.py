@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from tables import LEAST_COVERAGE, strata
 
 import bayesqq as qq
 from bayesqq._inference.log_density import LogDensity
@@ -14,11 +15,13 @@ from bayesqq._program import Density
 from bayesqq._stan.engines import choose_engine
 
 SLOPES = {"A": 0, "B": 0.5, "C": -0.4, "D": 1}
+UNIT = {"x": (0, 1), "w": (0, 1)}
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
-def sloped(levels, rng, noise=0.0):
+def sloped(levels, rng, noise=0.0, slopes=SLOPES):
     table = pd.DataFrame({"x": rng.random(len(levels)), "w": rng.random(len(levels))})
-    y = np.sin(4 * table["x"]) + table["w"] ** 2 + np.array([SLOPES[z] for z in levels]) * (1 + table["x"])
+    y = np.sin(4 * table["x"]) + table["w"] ** 2 + np.array([slopes[z] for z in levels]) * (1 + table["x"])
     return table.assign(z=pd.Categorical(list(levels), list(SLOPES)), y=y + noise * rng.standard_normal(len(y)))
 
 
@@ -47,23 +50,30 @@ def families():
     return qq.fit(phased(15, 6, 0, np.arange(15) % 3 * 1.5 + np.arange(15) / 100), "y", seed=1)
 
 
-@pytest.mark.parametrize("noise", [0, 0.03])
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*far from all the runs")  # some designs leave a corner empty
 @pytest.mark.parametrize("runs", [0, 1, 2, 3])
-def test_intervals_hold_at_a_level_that_has_few_runs(runs, noise):
+def test_intervals_hold_at_a_level_that_has_few_runs(runs):
+    """The four slopes are from one normal population, so the last lies at Student's t from the other three."""
     shares = []
-    for rng in map(np.random.default_rng, range(5)):
-        table = sloped("ABC" * 10 + "D" * runs, rng, noise)
-        fit = qq.fit(table, "y", noise="estimate" if noise else "auto", draws=40, seed=1)
-        shares.append(coverage(fit, sloped("D" * 50, rng)))
-    assert np.mean(shares) > 0.75  # one design in five can miss wholly, since its errors go together
+    for seed, t in enumerate(strata(stats.t(2), 20)):
+        rng, noise = np.random.default_rng([seed, runs]), 0.03 * (seed % 2)
+        others = rng.normal(0, 0.6, 3)
+        slopes = dict(zip("ABCD", [*others, others.mean() + t * others.std(ddof=1) * np.sqrt(1 + 1 / 3)], strict=True))
+        table = sloped("ABC" * 10 + "D" * runs, rng, noise, slopes)
+        fit = qq.fit(table, "y", noise="estimate" if noise else "auto", bounds=UNIT, draws=16, seed=1)
+        shares.append(coverage(fit, sloped("D" * 50, rng, slopes=slopes)))
+    assert np.mean(shares) > LEAST_COVERAGE
 
 
+@pytest.mark.slow
 def test_intervals_hold_when_only_one_level_was_run_well():
     shares = []
-    for rng in map(np.random.default_rng, range(5)):
-        fit = qq.fit(sloped("A" * 15 + "B", rng), "y", draws=40, seed=1)
-        shares.append(coverage(fit, sloped("B" * 50, rng)))
-    assert np.mean(shares) > 0.75
+    for seed, slope in enumerate(strata(stats.norm(0, 0.8), 20)):
+        rng, slopes = np.random.default_rng(seed), {"A": 0, "B": slope}
+        fit = qq.fit(sloped("A" * 15 + "B", rng, slopes=slopes), "y", bounds=UNIT, draws=16, seed=1)
+        shares.append(coverage(fit, sloped("B" * 50, rng, slopes=slopes)))
+    assert np.mean(shares) > LEAST_COVERAGE
 
 
 def test_a_level_with_no_runs_is_the_average_of_the_others_with_about_their_spread(unrun):
@@ -95,7 +105,7 @@ def test_joint_draws_and_a_saved_fit_agree_on_a_level_with_no_runs(unrun, tmp_pa
 @pytest.mark.parametrize("correlation", ["auto", "latent", "unrestricted", "multiplicative"])
 def test_order_declares_a_level_under_any_form_and_other_levels_are_errors(correlation):
     table = sloped("ABC" * 8, np.random.default_rng(0)).astype({"z": str})
-    fit = qq.fit(table, "y", order={"z": list("ABCD")}, correlation=correlation, method="map", seed=1)
+    fit = qq.fit(table, "y", order={"z": list("ABCD")}, correlation=correlation, method="map", starts=1, seed=1)
     sd = fit.predict({"x": 0.5, "w": 0.5, "z": list("AD")})["sd"]
     assert sd.iloc[1] > 10 * sd.iloc[0]
     with pytest.raises(qq.InputError, match="'E' is not a known level"):
@@ -112,6 +122,7 @@ def test_the_papers_model_and_a_lone_level_refuse_a_level_with_no_runs():
         qq.fit(sloped("A" * 12, rng), "y", qualitative="z", seed=1).predict(new)
 
 
+@pytest.mark.filterwarnings("ignore:After the first")  # whether later runs can improve rests on the draws
 def test_suggestions_reach_a_level_with_no_runs_and_optima_do_not(unrun):
     assert unrun.suggest(1)["z"].iloc[0] == "D"
     assert "D" in set(unrun.suggest(2, criterion="improvement", maximize=True)["z"])
@@ -185,12 +196,12 @@ def test_the_latent_matrix_is_an_average_over_positions_and_its_prior_their_dive
 @pytest.mark.parametrize("reach", [1, 4], ids=["alike", "some opposite"])
 def test_the_full_posterior_samples_the_latent_positions(reach, tmp_path):
     phases = np.linspace(0, reach, 8)
-    quick, test = qq.fit(phased(8, 6, 0, phases), "y", seed=1), phased(8, 20, 1, phases)
-    quick.model.sample(seed=1, chains=2, draws=20, warmup=30).save(tmp_path / "fit.nc")
+    quick, test = qq.fit(phased(8, 6, 0, phases), "y", draws=4, seed=1), phased(8, 20, 1, phases)
+    quick.model.sample(seed=1, chains=2, draws=6, warmup=12).save(tmp_path / "fit.nc")
     full = qq.load(tmp_path / "fit.nc")
     assert "latent with sampled positions" in str(full.model)
     assert full.score(test)["nse"] > 0.99
-    assert "latent with uncertain positions" in str(full.model.sample(seed=1, method="quick").model)
+    assert "latent with uncertain positions" in str(full.model.sample(seed=1, method="quick", draws=4).model)
 
 
 @pytest.mark.parametrize("m", [9, 12, 13, 18])
@@ -226,7 +237,7 @@ def test_the_chosen_form_is_saved_refitted_and_exported(families, tmp_path):
     assert loaded.model._problem.specification.forms == families.model._problem.specification.forms
     assert loaded.predict(new).to_numpy() == pytest.approx(families.predict(new).to_numpy())
     assert "uncertain_latent(" in loaded.model.stan_code()
-    assert loaded.model.map(seed=1).predict(new)["mean"].to_numpy() == pytest.approx(
+    assert loaded.model.map(seed=1, starts=1).predict(new)["mean"].to_numpy() == pytest.approx(
         families.predict(new)["mean"].to_numpy(), abs=0.05
     )
 

@@ -9,6 +9,7 @@ import bayesqq as qq
 from bayesqq._model.brief import brief_dataset
 
 LENGTH, SD = qq.LogNormal(1.0, 0.4), qq.LogNormal(-1.5, 0.3)
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
 def follows(draws, prior):

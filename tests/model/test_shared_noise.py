@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
+from tables import LEAST_COVERAGE, strata
 
 import bayesqq as qq
 from bayesqq._cli import main
@@ -15,14 +16,20 @@ from bayesqq._program import Density, Target
 from bayesqq._stan.engines import Embedded
 
 SHARED = qq.Replicates(replication="seed")
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
-def simulated(seed, points=12, replications=8, common=0.8):
-    """A share `common` of the noise's variance comes from the replication, and so does all the cost's own."""
+def simulated(seed, points=12, replications=8, common=0.8, luck=None):
+    """A share `common` of the noise's variance comes from the replication, and so does all the cost's own.
+
+    `luck` sets the mean of the replications' shocks, in standard errors.
+    """
     rng = np.random.default_rng(seed)
     x, number = np.linspace(0, 1, points).repeat(replications), np.tile(np.arange(replications), points)
-    shock = np.sqrt(common) * rng.standard_normal(replications)[number]
-    noise = 0.5 * (shock + np.sqrt(1 - common) * rng.standard_normal(len(x)))
+    shocks = rng.standard_normal(replications)
+    if luck is not None:
+        shocks += luck / np.sqrt(replications) - shocks.mean()
+    noise = 0.5 * (np.sqrt(common) * shocks[number] + np.sqrt(1 - common) * rng.standard_normal(len(x)))
     cost = x - noise + 0.5 * rng.standard_normal(len(x))
     return pd.DataFrame({"x": x, "seed": [f"run {k}" for k in number], "y": np.sin(5 * x) + noise, "cost": cost})
 
@@ -102,19 +109,18 @@ def test_a_new_replications_responses_share_their_noise():
 
 @pytest.mark.slow
 def test_intervals_hold_where_independent_noise_would_miss():
-    x = np.linspace(0, 1, 25)
-    truth = pd.DataFrame({"x": x, "y": np.sin(5 * x)})
-    coverage = np.mean(
-        [
-            [
-                model(simulated(seed, points=25), **options).map(1, starts=1).score(truth, noise=False)["coverage"]
-                for options in ({}, {"noise": "replicates", "ignore": "seed"})
-            ]
-            for seed in range(30)
-        ],
-        axis=0,
-    )
-    assert coverage[0] > 0.82 and coverage[1] < coverage[0] - 0.15
+    """The mean shock moves a whole curve, so nearly all of a design's intervals hold, or nearly none."""
+
+    def coverage(designs, **options):
+        x, shares = np.linspace(0, 1, 25), []
+        for seed, luck in enumerate(strata(norm, designs)):
+            fit = model(simulated(seed, points=25, replications=30, luck=luck), **options).map(1, starts=1)
+            band = fit.predict({"x": x})
+            shares.append((band["lower"] < np.sin(5 * x)) & (np.sin(5 * x) < band["upper"]))
+        return np.mean(shares)
+
+    shared = coverage(60)
+    assert shared > LEAST_COVERAGE and coverage(15, noise="replicates", ignore="seed") < shared - 0.15
 
 
 def test_the_command_line_and_every_answer_take_it(tmp_path, capsys):
@@ -123,7 +129,7 @@ def test_the_command_line_and_every_answer_take_it(tmp_path, capsys):
     assert "correlated within a replication" in capsys.readouterr().out
     fit = qq.load(tmp_path / "fit.nc")
     assert fit.optimum(maximize=True).setting["x"] == pytest.approx(np.pi / 10, abs=0.1)
-    assert 0.8 < fit.kfold(2, seed=1).eval("lower < observed < upper").mean() <= 1
+    assert fit.kfold(2, seed=1).eval("lower < observed < upper").mean() > LEAST_COVERAGE  # of 192 noisy values
 
 
 @pytest.mark.parametrize(

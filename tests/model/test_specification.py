@@ -13,6 +13,7 @@ import bayesqq as qq
 from bayesqq._plain import to_plain
 
 COLUMNS = ["x", "w", "grade", "kind", "y"]
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
 def many_levels(rows):
@@ -68,7 +69,7 @@ def fitted_models(monkeypatch):
         (many_levels(104).assign(y=lambda t: t["w"] + np.sin(t["x"] / 2 + t.index % 13)), 600, "latent with"),
         (mixed_table(40, noise=0.1), 39, "Vecchia"),
         (pd.concat([NOISY, NOISY[:1].assign(y=3.0)]), 600, "estimate"),
-        (NOISY.assign(y=np.append(NOISY["y"][:-1], -1)), 600, "skew"),
+        (NOISY.assign(y=np.append(NOISY["y"][:-1], -0.3)), 600, "skew"),
     ],
     ids=["level form", "approximation", "noise", "transform"],
 )

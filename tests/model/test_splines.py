@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 import bayesqq as qq
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 X = np.linspace(200, 800, 25)
 NEW = pd.DataFrame({"x": [50, 333.3, 777, 1000]})
@@ -34,7 +34,8 @@ CURVES = {
 def test_a_spline_recovers_its_own_curve_past_the_runs_and_after_saving(mean, tmp_path):
     runs = pd.DataFrame({"x": X, "y": CURVES[mean](X) + 1e-5 * np.cos(X)})
     qq.Model(runs, "y", mean=mean).map(seed=1).save(tmp_path / "fit.nc")
-    predicted = qq.load(tmp_path / "fit.nc").predict(NEW)["mean"].to_numpy()
+    with pytest.warns(qq.DataWarning, match="outside the data"):
+        predicted = qq.load(tmp_path / "fit.nc").predict(NEW)["mean"].to_numpy()
     assert predicted == pytest.approx(CURVES[mean](NEW["x"].to_numpy()), abs=0.01)
 
 

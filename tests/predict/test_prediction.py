@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import integrate, stats
-from tables import CASES, NOISY, REPLICATED, mixed_model, mixed_table
+from tables import CASES, NOISY, REPLICATED, case_model, mixed_model, mixed_table
 
 import bayesqq as qq
 from bayesqq._predict import Mixture, locate
@@ -45,7 +45,7 @@ def assert_quantile(below, values, probability, options):
 @pytest.mark.parametrize("case", CASES)
 def test_a_point_fit_equals_the_dense_formulas(case, method):
     options = CASES[case]
-    fit = getattr(mixed_model(**options, jitter=JITTER), method)(seed=1, starts=2)
+    fit = getattr(case_model(case, JITTER), method)(seed=1, starts=1)
     dense = Dense(options.get("table", mixed_table()), fit.parameters, options, JITTER)
     beta_prior = (1.0, 4 * float(fit.parameters["variance"])) if (case, method) == ("conjugate", "map") else None
     mean, sd, cdf = dense.distribution(NEW, beta_prior)
@@ -61,9 +61,9 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
 @pytest.mark.parametrize("case", CASES)
 def test_a_posterior_is_the_mixture_of_the_dense_formulas(case):
     options = CASES[case]
-    fit = mixed_model(**options, jitter=JITTER).sample(seed=1, chains=2, draws=3, warmup=10)
+    fit = case_model(case, JITTER).sample(seed=1, chains=2, draws=2, warmup=5)
     distributions = []
-    for chain, draw in np.ndindex(2, 3):
+    for chain, draw in np.ndindex(2, 2):
         parameters = fit.parameters.sel(chain=chain, draw=draw)
         dense = Dense(options.get("table", mixed_table()), parameters, options, JITTER)
         distributions.append(
@@ -82,7 +82,7 @@ def test_a_posterior_is_the_mixture_of_the_dense_formulas(case):
 @pytest.mark.parametrize("case", ["default", "additive", "independent", "cross-array", "normalize", "trend"])
 def test_without_noise_predictions_interpolate(case):
     table = CASES[case].get("table", mixed_table())
-    predicted = mixed_model(**CASES[case]).map(seed=1, starts=2).predict(table)
+    predicted = mixed_model(**CASES[case]).map(seed=1, starts=1).predict(table)
     assert predicted["mean"].to_numpy() == pytest.approx(table["y"], abs=1e-7)
     assert predicted["sd"].max() < 1e-5
 

@@ -5,7 +5,7 @@ import pytest
 from dense import Dense
 from scipy import stats
 from scipy.special import expit
-from tables import CASES, CONJUGATE, EVERY_PROGRAM, REPLICATED, cross_array, mixed_model, mixed_table
+from tables import CASES, CONJUGATE, EVERY_PROGRAM, REPLICATED, case_model, cross_array, mixed_model, mixed_table
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -29,7 +29,7 @@ def dense_at(target, engine, raw, options):
 
 @pytest.mark.parametrize("case", [case for case in CASES if case != "independent"])
 def test_the_likelihood_equals_the_dense_formula(case):
-    target = Target(mixed_model(**CASES[case], jitter=JITTER)._problem, Density.LIKELIHOOD, Fixed())
+    target = Target(case_model(case, JITTER)._problem, Density.LIKELIHOOD, Fixed())
     stan = Embedded(target.program)
     points = random_points(target)
     expected = [dense_at(target, stan, raw, CASES[case]).log_likelihood() for raw in points]
@@ -40,7 +40,7 @@ def test_the_likelihood_equals_the_dense_formula(case):
 @pytest.mark.parametrize("density", Density)
 @pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_the_gradient_equals_finite_differences(case, density):
-    target = Target(mixed_model(**EVERY_PROGRAM[case], jitter=JITTER)._problem.subproblems()[0], density, Fixed())
+    target = Target(case_model(case, JITTER)._problem.subproblems()[0], density, Fixed())
     check_gradient(Embedded(target.program), random_points(target)[0])
 
 
@@ -109,7 +109,7 @@ def test_the_pooled_noise_posterior_equals_its_hierarchy_written_out():
 @pytest.mark.parametrize("case", ["adaptive", "adaptive with noise", "power", "skew with repeats", "crossed power"])
 def test_the_posterior_is_the_restricted_likelihood_times_its_priors(case):
     """The priors come from the program without its likelihood, and the rest from dense formulas."""
-    problem = mixed_model(**CASES[case], jitter=JITTER)._problem
+    problem = case_model(case, JITTER)._problem
     target = Target(problem, Density.POSTERIOR, Fixed())
     stan, prior = Embedded(target.program), Embedded(Target(problem, Density.PRIOR, Fixed()).program)
     points, expected = random_points(target), []

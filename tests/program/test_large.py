@@ -20,6 +20,7 @@ from bayesqq._stan.engines import Embedded
 
 COLUMNS = ["x", "w", "grade", "kind", "y"]
 NEW = mixed_table(300, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
 def stan_and_dense(options):
@@ -63,6 +64,11 @@ def exact_and_blocked(rows):
     return (mixed_model(table, noise="estimate", correlation="EC", approximation=name) for name in ("none", "vecchia"))
 
 
+def exact_and_blocked_fits(rows):
+    exact, blocked = exact_and_blocked(rows)
+    return exact.mle(seed=1, starts=1), blocked.mle(seed=1)
+
+
 def test_blocks_lose_no_more_given_their_neighbours_than_given_random_earlier_runs():
     """The approximation's own error, with no climb: its Kullback-Leibler divergence from the exact likelihood."""
     table, (exact, blocked) = mixed_table(400, noise=0.1), exact_and_blocked(400)
@@ -89,12 +95,12 @@ def test_blocks_lose_no_more_given_their_neighbours_than_given_random_earlier_ru
 
 
 def test_with_one_block_the_climb_nears_the_exact_maximum():
-    exact, blocked = (model.mle(seed=1, starts=1).log_likelihood for model in exact_and_blocked(80))
+    exact, blocked = (fit.log_likelihood for fit in exact_and_blocked_fits(80))
     assert -SAME_MODE < exact - blocked < short_of_a_block_mode(7)
 
 
 def test_it_predicts_about_as_well_as_the_exact_fit():
-    exact, approximate = (model.mle(seed=1, starts=1) for model in exact_and_blocked(400))
+    exact, approximate = exact_and_blocked_fits(400)
     assert "block Vecchia" in repr(approximate.model)
 
     # At this size the blocks only choose the parameters. Given those, the answers are the exact ones.
@@ -123,7 +129,8 @@ def test_a_sampled_posterior_predicts_from_many_draws():
         each.sample(seed=1, chains=2, draws=70, warmup=60) for each in (model, model._variant(approximation="vecchia"))
     )
     assert blocked.predict(NEW)["sd"].mean() == pytest.approx(exact.predict(NEW)["sd"].mean(), rel=0.12)
-    assert blocked.to_arviz().posterior_predictive["y"].shape == (2, 70, 40)
+    with pytest.warns(qq.DataWarning, match="no `log_likelihood`"):
+        assert blocked.to_arviz().posterior_predictive["y"].shape == (2, 70, 40)
 
 
 @pytest.fixture(scope="module")
@@ -167,7 +174,8 @@ def test_everything_works_on_a_large_fit(in_cells, tmp_path):
     assert 0.9 < fit.score(mixed_table(500, seed=5, noise=0.1))["coverage"] < 0.99
     best = fit.optimum(maximize=True)
     assert best.prediction["mean"].item() == pytest.approx(5, abs=0.15)
-    exported = fit.to_arviz(predictions=NEW[:5])
+    with pytest.warns(qq.DataWarning, match="approximate posterior"):
+        exported = fit.to_arviz(predictions=NEW[:5])
     assert {exported[group].sizes["draw"] for group in ("posterior", "predictions", "posterior_predictive")} == {200}
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(qq.load(tmp_path / "fit.nc").predict(NEW), fit.predict(NEW))
@@ -244,7 +252,7 @@ def test_descriptors_predict_a_level_that_has_no_runs_with_wider_intervals(struc
     ]
     is_new = table["solvent"] == "s4"
     options = {"structure": structure, "correlation": {"solvent": qq.Descriptors(known)}, "noise": "estimate"}
-    qq.fit(table[~is_new], "y", seed=1, **options).save(tmp_path / "fit.nc")
+    qq.fit(table[~is_new], "y", seed=1, draws=16, **options).save(tmp_path / "fit.nc")
     fit = qq.load(tmp_path / "fit.nc")
     assert fit.score(table[is_new])["rmse"] < 0.06
     assert fit.predict(table[is_new])["sd"].mean() > fit.predict(table[is_new].assign(solvent="s3"))["sd"].mean()

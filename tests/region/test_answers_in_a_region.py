@@ -11,7 +11,6 @@ import pytest
 
 import bayesqq as qq
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 UNIT = dict.fromkeys("abc", (0, 1))
 APPLIES = {"dose": {"z": ["KF", "LiCl"]}, "form": {"z": ["KF"]}}
 
@@ -24,15 +23,16 @@ def simplex(steps):
 @pytest.fixture(scope="module")
 def mixture():
     table = simplex(5).eval("y = a + 3 * a * b").eval("cost = a + b / 2")
-    return qq.Model(table, ["y", "cost"], region=qq.Region(["a * b <= 0.15"]), jitter=1e-8).map(seed=1, starts=2)
+    with pytest.warns(qq.DataWarning, match="Found the rule|breaks the rule"):
+        return qq.Model(table, ["y", "cost"], region=qq.Region(["a * b <= 0.15"]), jitter=1e-8).map(seed=1, starts=2)
 
 
 @pytest.fixture(scope="module")
 def dosed():
     region, ranges = qq.Region(values={"x": [0, 0.3, 0.5, 1]}, applies=APPLIES), {"x": (0, 1), "dose": (1, 5)}
-    table = qq.designs.run_sheet(
-        ranges, {"z": ["no", "KF", "LiCl"], "form": ["p", "q"]}, runs=24, region=region, seed=1
-    )
+    levels = {"z": ["no", "KF", "LiCl"], "form": ["p", "q"]}
+    with pytest.warns(qq.DataWarning, match="runs repeat an earlier one"):
+        table = qq.designs.run_sheet(ranges, levels, runs=24, region=region, seed=1)
     table["y"] = np.sin(4 * table["x"]) + np.sin(table["dose"]).fillna(0) + (table["form"] == "q") / 2
     return qq.fit(table, "y", region=region, seed=1)
 
@@ -50,10 +50,12 @@ def test_the_optimum_is_the_best_of_a_fine_grid_within_the_rules(mixture):
 def test_the_optimum_of_a_mixture_of_many_parts_reaches_its_edge():
     table = pd.DataFrame(np.random.default_rng(0).dirichlet(np.ones(8), 40)).add_prefix("p")
     bounds, table["y"] = dict.fromkeys(table, (0, 0.6)), table.to_numpy() @ np.arange(8.0)
-    fit = qq.Model(table, "y", region=qq.Region(), bounds=bounds, jitter=1e-8).map(seed=1, starts=1)
+    with pytest.warns(qq.DataWarning, match="Found the rule|outside its bounds"):
+        fit = qq.Model(table, "y", region=qq.Region(), bounds=bounds, jitter=1e-8).map(seed=1, starts=1)
     assert list(fit.optimum(maximize=True).setting.values()) == pytest.approx([0] * 6 + [0.4, 0.6], abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:After the first")  # whether later runs can improve rests on the climb
 def test_suggestions_and_trade_offs_keep_the_rules(mixture):
     assert keeps_the_mixture(mixture.suggest(3))
     assert keeps_the_mixture(mixture.suggest(2, criterion="improvement", within={"c": 0.1}))
@@ -70,7 +72,8 @@ def test_runs_and_predictions_that_break_a_rule_are_named(mixture):
 def test_effects_and_shares_in_a_simplex_have_their_closed_forms():
     """For y = a on a uniform simplex, E[y | b] = (1 - b) / 2, and the correlation of two parts is -1/2."""
     table = simplex(4).assign(u=np.random.default_rng(0).random(15)).eval("y = a")
-    fit = qq.Model(table, "y", region=qq.Region(), jitter=1e-8).map(seed=1, starts=2)
+    with pytest.warns(qq.DataWarning, match="Found the rule"):
+        fit = qq.Model(table, "y", region=qq.Region(), jitter=1e-8).map(seed=1, starts=2)
     effect = fit.effects("b")
     assert effect["mean"].to_numpy() == pytest.approx((1 - effect.index) / 2 - 1 / 3, abs=0.03)  # 3 se of 1,024 points
     with pytest.warns(qq.DataWarning, match="none has a Sobol index of its own"):
@@ -93,7 +96,8 @@ def test_a_plot_follows_the_equality_and_leaves_out_what_is_forbidden(mixture):
 def test_nothing_written_where_a_column_does_not_apply_reaches_stan_or_a_prediction(dosed):
     table = dosed._problem.runs.table
     filled = table.fillna({"dose": pd.Series(np.arange(24.0)), "form": "q"})
-    first, second = (qq.Model(each, "y", region=dosed.region).stan_data() for each in (table, filled))
+    with pytest.warns(qq.DataWarning, match="applies only where"):
+        first, second = (qq.Model(each, "y", region=dosed.region).stan_data() for each in (table, filled))
     assert all(np.array_equal(first[name], second[name]) for name in first)
     new = pd.DataFrame({"x": 0.3, "z": "no", "dose": [1, np.nan, 900], "form": ["p", "q", None]})
     assert len(pd.concat([dosed.predict(new), dosed.predict(new[["x", "z"]])]).round(12).drop_duplicates()) == 1

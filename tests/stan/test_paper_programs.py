@@ -165,7 +165,7 @@ class Study:
             quantitative=self.inputs,
             qualitative=self.factors,
             structure="additive" if self.paper == DENG else "product",
-            correlation="unrestricted",
+            correlation="unrestricted" if self.factors else None,
             mean=" + ".join(["1", *self.shape.terms]),
             noise=noise,
             bounds={name: RANGES[name] for name in self.inputs},

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tables import CASES, EVERY_PROGRAM, PROGRAMS, mixed_model, mixed_table
+from tables import CASES, EVERY_PROGRAM, PROGRAMS, case_model, mixed_model, mixed_table
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -73,7 +73,7 @@ def size(program):
 
 @pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_a_program_can_start_at_zero(case):
-    program = whole_program(mixed_model(**EVERY_PROGRAM[case])._problem)
+    program = whole_program(case_model(case)._problem)
     assert np.isfinite(
         Embedded(program).gradients(np.zeros((1, size(program))))[0]
     )  # which needs a finite gradient too
@@ -92,12 +92,12 @@ def test_the_density_and_its_gradient_pass_smoothly_through_no_warp(warp):
     ("case", "most"), [("default", 80), ("additive", 130), ("adaptive", 130), ("adaptive with noise", 130)]
 )
 def test_a_program_of_two_factors_is_short(case, most):
-    assert len(body(mixed_model(**CASES[case])).splitlines()) <= most
+    assert len(body(case_model(case)).splitlines()) <= most
 
 
 @pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_a_program_holds_nothing_that_it_does_not_use(case):
-    model = mixed_model(**EVERY_PROGRAM[case])
+    model = case_model(case)
     code = re.sub("//.*", "", model.stan_code())
     functions = re.findall(r"^  \w\S*(?: int)? (\w+?)(?:_lpdf)?\(.*\{$", code[: code.index("\ndata {")], re.MULTILINE)
     assert len(functions) >= 5
@@ -137,7 +137,7 @@ def test_the_program_of_independent_levels_is_the_sum_of_theirs():
 def test_cmdstans_parser_accepts_every_program(case, cmdstan, tmp_path):
     import cmdstanpy
 
-    (tmp_path / "model.stan").write_text(mixed_model(**EVERY_PROGRAM[case]).stan_code())
+    (tmp_path / "model.stan").write_text(case_model(case).stan_code())
     stanc = Path(cmdstanpy.cmdstan_path()) / "bin" / "stanc"
     parsed = subprocess.run([stanc, tmp_path / "model.stan"], capture_output=True, text=True)
     assert (parsed.returncode, parsed.stderr) == (0, "")

@@ -15,6 +15,7 @@ from bayesqq._table.files.read import _Origin
 
 KEPT = Path(__file__).parent / "saved"
 FILES = sorted(KEPT.glob("*.nc"))
+pytestmark = pytest.mark.usefixtures("few_folds")
 
 
 def stem(path):

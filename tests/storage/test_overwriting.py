@@ -36,28 +36,49 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("command", "room"),
-    [
-        ("fit runs.csv --response y --method map --out old", 100),
-        ("fit runs.csv --response y --method map --out old", 20_000),
-        ("report fit.nc --out old", 20_000),
-        ("predict fit.nc runs.csv --out old", 500),
-    ],
-)
-def test_a_full_disk_gives_one_message_and_leaves_the_old_file(command, room, fit, tmp_path):
-    NOISY[["x", "y"]].to_csv(tmp_path / "runs.csv", index=False)
-    fit.save(tmp_path / "fit.nc")
-    (tmp_path / "old").write_text("what was there")
-    before = contents(tmp_path)
+def in_a_new_process(words, room, _):
+    """Which would also show a crash, or a complaint as the process ends."""
     script = (
         "import resource, sys, matplotlib.pyplot; from bayesqq._cli import main\n"  # which may write its cache
-        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room})); sys.exit(main({command.split()}))"
+        f"resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room})); sys.exit(main({words}))"
     )
-    ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert ended.returncode == 1
-    assert re.fullmatch(r"bayesqq: error: Cannot write old: File too large\. .*\n", ended.stderr)
+    ended = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
+    return ended.returncode, ended.stderr
+
+
+def in_this_process(words, room, capsys):
+    import resource
+
+    import matplotlib.pyplot  # noqa: F401  (which may write its cache)
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        return main(words), capsys.readouterr().err
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("command", "room", "run"),
+    [
+        ("fit runs.csv --response y --method map --out old", 20_000, in_a_new_process),
+        ("fit runs.csv --response y --method map --out old", 100, in_this_process),
+        ("report fit.nc --out old", 20_000, in_this_process),
+        ("predict fit.nc runs.csv --out old", 500, in_this_process),
+    ],
+)
+def test_a_full_disk_gives_one_message_and_leaves_the_old_file(command, room, run, fit, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # which the limit would cut short
+    NOISY[["x", "y"]].to_csv("runs.csv", index=False)
+    fit.save("fit.nc")
+    Path("old").write_text("what was there")
+    before = contents(tmp_path)
+    status, message = run(command.split(), room, capsys)
+    assert status == 1
+    assert re.fullmatch(r"bayesqq: error: Cannot write old: File too large\. .*\n", message)
     assert contents(tmp_path) == before
 
 
@@ -168,7 +189,7 @@ def test_a_full_disk_under_standard_output_gives_one_message(is_unbuffered, fit,
     )
     with open(tmp_path / "out", "w") as out:
         options = {"cwd": tmp_path, "env": os.environ | {"PYTHONUNBUFFERED": is_unbuffered}, "text": True}
-        ended = subprocess.run([sys.executable, "-c", script], stdout=out, stderr=subprocess.PIPE, **options)
+        ended = subprocess.run([sys.executable, "-B", "-c", script], stdout=out, stderr=subprocess.PIPE, **options)
     assert ended.returncode == 1 and re.fullmatch(r"bayesqq: error: .*File too large\n", ended.stderr)
 
 

@@ -4,6 +4,9 @@ import json
 import os
 import pickle
 import re
+import shutil
+from functools import cache
+from pathlib import Path
 
 import h5netcdf
 import pandas as pd
@@ -20,6 +23,12 @@ from bayesqq._stan.engines import Embedded
 from bayesqq._storage import netcdf
 
 NEW = mixed_table(8, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.7 * t["w"])
+pytestmark = pytest.mark.usefixtures("few_folds")
+
+
+@cache
+def point_fit(case):
+    return mixed_model(**EVERY_PROGRAM[case]).map(seed=1, starts=None if case == "vecchia" else 1)
 
 
 @pytest.fixture(scope="module")
@@ -27,25 +36,32 @@ def fit():
     return mixed_model(mean="1 + x").map(seed=1, starts=1)
 
 
+@pytest.fixture(scope="module")
+def saved(fit, tmp_path_factory):
+    fit.save(path := tmp_path_factory.mktemp("saved") / "my fit.nc")
+    return path
+
+
 @pytest.fixture
-def path(fit, tmp_path):
-    fit.save(tmp_path / "my fit.nc")
-    return tmp_path / "my fit.nc"
+def path(saved, tmp_path):
+    """A copy to spoil."""
+    return Path(shutil.copy(saved, tmp_path))
 
 
-def assert_same(fit, other, new=NEW):
-    assert repr(other) == repr(fit)
-    assert other.parameters.identical(fit.parameters)
-    pd.testing.assert_frame_equal(other.predict(new, noise=True), fit.predict(new, noise=True), check_exact=True)
-    pd.testing.assert_frame_equal(other.loo(), fit.loo(), check_exact=True, check_index_type=False, check_freq=False)
+def assert_same(fit, *others, new=NEW):
+    text, parameters, predicted, loo = repr(fit), fit.parameters, fit.predict(new, noise=True), fit.loo()
+    for other in others:
+        assert repr(other) == text
+        assert other.parameters.identical(parameters)
+        pd.testing.assert_frame_equal(other.predict(new, noise=True), predicted, check_exact=True)
+        pd.testing.assert_frame_equal(other.loo(), loo, check_exact=True, check_index_type=False, check_freq=False)
 
 
 @pytest.mark.parametrize("case", EVERY_PROGRAM)
 def test_every_option_survives(case, tmp_path):
-    fit = mixed_model(**EVERY_PROGRAM[case]).map(seed=1, starts=1)
+    fit = point_fit(case)
     fit.save(tmp_path / "fit.nc")
-    assert_same(fit, qq.load(tmp_path / "fit.nc"))
-    assert_same(fit, pickle.loads(pickle.dumps(fit)))
+    assert_same(fit, qq.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit)))
 
 
 def test_a_posterior_survives_and_arviz_opens_its_file(tmp_path):
@@ -74,7 +90,7 @@ def test_awkward_names_levels_and_labels_survive(index, tmp_path):
         seed=1, starts=1
     )
     fit.save(tmp_path / "fit.nc")
-    assert_same(fit, qq.load(tmp_path / "fit.nc"), table)
+    assert_same(fit, qq.load(tmp_path / "fit.nc"), new=table)
 
 
 def test_fixed_parameters_survive_for_refits(fit, tmp_path):
@@ -123,16 +139,15 @@ def test_a_formula_in_a_file_is_not_run(path, tmp_path, formula):
     assert os.listdir(tmp_path) == [path.name]
 
 
-@pytest.mark.parametrize("words", ['"mu": -3', '"terms": {"tuple": [0', '"dof": 4'])
-def test_a_file_cannot_put_text_into_a_program(words, tmp_path):
+def test_a_file_cannot_put_text_into_a_program(tmp_path):
     mixed_model(structure="adaptive").sample(seed=1, method="quick", draws=2).save(tmp_path / "fit.nc")
     header, arrays = netcdf.read(tmp_path / "fit.nc")
-    text = json.dumps(header)
-    assert words in text
-    text = text.replace(words, re.sub(r"-?\d$", '"1); reject(0"', words))
-    netcdf.write(tmp_path / "fit.nc", (json.loads(text), arrays), {})
-    with pytest.raises((qq.InputError, TypeError)):
-        qq.load(tmp_path / "fit.nc").model.stan_code()
+    for words in ['"mu": -3', '"terms": {"tuple": [0', '"dof": 4']:
+        assert words in json.dumps(header)
+        text = json.dumps(header).replace(words, re.sub(r"-?\d$", '"1); reject(0"', words))
+        netcdf.write(tmp_path / "fit.nc", (json.loads(text), arrays), {})
+        with pytest.raises((qq.InputError, TypeError)):
+            qq.load(tmp_path / "fit.nc").model.stan_code()
 
 
 def test_the_header_is_strict_json_and_holds_no_path(tmp_path):
@@ -143,7 +158,7 @@ def test_the_header_is_strict_json_and_holds_no_path(tmp_path):
 
 @pytest.mark.parametrize("case", ["default", "independent", "replicates", "adaptive with noise"])
 def test_a_saved_fit_keeps_the_point_that_gives_its_parameters(case, tmp_path):
-    mixed_model(**EVERY_PROGRAM[case]).map(seed=1, starts=1).save(tmp_path / "fit.nc")
+    point_fit(case).save(tmp_path / "fit.nc")
     fit = qq.load(tmp_path / "fit.nc")
     for density in (Density.MODE, Density.LIKELIHOOD):
         log_density = LogDensity(fit._problem, density, Fixed(), Embedded)

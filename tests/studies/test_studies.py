@@ -60,7 +60,7 @@ def test_a_target_may_be_a_combination_of_levels_or_a_response():
     assert qq.select_auxiliary(model, {"z2": 2, "z1": 1}, seed=1).kept[0] == (1, 2)
     with pytest.raises(qq.InputError, match=r"a level of each of \['z1', 'z2'\]"):
         qq.select_auxiliary(model, 1)
-    table = mixed_table().assign(y=lambda t: np.sin(t["x"]), y2=lambda t: 5 - 3 * np.sin(t["x"]))
+    table = mixed_table()[["x"]].assign(y=lambda t: np.sin(t["x"]), y2=lambda t: 5 - 3 * np.sin(t["x"]))
     selection = qq.select_auxiliary(qq.Model(table, ["y", "y2"], qualitative=[], quantitative=["x"]), "y2", seed=1)
     assert selection.similarities["y"] == pytest.approx(-1)
     assert selection.fit.predict({"x": [2.0], "response": "y2"})["mean"].item() == pytest.approx(

@@ -229,7 +229,7 @@ def test_a_column_does_not_stand_in_for_another_that_differs_in_case():
 
 
 def test_repeats_that_are_known_to_be_exact_must_agree():
-    table = pd.concat([TABLE, TABLE[:1].assign(y=99.0)], ignore_index=True).assign(v=0.0)
+    table = pd.concat([TABLE, TABLE[:1].assign(y=3.0)], ignore_index=True).assign(v=0.0)
     with pytest.raises(qq.InputError, match="row 0, row 24 have no noise"):
         mixed_model(table, noise=qq.KnownNoise("v"))
 
@@ -238,7 +238,8 @@ def test_a_spline_trend_goes_on_past_the_runs():
     new = NEW.assign(x=np.linspace(-1, 11, len(NEW)))
     spline = fitted(mean="bs(x, df=3)")
     cubic = held_at(spline, mean="poly(x, 3)")
-    assert spline.predict(new).to_numpy() == pytest.approx(cubic.predict(new).to_numpy(), abs=ROUNDING)
+    with pytest.warns(qq.DataWarning, match="outside the data"):
+        assert spline.predict(new).to_numpy() == pytest.approx(cubic.predict(new).to_numpy(), abs=ROUNDING)
 
 
 def test_a_fitted_variance_can_be_held_as_it_comes():

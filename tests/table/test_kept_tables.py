@@ -43,9 +43,12 @@ def read(data, **options):
     return table.reset_index(drop=True), "\n".join(str(warning.message) for warning in caught)
 
 
+CLEAN = read(RUNS)[0]
+
+
 def assert_clean(data, *phrases, **options):
     table, said = read(data, **options)
-    pd.testing.assert_frame_equal(table, read(RUNS)[0])
+    pd.testing.assert_frame_equal(table, CLEAN)
     assert all(phrase in said for phrase in phrases) if phrases else not said, said
 
 
@@ -168,7 +171,8 @@ def test_a_saved_model_keeps_a_row_that_it_once_fitted():
     record = qq.Model(pd.concat([runs, runs[:1]], ignore_index=True), "grip").__reduce__()
     restore, ((header, arrays),) = record
     totalled = {name: np.append(values[:-1], values[:-1].sum()) for name, values in arrays.items() if "column" in name}
-    assert len(restore((header, arrays | totalled))._problem.runs.y) == 25
+    with pytest.warns(qq.DataWarning, match="row 24.*far outside"):
+        assert len(restore((header, arrays | totalled))._problem.runs.y) == 25
 
 
 # Columns that are no inputs
@@ -262,7 +266,6 @@ def test_a_second_response_is_told_by_its_name():
     assert read(RUNS.assign(grip_width=noise))[1] == ""
 
 
-@pytest.mark.filterwarnings("error::bayesqq.DataWarning")
 def test_numbered_names_mark_a_response_only_if_they_set_it_apart():
     values = np.random.default_rng(0).random((24, 3))
     for names in (["x1", "x2", "x3"], ["V1", "V2", "V3"], ["load", "x1", "x2"]):
@@ -559,7 +562,7 @@ def test_the_regressor_takes_the_options_by_position_and_an_older_pickle_lacks_t
         ),
     ],
 )
-@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+@pytest.mark.filterwarnings("ignore:.*read as numbers, in the unit")
 def test_a_column_that_another_option_names_stays(cells, options, role):
     schema = qq.Model(RUNS.assign(extra=np.repeat(cells, 8)), "grip", **options)._problem.schema
     assert "extra" in [column.name for column in getattr(schema, role)]
@@ -567,7 +570,8 @@ def test_a_column_that_another_option_names_stays(cells, options, role):
 
 def test_a_bookkeeping_name_in_the_trend_stays_an_input():
     table = RUNS.assign(Seed=np.random.default_rng(1).permutation(24) * 7)
-    assert "Seed" in qq.Model(table, "grip", mean="1 + Seed")._problem.trend.names
+    with pytest.warns(qq.DataWarning, match="'Seed'.*kept as an input"):
+        assert "Seed" in qq.Model(table, "grip", mean="1 + Seed")._problem.trend.names
 
 
 def test_groups_that_have_no_factor_are_not_dropped_in_silence():

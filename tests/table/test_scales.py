@@ -75,15 +75,17 @@ def test_the_estimator_takes_a_position():
 
 def test_a_logarithm_that_was_not_asked_for_stops_no_program(fit):
     new = {"v": 0.5, "tool": "saw"}
+    with pytest.warns(qq.DataWarning, match="outside the data"):
+        expected = fit.predict(new | {"u": 1e-3 / 10})
     with pytest.warns(qq.DataWarning, match=r"row 0: 0 has no logarithm.*taken as 0.0001"):
-        assert fit.predict(new | {"u": 0}).equals(fit.predict(new | {"u": 1e-3 / 10}))
+        assert fit.predict(new | {"u": 0}).equals(expected)
     assert fit.optimum(within={"u": (0, 1)}).setting["u"] == pytest.approx(1)
     assert fit.optimum(maximize=True, within={"u": (0, 1)}).setting["u"] < 0.002
 
 
 def test_decades_with_a_zero_are_named():
     table = in_decades(PLAIN).assign(u=lambda t: t["u"].mask(t.index == 4, 0))
-    assert "small positive value for zero" in qq.fit(table, "y", seed=1).diagnostics()
+    assert "small positive value for zero" in qq.fit(table, "y", quantitative=["u", "v"], seed=1).diagnostics()
 
 
 def test_what_has_no_logarithm_is_refused():

@@ -23,7 +23,9 @@ def uneven(rows, seed, sd):
 )
 def test_noise_along_an_input_is_named_and_then_fitted(name, sd):
     train, test = uneven(150, 0, sd), uneven(3000, 1, sd)
-    even, varying = (qq.fit(train, "y", noise=noise, seed=1) for noise in ("estimate", qq.EstimatedNoise(by=name)))
+    even, varying = (
+        qq.fit(train, "y", noise=noise, draws=16, seed=1) for noise in ("estimate", qq.EstimatedNoise(by=name))
+    )
     assert f"qq.EstimatedNoise(by='{name}')" in even.diagnostics() and "changes along" not in varying.diagnostics()
     assert f"changing along {name}" in repr(varying)
     noisiest, calmest = test[sd(test) > sd(test).quantile(0.8)], test[sd(test) < sd(test).quantile(0.2)]
@@ -52,6 +54,7 @@ def test_replicates_are_pooled_by_factors_alone():
     [lambda u: u, lambda u: 5 - 3 * u + 0.02 * np.sin(99 * u), lambda u: np.exp(4 * u)],
     ids=["same", "near", "bent"],
 )
+@pytest.mark.filterwarnings("ignore:Found the rule")  # for the exact twin
 def test_inputs_that_change_together_are_named(twin):
     table = surface(24).assign(speed=lambda t: twin(t["u"]))
     fit = qq.fit(table, "y", quantitative=["u", "v", "speed"], seed=1)
@@ -65,9 +68,9 @@ def test_an_input_that_a_factor_sets_is_named():
 
 def test_the_noisiest_runs_are_not_taken_for_gross_errors():
     table = uneven(300, 0, lambda t: 0.01 + 0.5 * t["v"] ** 4)
-    assert qq.fit(table, "y", noise="estimate", seed=1).outliers().empty
+    assert qq.fit(table, "y", noise="estimate", draws=16, seed=1).outliers().empty
     table.loc[5, "y"] *= 10
-    assert qq.fit(table, "y", noise="estimate", seed=1).outliers().index.tolist() == [5]
+    assert qq.fit(table, "y", noise="estimate", draws=16, seed=1).outliers().index.tolist() == [5]
 
 
 def test_chance_in_a_small_design_is_not_named():

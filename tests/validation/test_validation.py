@@ -18,6 +18,7 @@ from tables import (
     mixed_model,
     mixed_table,
     quick_posterior,
+    response,
 )
 
 import bayesqq as qq
@@ -35,7 +36,6 @@ BOUNDS = {"x": (0, 10), "w": (-1, 1)}
         (REPLICATED, {"noise": qq.KnownNoise("v")}),
     ],
 )
-@pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 def test_leave_one_out_equals_refits_at_fixed_parameters(table, options):
     options = options | {"bounds": BOUNDS, "jitter": 1e-8}
     fit = mixed_model(table, **options).map(seed=1, starts=1)
@@ -95,6 +95,7 @@ def test_kfold_keeps_replicates_together_and_says_what_it_cannot_predict():
 
 def test_compare_sets_fits_side_by_side():
     model, test = mixed_model(NOISY, noise="estimate", correlation="EC"), mixed_table(200, seed=4, noise=0.1)
+    test = test.assign(w=0.7 * test["w"], y=lambda t: t["y"] - response(test) + response(t))  # within the runs
     blind = mixed_model(NOISY.iloc[::-1], quantitative=["x"], noise="estimate", correlation="EC").map(seed=1)
     fits = {"blind": blind, "mle": model.mle(seed=1), "posterior": quick_posterior(model)}
     found, draws = qq.compare(fits, test), fits["posterior"].parameters["variance"]
