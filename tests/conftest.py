@@ -29,12 +29,19 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the tests that are marked `thorough`")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Compiles take turns, so one worker runs all the tests that may need one.
 
     Otherwise one worker runs a whole file, and so makes its shared fits once. The manual's long tests share nothing.
     """
+    if not config.getoption("thorough"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
     for item in items:
         if "cmdstan" in item.fixturenames or "cmdstan" in item.name or "doctor" in item.name:
             item.add_marker(pytest.mark.xdist_group("cmdstan"))

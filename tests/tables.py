@@ -179,6 +179,20 @@ PROGRAMS = {  # those in stan/
     "adaptive": {"structure": "adaptive"},
 }
 
+# Between them, these use each structure, each kind of noise and each way to solve.
+CHIEF = {"default", "additive", "independent", "cross-array", "replicates", "known noise", "power and skew", "limits"}
+CHIEF |= {"adaptive", "adaptive with logarithms", "shared noise", "vecchia", "formula"}
+
+
+def sweep(cases):
+    """For a dear test of every option. Only a thorough run goes past the chief ones."""
+    return [pytest.param(case, marks=() if case in CHIEF else pytest.mark.thorough) for case in cases]
+
+
+def seeds(count):
+    """Only a thorough run goes past the first."""
+    return [pytest.param(seed, marks=pytest.mark.thorough if seed else ()) for seed in range(count)]
+
 
 @cache
 def case_model(case, jitter="auto"):

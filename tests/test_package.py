@@ -126,12 +126,14 @@ def site(tmp_path_factory):
     return install("wheel", tmp_path_factory.mktemp("wheel"))
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["sdist", "git"])
 def test_every_source_installs_what_the_wheel_does(source, site, tmp_path):
     assert contents(install(source, tmp_path, "--no-compile")) == contents(site)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_a_read_only_install_under_a_path_with_spaces_runs_the_main_job_twice_at_once(site, tmp_path):
     installed = set(site.rglob("*"))

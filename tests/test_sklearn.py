@@ -18,6 +18,7 @@ TABLE = mixed_table(48)
 X, Y = TABLE[["x", "w", "grade", "kind"]], TABLE["y"]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
 @parametrize_with_checks([MixedGPRegressor()])

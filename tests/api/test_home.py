@@ -21,6 +21,7 @@ assert all(os.environ.get(name) == before.get(name) for name in ("HOME", "XDG_CA
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not find its folders through HOME")
 @pytest.mark.parametrize("names", [["HOME", "XDG_CACHE_HOME"], []], ids=["unwritable", "missing"])

@@ -7,6 +7,7 @@ import onnxruntime
 import pandas as pd
 import pytest
 from scipy import stats
+from tables import seeds
 
 import bayesqq as qq
 
@@ -126,7 +127,7 @@ def test_a_response_that_cannot_stand_alone_has_company():
     assert fit.score(NEW)["nse", "alike"] > 0.9  # at the level that it never had, too
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_response_borrows_for_a_level_that_it_lacks_however_well_it_knows_the_others(seed):
     def table(count, seed):
         new = runs(count, seed)[["u", "v"]].assign(z=np.resize(list("abc"), count))

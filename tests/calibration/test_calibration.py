@@ -188,6 +188,7 @@ def test_the_discrepancy_corrects_the_simulator(biased):
     assert list(biased.predict().index.names) == ["response", "x"]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The measurements cannot tell")
 @pytest.mark.filterwarnings("ignore:The posterior of 'rate' presses")  # some true values are near an edge

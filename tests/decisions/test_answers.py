@@ -82,6 +82,7 @@ def test_a_lone_input_explains_everything():
     assert indices.to_numpy() == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_fewer_runs_give_wider_intervals_that_hold_the_truth(fit):
     effects = [quick_posterior(model(runs(18, seed)), draws=20).effects() for seed in range(10)]

@@ -227,6 +227,7 @@ def four_branch(table):
     return np.minimum(3 - 0.3 * extra + 0.1 * gap**2 - abs(total), (6 + extra) / np.sqrt(2) - abs(gap))
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_runs_at_the_boundary_settle_the_chance_of_failure():
     inputs, runs = INPUTS | {"b": stats.norm()}, design(30, {"a": (-5, 5), "b": (-5, 5)})

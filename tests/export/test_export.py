@@ -9,7 +9,7 @@ import onnx
 import onnxruntime
 import pandas as pd
 import pytest
-from tables import EVERY_PROGRAM, GRADES, mixed_model, mixed_table, surface
+from tables import EVERY_PROGRAM, GRADES, mixed_model, mixed_table, surface, sweep
 
 import bayesqq as qq
 
@@ -55,7 +55,7 @@ def assert_predicts(found, expected, sd_share=1e-4, sd_floor=1e-5):
     assert sd == pytest.approx(expected["sd"].to_numpy(), rel=sd_share, abs=sd_floor)
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", sweep(CASES))
 def test_a_file_predicts_as_the_fit_does_at_new_settings_and_at_runs(case, exported):
     fit = mixed_model(**CASES[case], jitter=JITTER).sample(seed=1, method="quick", draws=4)
     new = pd.concat([NEW, CASES[case].get("table", mixed_table())[:3]], ignore_index=True)[NEW.columns]

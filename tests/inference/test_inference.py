@@ -18,6 +18,7 @@ from tables import (
     mixed_model,
     mixed_table,
     quick_posterior,
+    seeds,
     share_margin,
 )
 
@@ -90,7 +91,7 @@ def test_a_point_fit_reports_its_starts_and_its_boundaries():
     assert "On a boundary" in text and "the roughness of 'w'" in text
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.usefixtures("few_folds")
 def test_noisy_data_fitted_without_noise_are_flagged_and_exact_ones_are_not(seed):
     noisy, exact = (mixed_model(mixed_table(96, seed, noise)).map(seed, starts=1) for noise in (0.2, 0))

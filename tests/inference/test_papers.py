@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from tables import SETTLED
+from tables import SETTLED, seeds
 
 import bayesqq as qq
 
@@ -44,7 +44,7 @@ def test_qians_maximum(fit_by, engine):
     assert fit.log_likelihood == pytest.approx(-29.780, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_search_over_the_entries_of_the_matrix_does_not_beat_the_angles(seed):
     """Qian's formulation: the entries are free, and the matrix is constrained to be positive definite."""
     example = qq.examples.chen_cosines(noise_variance=0.5, replicates=1, seed=seed)
@@ -84,6 +84,7 @@ def test_zhous_posterior_converges_and_finds_the_negative_correlations(engine):
     assert fit.score(example.test)["coverage"] >= 0.9
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_zhous_quadratics_are_interpolated_as_closely_as_in_table_2():
     examples = [qq.examples.zhou_quadratics(scenario=3, seed=seed) for seed in range(5)]

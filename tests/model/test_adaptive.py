@@ -21,6 +21,7 @@ from tables import (
     at_parameters,
     mixed_model,
     mixed_table,
+    seeds,
     strata,
 )
 
@@ -46,7 +47,7 @@ def yields(rows, seed):
     return table.assign(y=np.clip(160 * table["t"] - 40 + 20 * (table["z"] == "p") + rng.normal(0, 6, rows), 0, 100))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_it_learns_the_transform_and_says_what_it_learned(seed):
     train, test = skewed(45, seed), skewed(200, 99)
     fit = qq.fit(train, "y", seed=seed, bounds=UNIT)
@@ -63,6 +64,7 @@ def test_effects_that_add_up_are_said_to():
     assert "the effects nearly add up" in repr(qq.fit(table, "y", seed=1))
 
 
+@pytest.mark.thorough
 def test_noise_that_was_not_declared_is_in_the_intervals_and_the_user_is_told():
     coverage = []
     for seed in range(3):
@@ -208,6 +210,7 @@ def test_the_components_add_up_to_the_prediction(noise, shared):
     assert (parts.sum(axis=1) + fit.parameters["beta"].item()).to_numpy() == pytest.approx(fit.predict(NEW)["mean"])
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_the_quick_posterior_predicts_as_the_full_one_does():
     model = qq.Model(yields(30, 0), "y", structure="adaptive", noise="estimate")
@@ -227,6 +230,7 @@ def test_a_ripple_that_the_runs_resolve_is_not_taken_for_noise(frequency):
     assert fit.score(table(np.linspace(0.005, 0.995, 100)))["rmse"] < 0.005
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_other():
     """Each fit is set beside one to a lone level. Neither has a transform, which could suit that level by chance."""
@@ -248,6 +252,7 @@ def test_levels_that_share_their_inputs_and_differ_simply_seldom_mislead_each_ot
     assert np.mean(coverage) > LEAST_COVERAGE
 
 
+@pytest.mark.thorough
 def test_a_cost_that_is_a_formula_does_not_flatten_a_noisy_yield():
     def table(rows, seed, noise):
         rng = np.random.default_rng(seed)

@@ -50,6 +50,7 @@ def families():
     return qq.fit(phased(15, 6, 0, np.arange(15) % 3 * 1.5 + np.arange(15) / 100), "y", seed=1)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*far from all the runs")  # some designs leave a corner empty
 @pytest.mark.parametrize("runs", [0, 1, 2, 3])
@@ -66,6 +67,7 @@ def test_intervals_hold_at_a_level_that_has_few_runs(runs):
     assert np.mean(shares) > LEAST_COVERAGE
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_intervals_hold_when_only_one_level_was_run_well():
     shares = []
@@ -192,6 +194,7 @@ def test_the_latent_matrix_is_an_average_over_positions_and_its_prior_their_dive
     assert values[0] - values[1] == pytest.approx((place**2 / population).sum() / 2)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("reach", [1, 4], ids=["alike", "some opposite"])
 def test_the_full_posterior_samples_the_latent_positions(reach, tmp_path):
@@ -269,6 +272,7 @@ def test_a_large_table_learns_interactions_beside_main_effects_and_invents_none(
     assert new.iloc[1] == pytest.approx(3 * first[:, 0].std(), rel=0.4) and new.iloc[0] < new.iloc[1] / 2
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_a_large_table_has_intervals_that_hold_for_runs_that_its_profiles_never_saw():
     rng, (a, b), coverages = np.random.default_rng(0), np.indices((50, 50)).reshape(2, -1), []

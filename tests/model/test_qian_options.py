@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import stats
-from tables import NOISY, REPLICATED, SETTLED, assert_same_mode, mixed_model, mixed_table
+from tables import NOISY, REPLICATED, SETTLED, assert_same_mode, mixed_model, mixed_table, seeds
 
 import bayesqq as qq
 
@@ -13,7 +13,7 @@ NEW = mixed_table(5, seed=9).assign(x=lambda t: 1 + 0.8 * t["x"], w=lambda t: 0.
 
 
 @pytest.mark.parametrize("method", ["mle", "map", "sample", "quick"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_mirrored_levels_get_no_negative_correlation(method, seed):
     table = qq.examples.zhou_cosines(seed=seed).train
     fit = qq.fit(table, "y", structure="product", correlation="positive", method=method, seed=1)

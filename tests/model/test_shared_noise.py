@@ -107,6 +107,7 @@ def test_a_new_replications_responses_share_their_noise():
     assert np.corrcoef(draws.T) == pytest.approx(expected, abs=0.08)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_intervals_hold_where_independent_noise_would_miss():
     """The mean shock moves a whole curve, so nearly all of a design's intervals hold, or nearly none."""

@@ -7,7 +7,7 @@ from functools import wraps
 import numpy as np
 import pandas as pd
 import pytest
-from tables import EVERY_PROGRAM, NOISY, SHARED_NOISE, cross_array, mixed_model, mixed_table
+from tables import EVERY_PROGRAM, NOISY, SHARED_NOISE, cross_array, mixed_model, mixed_table, sweep
 
 import bayesqq as qq
 from bayesqq._plain import to_plain
@@ -28,7 +28,7 @@ MODELS = {name: EVERY_PROGRAM[name] for name in ["adaptive", "adaptive with nois
 }
 
 
-@pytest.mark.parametrize("case", MODELS)
+@pytest.mark.parametrize("case", sweep(MODELS))
 def test_changing_the_defaults_moves_no_saved_fit(case, other_defaults, tmp_path):
     fit, new = mixed_model(**MODELS[case]).sample(seed=1, method="quick", draws=4), MODELS[case].get("table", NOISY)[:6]
     new = pd.concat([new, new.assign(x=5.0)])

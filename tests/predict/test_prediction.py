@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy import integrate, stats
-from tables import CASES, NOISY, REPLICATED, case_model, mixed_model, mixed_table
+from tables import CASES, NOISY, REPLICATED, case_model, mixed_model, mixed_table, sweep
 
 import bayesqq as qq
 from bayesqq._predict import Mixture, locate
@@ -58,7 +58,7 @@ def test_a_point_fit_equals_the_dense_formulas(case, method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", sweep(CASES))
 def test_a_posterior_is_the_mixture_of_the_dense_formulas(case):
     options = CASES[case]
     fit = case_model(case, JITTER).sample(seed=1, chains=2, draws=2, warmup=5)

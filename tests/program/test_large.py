@@ -9,7 +9,17 @@ import pytest
 from dense import Dense
 from scipy.spatial.distance import pdist
 from scipy.stats import chi2, multivariate_normal
-from tables import CASES, ROUNDING, SAME_MODE, SIGMAS, at_parameters, mixed_model, mixed_table, short_of_a_block_mode
+from tables import (
+    CASES,
+    ROUNDING,
+    SAME_MODE,
+    SIGMAS,
+    at_parameters,
+    mixed_model,
+    mixed_table,
+    short_of_a_block_mode,
+    sweep,
+)
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -36,7 +46,7 @@ def stan_and_dense(options):
     )
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case != "independent"])
+@pytest.mark.parametrize("case", sweep([case for case in CASES if case != "independent"]))
 def test_one_block_is_the_exact_likelihood(case):
     target, values, models = stan_and_dense(CASES[case])
     assert len(target.blocks.members) == 1
@@ -212,6 +222,7 @@ def hidden_likenesses(seed):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_many_levels_are_found_to_be_alike_once_the_runs_can_show_it():
     hidden, table = hidden_likenesses(0)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tables import CASES, EVERY_PROGRAM, PROGRAMS, case_model, mixed_model, mixed_table
+from tables import CASES, EVERY_PROGRAM, PROGRAMS, case_model, mixed_model, mixed_table, sweep
 
 import bayesqq as qq
 from bayesqq._model.fixed import Fixed
@@ -71,7 +71,7 @@ def size(program):
     return sum(np.prod(shape, dtype=int) for shape in program.shapes.values())
 
 
-@pytest.mark.parametrize("case", EVERY_PROGRAM)
+@pytest.mark.parametrize("case", sweep(EVERY_PROGRAM))
 def test_a_program_can_start_at_zero(case):
     program = whole_program(case_model(case)._problem)
     assert np.isfinite(

@@ -178,6 +178,7 @@ def test_no_command_overwrites_the_runs_or_a_fit(command, victim, fit, tmp_path,
     assert contents(tmp_path) == before
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("is_unbuffered", ["", "1"])
 def test_a_full_disk_under_standard_output_gives_one_message(is_unbuffered, fit, tmp_path):

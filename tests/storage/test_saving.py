@@ -12,7 +12,7 @@ import h5netcdf
 import pandas as pd
 import pytest
 import xarray as xr
-from tables import EVERY_PROGRAM, at_parameters, mixed_model, mixed_table, quick_posterior
+from tables import EVERY_PROGRAM, at_parameters, mixed_model, mixed_table, quick_posterior, sweep
 
 import bayesqq as qq
 from bayesqq import _arviz
@@ -57,7 +57,7 @@ def assert_same(fit, *others, new=NEW):
         pd.testing.assert_frame_equal(other.loo(), loo, check_exact=True, check_index_type=False, check_freq=False)
 
 
-@pytest.mark.parametrize("case", EVERY_PROGRAM)
+@pytest.mark.parametrize("case", sweep(EVERY_PROGRAM))
 def test_every_option_survives(case, tmp_path):
     fit = point_fit(case)
     fit.save(tmp_path / "fit.nc")

@@ -66,6 +66,7 @@ def test_an_input_that_a_factor_sets_is_named():
     assert "cannot tell 'tool', 'teeth' apart" in qq.fit(table, "y", seed=1).diagnostics()
 
 
+@pytest.mark.thorough
 def test_the_noisiest_runs_are_not_taken_for_gross_errors():
     table = uneven(300, 0, lambda t: 0.01 + 0.5 * t["v"] ** 4)
     assert qq.fit(table, "y", noise="estimate", draws=16, seed=1).outliers().empty

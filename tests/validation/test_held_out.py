@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from dense import Dense
 from scipy.stats import qmc
-from tables import REPLICATED, cross_array, mixed_model, mixed_table
+from tables import REPLICATED, cross_array, mixed_model, mixed_table, seeds
 
 import bayesqq as qq
 from bayesqq._validation import held_out
@@ -51,6 +51,7 @@ def test_the_quick_way_for_a_large_table_holds_out_every_site(runs):
         assert np.array(moments)[:, own] == pytest.approx(np.array(process.left_out(own)), rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_the_note_goes_with_intervals_that_miss_new_runs():
     rows = []
     for difference in (along_one_input, as_rich):
@@ -64,6 +65,7 @@ def test_the_note_goes_with_intervals_that_miss_new_runs():
     assert np.median(coverage[~noted]) > 0.85
 
 
+@pytest.mark.thorough
 def test_the_stated_error_is_that_of_real_refits_and_not_the_flattering_one():
     ratios = []
     for seed in range(3):
@@ -78,7 +80,7 @@ def test_the_stated_error_is_that_of_real_refits_and_not_the_flattering_one():
     assert to_plug_in > 1.2
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_a_likelihood_that_fits_every_run_is_not_flattered(seed):
     """The matrices of these levels have more entries than there are runs."""
     rng = np.random.default_rng(seed)

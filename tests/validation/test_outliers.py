@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense import Dense
-from tables import NOISY, REPLICATED, ROUNDING, assert_same_density, mixed_model, rmse, surface
+from tables import NOISY, REPLICATED, ROUNDING, assert_same_density, mixed_model, rmse, seeds, surface
 
 import bayesqq as qq
 from bayesqq._model import defaults
@@ -43,7 +43,7 @@ def test_the_closed_form_equals_plain_predictions_from_the_runs_that_stay(option
     assert errors.scores()[6] == pytest.approx((last_error / np.sqrt(last_variance)).item(), rel=ROUNDING)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 @pytest.mark.parametrize("faults", [{11: 10}, {3: 0.1, 20: -1, 41: 1.5}], ids=["one", "three"])
 def test_any_fit_names_them_and_only_a_robust_one_leaves_them_out(faults, seed):
     clean = surface(60, seed, noise=0.05).rename(index="run {}".format)
@@ -57,14 +57,14 @@ def test_any_fit_names_them_and_only_a_robust_one_leaves_them_out(faults, seed):
     assert rmse(robust, TRUTH) < 0.05 < rmse(plain, TRUTH)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_an_error_that_a_fit_to_exact_runs_can_bend_to_is_named(seed):
     table = surface(40, seed)
     table.loc[9, "y"] += 1.5 * table["y"].std()
     assert qq.fit(table, "y", seed=1).outliers().index.tolist() == [9]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_a_gross_error_neither_hides_a_lesser_one_nor_takes_good_runs_with_it(seed):
     table = spoiled(surface(50, seed), {3: 100, 20: 10, 41: 1.1})
     assert qq.fit(table, "y", noise="robust", seed=1).outliers().index.tolist() == [3, 20, 41]
@@ -77,7 +77,7 @@ def test_a_robust_model_is_that_of_the_other_runs():
     assert_same_density(model, qq.Model(table.drop(7), "y", noise="estimate", jitter=1e-10, **options), 1e-9)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(4))
 def test_a_clean_table_names_none_and_loses_nothing(seed):
     table = surface(30 + 10 * seed, seed, noise=0.1)
     plain, robust = (qq.fit(table, "y", noise=noise, seed=seed) for noise in ("estimate", "robust"))

@@ -48,6 +48,7 @@ def test_leave_one_out_equals_refits_at_fixed_parameters(table, options):
         assert loo.loc[row].iloc[:4].to_numpy() == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_a_posteriors_leave_one_out_is_that_of_a_posterior_without_the_run():
     table = mixed_table(16, noise=0.2)
@@ -156,6 +157,7 @@ def test_an_index_named_response_does_not_disturb_the_scores():
     assert list(qq.compare({"a": fit, "b": fit}).scores.index) == ["a", "b"]
 
 
+@pytest.mark.thorough
 def test_by_default_compare_does_not_reward_a_fit_for_having_seen_the_runs():
     """On pure noise nothing can be predicted, yet the MLE's closed-form scores say otherwise."""
     flattered, fair = [], []
