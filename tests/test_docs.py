@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -17,12 +19,14 @@ import bayesqq as qq
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-DATA = Path(os.environ.get("BAYESQQ_DATA") or ROOT.parent / "shared" / "data").resolve()
+SUZUKI = "suzuki_case1_as_published.csv"
 
-# An example has only to run, so its chains may stop early, and its fits may check themselves on fewer folds.
+# An example has only to run, so it may have fewer starts, shorter chains and fewer folds than a user gets.
 LESS_EFFORT = {
     "bayesqq._inference.mixing.LEAST_ESS": 10,
     "bayesqq._inference.mixing.MOST_RHAT": 1.5,
+    "bayesqq._inference.modes._LIKELIHOOD_EFFORT": (0, 3, 3),
+    "bayesqq._inference.modes._MODE_EFFORT": (0, 2, 2),
     "bayesqq._inference.sampler._FIRST_DRAWS": 400,
     "bayesqq._validation.held_out._FOLDS": 4,
 }
@@ -128,14 +132,26 @@ def test_a_notebook_is_stored_with_its_outputs(path):
     assert not re.search(r"ipykernel_\d|site-packages|\.py:\d", str([cell.outputs for cell in code]))  # no paths
 
 
+def write_an_invented_campaign(path):
+    """With the columns, the levels and the second header of the published Suzuki table, which we do not ship."""
+    rng, catalysts = np.random.default_rng(0), [*(f"P1-L{k}" for k in range(1, 8)), "P2-L1"]
+    time, heat, loading = rng.integers(0, 5, (3, 48)) / 4
+    activity = np.resize([0.5, 0.4, 0.6, 1, 0.9, 0.2, 0.1, 0.5], 48)
+    yields = -90 * np.expm1(-activity * (1 + time) * (0.2 + heat) * (0.5 + loading)) + rng.normal(0, 2, 48)
+    runs = pd.DataFrame({"catalyst": np.resize(catalysts, 48), "t_res": 60 + 540 * time, "temperature": 30 + 80 * heat})
+    runs = runs.assign(catalyst_loading=0.5 + 2 * loading, ton=yields.clip(0.1) / (0.5 + 2 * loading))
+    header, body = runs.assign(yld=yields.clip(0.1)).round(1).to_csv(index_label="NAME").split("\n", 1)
+    path.write_text(f"{header}\nTYPE{',DATA' * 6}\n{body}")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
 def test_a_notebook_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
-    if any("BAYESQQ_DATA" in cell.source for cell in notebook.cells):
-        if not (DATA / "suzuki_case1_as_published.csv").exists():
-            pytest.skip("it needs the Suzuki table: set BAYESQQ_DATA to a folder with suzuki_case1_as_published.csv")
-        monkeypatch.setenv("BAYESQQ_DATA", str(DATA))
+    folder = Path(os.environ.get("BAYESQQ_DATA") or tmp_path).resolve()
+    if not (folder / SUZUKI).exists():
+        write_an_invented_campaign((folder := tmp_path) / SUZUKI)
+    monkeypatch.setenv("BAYESQQ_DATA", str(folder))
     lines = [f"import {name.rpartition('.')[0]}; {name} = {value}" for name, value in LESS_EFFORT.items()]
     notebook.cells.insert(0, nbformat.v4.new_code_cell("\n".join(lines)))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()

@@ -107,7 +107,7 @@ def replicated(copies, seed, sd):
     return table.assign(y=table["y"] + sd(table) * np.random.default_rng(seed).standard_normal(len(table)))
 
 
-@pytest.mark.parametrize("copies", [2, 3, 8])
+@pytest.mark.parametrize("copies", [2, *(pytest.param(count, marks=pytest.mark.thorough) for count in (3, 8))])
 @pytest.mark.parametrize("noise", ["replicates", "robust"])
 def test_one_replicate_is_named_and_not_its_point(noise, copies):
     table = spoiled(replicated(copies, 0, lambda _: 0.05), {9: 1.5})
