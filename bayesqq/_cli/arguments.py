@@ -140,7 +140,7 @@ def parser() -> argparse.ArgumentParser:
         help="a factor's levels; repeat it for each factor",
     )
     add("--runs", required=True, type=_runs, help="the number of rows in all, or LEVEL=NUMBER,... of one factor")
-    add("--design", default="clustered", help="clustered (default), sliced, identical, factorial or coupled")
+    add("--design", default="clustered", help="clustered (default), sliced, identical, factorial, coupled or balanced")
     add("--criterion", default="discrepancy", help="discrepancy (default) or maximin")
     add("--response", type=split_names, default=["y"], metavar="NAMES", help="the empty columns (default: y)")
     add("--integer", type=split_names, default=[], metavar="NAMES", help="the inputs that take only whole values")

@@ -35,7 +35,9 @@ class Sheet:
         try:
             first = self._path.read_bytes().decode("utf-8-sig").partition("\n")[0]
             headers = {mark: next(csv.reader([first], delimiter=mark), []) for mark in _DELIMITERS}
-        except (OSError, ValueError, csv.Error):
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        except (ValueError, csv.Error):
             first, headers = "", {}
         wanted = set(map(folded, responses))
         found = [(mark, names) for mark, names in headers.items() if wanted <= set(map(folded, names))]

@@ -66,6 +66,7 @@ def prime_fractions(levels: list[int], runs: int, *, coupled: bool = False) -> l
     raise InputError(
         f"No {kind} fraction of factors with [{listed(levels, 20)}] levels was found in runs={runs}. "
         + family.advice(runs)
+        + ' A run sheet with design="balanced" (--design) can have any size.'
     )
 
 

@@ -15,6 +15,7 @@ from bayesqq._errors import DataWarning, InputError
 from bayesqq._region.region import Region, as_region
 from bayesqq._types import Floats, Ints, Seed
 from bayesqq.designs import _limits as limits
+from bayesqq.designs._balanced import balanced_levels
 from bayesqq.designs._coupled import marginally_coupled_lhd
 from bayesqq.designs._fractions import factorial, level_counts
 from bayesqq.designs._in_region import decimals, kept_to, region_box
@@ -49,7 +50,8 @@ def run_sheet(
             number, such as {"A": 24, "B": 6}. With several factors its keys are tuples of levels.
         design: "clustered", "sliced" or "identical" run every level combination equally often. "factorial"
             pairs one Latin hypercube with a full factorial or, given fewer runs, an orthogonal fraction.
-            "coupled" does too, and makes the runs at each level of each factor a Latin hypercube.
+            "coupled" does too, and makes the runs at each level of each factor a Latin hypercube. "balanced"
+            takes any number of runs, and shares them among the levels and their pairs as evenly as it can.
         response: the name of the empty column, or a list of names.
         integer: the inputs that take only whole values.
         optimize: whether to search for a design that fills the space well.
@@ -80,7 +82,7 @@ def run_sheet(
     _check_names([*ranges, *levels, *responses])
 
     counts = [len(values) for values in levels.values()]
-    design = checks.choice("design", design, [*_SLICED_DESIGNS, "factorial", "coupled"])
+    design = checks.choice("design", design, [*_SLICED_DESIGNS, "factorial", "coupled", "balanced"])
     sizes = _slice_sizes(runs, levels, design) if isinstance(runs, Mapping) else None
     rows = sum(sizes) if sizes else checks.whole("runs", runs)
     limits.check_size(rows, len(ranges) + len(levels) + len(responses), "Ask for fewer runs.")
@@ -121,6 +123,15 @@ def _unit_design(
             limits.check_optimizable(runs, inputs)
         codes = factorial(counts, runs)
         return search["seed"].permutation(sliced_lhd(runs, inputs, 1, **search)), codes
+    if design == "balanced":
+        if runs < max(counts, default=0):
+            raise InputError(
+                f"runs={runs} cannot show all {max(counts)} levels of a factor. Ask for that many or more."
+            )
+        if search["optimize"]:
+            limits.check_optimizable(runs, inputs + len(counts))
+        codes = balanced_levels(counts, runs, search["optimize"], search["seed"])
+        return search["seed"].permutation(sliced_lhd(runs, inputs, 1, **search)), codes
     slices = math.prod(level_counts(counts))
     each = sizes or _equal_share(runs, slices)
     points = _SLICED_DESIGNS[design](each, inputs, slices, **search)
@@ -133,8 +144,8 @@ def _equal_share(runs: int, slices: int) -> int:
         nearest = " or ".join(limits.spelled(n * slices) for n in (each, each + 1) if n)
         raise InputError(
             f"runs={runs} cannot be shared equally among the {limits.spelled(slices)} level combinations. "
-            f'Use {nearest} runs, or design="factorial" or "coupled" for a fraction of the combinations, '
-            "or give `runs` as a dict with a number for each."
+            f'Use {nearest} runs, or design="balanced" (--design) for any number, or "factorial" or "coupled" for '
+            "a regular fraction of the combinations, or give `runs` as a dict with a number for each."
         )
     return each
 
