@@ -48,9 +48,9 @@ def complaints(runner: Runner) -> pd.DataFrame:
 def gross_errors(runner: Runner) -> pd.DataFrame:
     """The loss over that of noise="estimate" on the uncorrupted runs, and the runs that noise="robust" leaves out."""
     fits = _on_each_problem(runner, corrupted, 3, fault=["none", "shift", "times ten"])
-    return fits.groupby(["fault", "kind"], sort=False).agg(
-        {"estimate": gmean, "robust": gmean, "corrupted": "sum", "found": "sum", "wrongly": "sum"}
-    )
+    fits["within 15%"] = fits["robust"] <= 1.15
+    counts = dict.fromkeys(["within 15%", "corrupted", "found", "wrongly"], "sum")
+    return fits.groupby(["fault", "kind"], sort=False).agg({"estimate": gmean, "robust": gmean} | counts)
 
 
 def printed(fit: str, name: str, repeat: int) -> Row:
