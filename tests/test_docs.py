@@ -148,8 +148,8 @@ def write_an_invented_campaign(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
 def test_a_notebook_runs(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
-    folder = Path(os.environ.get("BAYESQQ_DATA") or tmp_path).resolve()
-    if not (folder / SUZUKI).exists():
+    folders = [Path(each).resolve() for each in os.environ.get("BAYESQQ_DATA", "").split(os.pathsep)]
+    if not (folder := next((each for each in folders if (each / SUZUKI).exists()), None)):
         write_an_invented_campaign((folder := tmp_path) / SUZUKI)
     monkeypatch.setenv("BAYESQQ_DATA", str(folder))
     lines = [f"import {name.rpartition('.')[0]}; {name} = {value}" for name, value in LESS_EFFORT.items()]

@@ -203,10 +203,10 @@ def suggest(arguments: Namespace) -> None:
     schema = fitted._problem.schema
     pending = [schema.read(arguments.pending)] if arguments.pending else []
     if is_waiting and len(waiting := unfinished(arguments.fit, schema, arguments.sheet)):
-        warn(f"{len(waiting)} rows with no response are taken to be under way. For failures, use --missing failed.")
+        warn(f"{_empty_rows(len(waiting))} taken to be under way. For failures, use --missing failed.")
         pending.append(waiting)
     if sheet and (failed := fitted._problem.runs.has_failed.sum()):
-        warn(f"{failed} rows with no response are taken to have failed. Move any that are under way to --pending.")
+        warn(f"{_empty_rows(failed)} taken to have failed. Move any that are under way to --pending.")
     implied = {
         "pareto": arguments.objectives,
         "boundary": arguments.threshold is not None,
@@ -223,7 +223,7 @@ def suggest(arguments: Namespace) -> None:
     )
     if sheet:
         sheet.append(runs, schema)
-        print(f"Added {len(runs)} runs to {arguments.fit}", file=sys.stderr)
+        print(f"Added {len(runs)} run{'s' * (len(runs) > 1)} to {arguments.fit}", file=sys.stderr)
     _write_csv(runs, out)
 
 
@@ -363,6 +363,10 @@ def _noise(text: str) -> Any:
     if kind == "estimate" and column:
         return qq.EstimatedNoise(by=column.split(","))
     return qq.Replicates(replication=column) if kind == "replication" and column else text
+
+
+def _empty_rows(count: int) -> str:
+    return "1 row with no response is" if count == 1 else f"{count} rows with no response are"
 
 
 def _fitted(arguments: Namespace) -> Any:

@@ -127,7 +127,8 @@ def _statistics(processes: list[Chains]) -> dict[str, Floats]:
 
 def _mixing_check(mixing: Mixing, plan: Plan, processes: list[Chains], kept: int, remedies: Remedies) -> Check:
     figures = (
-        f"{plan.chains} chains of {kept:,} draws: R-hat is at most {mixing.rhat:.3f}, bulk ESS at least "
+        f"{plan.chains} chain{'s' * (plan.chains > 1)} of {kept:,} draws: "
+        f"R-hat is at most {mixing.rhat:.3f}, bulk ESS at least "
         f"{mixing.bulk:.0f} and tail ESS at least {mixing.tail:.0f}"
     )
     if mixing.is_enough:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesqq._analysis.analysis import Analysis
+from bayesqq._analysis.curves import CurveAnalysis
 from bayesqq._decisions.goal import Goal
 from bayesqq._decisions.pareto import pareto_table
 from bayesqq._decisions.question import Question
@@ -76,27 +77,18 @@ class Advice:
         is_trade_off = len(self.signs) > 1
         question = Question.read(self.analysis.emulator, self._goal(1 if is_trade_off else sign), name, with_unrun=True)
         if is_trade_off:
-            objectives = {name: "min" if sign > 0 else "max" for name, sign in self.signs.items()}
-            choose, aim = (
-                question.chooser("pareto", objectives),
-                f"improve the trade-off between {_in_words(self.signs)}",
-            )
+            choose = question.chooser("pareto", {name: "min" if x > 0 else "max" for name, x in self.signs.items()})
+            aim = f"improve the trade-off between {_in_words(self.signs)}"
         elif self.signs:
             choose, aim = question.chooser("improvement"), f"find a {_ENDS[sign]}er {name} than any so far"
         else:
-            choose, aim = question.chooser("variance"), f"make the predictions of {self._subject} more accurate"
-        runs, text = (
-            question.next_runs(_NEXT_RUNS, choose, None, np.random.default_rng(0)),
-            f"These runs would do most to {aim}.",
-        )
+            subject = "the whole curve" if isinstance(self.analysis, CurveAnalysis) else name
+            choose, aim = question.chooser("variance"), f"make the predictions of {subject} more accurate"
+        runs = question.next_runs(_NEXT_RUNS, choose, None, np.random.default_rng(0))
+        text = f"These runs would do most to {aim}."
         if len(self._responses) > 1 and not is_trade_off:
             text += f" They serve {name} alone. To serve several responses, give the report objectives."
         return {"text": text, "cards": self._cards(runs, [f"Run {k + 1}" for k in range(len(runs))])}
-
-    @property
-    def _subject(self) -> str:
-        """That of the emulator's variance."""
-        return "the whole curve" if self.analysis.about(None)[0] is not self.analysis else self._responses[0]
 
     def _trade_off(self, signs: Signs) -> Content:
         numbered = {self._responses.index(name): sign for name, sign in signs.items()}
@@ -105,10 +97,8 @@ class Advice:
         shown = np.unique(np.linspace(0, len(front) - 1, _LISTED_OF_FRONT).astype(int))
         settings, (first, *others) = front.iloc[shown, : space.size], signs
         if len(front) == 1:
-            return {
-                "text": "There is none: one setting is predicted to be best.",
-                "cards": self._cards(settings, ["Best"]),
-            }
+            text = "There is none: one setting is predicted to be best."
+            return {"text": text, "cards": self._cards(settings, ["Best"])}
         text = (
             "Each dot is a setting at which no predicted response can improve unless another gets worse, and its "
             f"lines are the {LEVEL:.0%} intervals. Some are listed, from the best {first} to the worst."

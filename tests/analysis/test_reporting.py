@@ -18,7 +18,7 @@ from bayesqq._predict import Covariance, locate
 from bayesqq._table import Points
 
 REMEDY = "fit.model.sample()"
-pytestmark = pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:This is an approximate posterior:bayesqq.DataWarning")
 
 
 @pytest.fixture(scope="module")

@@ -50,7 +50,7 @@ def test_rounding_keeps_the_hypercube_latin_at_any_scale(start, power, runs):
 
 def test_a_fraction_serves_when_runs_are_few():
     levels = {name: ["low", "mid", "high"] for name in "abcd"}
-    with pytest.raises(qq.InputError, match=r'Use 81 runs, or design="factorial"'):
+    with pytest.raises(qq.InputError, match=r'Use 81 runs, or .* "factorial"'):
         sheet(qualitative=levels, runs=9)
     table = sheet(qualitative=levels, runs=9, design="factorial")
     assert (pd.crosstab(table["a"], table["d"]) == 1).all(axis=None)

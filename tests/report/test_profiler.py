@@ -20,7 +20,6 @@ from playwright.sync_api import expect
 import bayesqq as qq
 from bayesqq._report.profiler_page import ProfilerPage
 
-pytestmark = [pytest.mark.xdist_group("profiler"), pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")]
 TIME, FACTOR, GAIN = "$$t$$ <b>&amp;=#</b>", "<img src=x>", '<u>"gain"</u>'
 LEVELS = [f"<i>5-methyl-isoxazole-{k}-carboxylic_acid_ethyl_ester</i> 'dry'" for k in range(22)]
 
@@ -146,7 +145,7 @@ def test_a_number_for_another_setting_looks_stale_and_is_never_replayed(fit, pro
     page.goto(profiler.url)
     first, number, box = copied(page), page.get_by_role("status"), page.get_by_role("textbox", name=TIME)
     before, questions = number.inner_text(), []
-    page.on("request", lambda request: questions.append(request.post_data_json["texts"][TIME]))
+    page.on("request", lambda request: questions.append(request.post_data_json["is_rough"]))
     page.evaluate(
         """() => { const number = document.getElementById("predictions"); window.seen = [];
         new MutationObserver(() => seen.push(number.innerText)).observe(number, {childList: true}) }"""
@@ -157,7 +156,7 @@ def test_a_number_for_another_setting_looks_stale_and_is_never_replayed(fit, pro
         expect(number).to_have_css("text-decoration-line", "line-through")
         assert number.inner_text() == before
     expect(number).to_have_css("text-decoration-line", "none")
-    assert page.evaluate("seen") == [number.inner_text()] and len(set(questions)) <= 2
+    assert page.evaluate("seen") == [number.inner_text()] and sum(questions) <= 2
     assert shown(page) == pytest.approx(fit.predict(first | {TIME: 190})["mean"].tolist(), rel=1e-5)
 
 
@@ -232,7 +231,7 @@ def test_typing_a_part_key_by_key_moves_only_the_part_that_makes_up_the_differen
 
 def test_a_setting_far_from_the_runs_has_a_note():
     x, w = np.random.default_rng(0).random((2, 80))
-    fit = qq.Model({"x": x, "w": x + w / 10, "y": w / 10}, "y").map(seed=1, starts=1)
+    fit = qq.Model({"x": x, "w": x + w / 10, "y": w / 10}, "y", quantitative=["x", "w"]).map(seed=1, starts=1)
     page = ProfilerPage(fit._analysis, 0.95)
     assert not page.answer({"x": "0.5", "w": "0.55"}, [], True, None)["notes"]
     for texts, best in (({"x": "0.1", "w": "1"}, None), ({}, ("y", -1))):

@@ -13,7 +13,6 @@ import bayesqq as qq
 from bayesqq._cli import main
 from bayesqq._errors import written
 
-pytestmark = [pytest.mark.xdist_group("report"), pytest.mark.filterwarnings("ignore::bayesqq.DataWarning")]
 LONG = "palladium_loading_in_mole_percent_of_the_limiting_reagent"
 LEVELS = [f"tris(dibenzylideneacetone)dipalladium_{k}_with_a_bulky_phosphine" for k in "AB"]
 A4 = 718  # pixels, inside margins of a centimetre
@@ -40,7 +39,7 @@ def awkward(tmp_path_factory):
     y = 1e6 + np.sin(3 * u) + w + (z == LEVELS[1]) + rng.normal(0, 0.01, 50)
     y[worst := u.argmin()] += 8
     runs = pd.DataFrame({"wavelength": 1550.1 + 0.35 * u, LONG: w, "catalyst": z, "y": np.where(w > 0.8, np.nan, y)})
-    region, path = qq.Region(rules=[f"{LONG} <= 0.99"]), tmp_path_factory.mktemp("report") / "awkward.html"
+    region, path = qq.Region(rules=[f"{LONG} <= 1"]), tmp_path_factory.mktemp("report") / "awkward.html"
     assert w[worst] < 0.8
     runs.to_csv(table := path.with_suffix(".csv"), index=False)
     qq.fit(table, "y", region=region, missing="failed", noise="robust", seed=1).save(path.with_suffix(".nc"))
@@ -76,7 +75,7 @@ def test_digits_follow_each_columns_range(awkward):
 def test_it_shows_the_region_the_failed_runs_and_the_suspects_by_their_lines_in_the_file(awkward):
     _, runs, path = awkward
     text, failed = text_of(path), np.flatnonzero(runs["y"].isna())
-    assert f"{LONG} <= 0.99" in between(text, "Which settings can be run?", "Where do runs fail?")
+    assert f"{LONG} <= 1" in between(text, "Which settings can be run?", "Where do runs fail?")
     failures = between(text, "Where do runs fail?", "Which runs are suspect?")
     assert f"{len(failed)} of the 50 runs failed" in failures
     assert numbers_after("row", failures).tolist() == (failed + 2).tolist()
@@ -95,13 +94,15 @@ def test_nothing_is_cut(awkward, page, cut_text, width, media):
     assert cut_text(width, media)
 
 
-@pytest.mark.parametrize("rules", [["3 * a + 7 * b <= 5"], ["3 * a + 7 * b + c == 5"]])
+@pytest.mark.parametrize(
+    "rules", [["3 * a + 7 * b + c == 5"], pytest.param(["3 * a + 7 * b <= 5"], marks=pytest.mark.thorough)]
+)
 def test_every_setting_that_it_writes_can_be_run(rules, tmp_path):
     ranges = {"a": (0, 1), "b": (0, 1), "c": (1 / 3, 7.65465), "y_lower": (0.015625, 0.109375)}
     region = qq.Region(rules=rules, values={"y_lower": [0.015625, 0.046875, 0.109375]})
     runs = qq.designs.run_sheet(ranges, runs=14, region=region, seed=1)
     runs = runs.assign(y=runs.sum(axis=1) + 9 * runs["b"], u=runs["b"] ** 2)
-    fit = qq.Model(runs, ["y", "u"], bounds=ranges, region=region).map(seed=1, starts=1)
+    fit = qq.Model(runs, ["y", "u"], quantitative=list(ranges), bounds=ranges, region=region).map(seed=1, starts=1)
     fit.report(tmp_path / "fit.html", objectives={"y": "max", "u": "min"})
     text = between(text_of(tmp_path / "fit.html"), "For the highest y", "Which settings")
     written = pd.DataFrame({name: numbers_after(f" {name}", text) for name in ranges})
