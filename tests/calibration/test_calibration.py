@@ -1,6 +1,7 @@
 """`qq.calibrate`, against dense formulas, brute force and simulation."""
 
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -66,7 +67,9 @@ def biased():
     field = field_of(simulator(X, 0.75, "k-e") + 0.5 * X).assign(
         w=np.where(X < 0.6, 7.5 + X**2 + FIELD["y"] / 9, np.nan)
     )
-    return qq.calibrate(runs, field, ["y", "w"], parameters=PRIORS, chains=2, draws=100, seed=1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The measurements cannot tell")  # the bias can stand in for the rate
+        return qq.calibrate(runs, field, ["y", "w"], parameters=PRIORS, chains=2, draws=100, seed=1)
 
 
 def test_the_posterior_is_that_of_brute_force_on_the_simulator(tuned):
