@@ -32,16 +32,12 @@ class ProfilerPage:
         self.order = np.argsort(-np.max([np.zeros(space.size), *shares], axis=0), kind="stable").tolist()
 
     def html(self, token: str) -> str:
-        controls = self.controls
-        columns = [
-            {"number": k, "name": self.names[k], "start": str(controls.values(controls.start)[self.names[k]])}
-            | (
-                {"levels": list(map(str, x.values()))}
-                if (x := controls.levels(k))
-                else {"stops": controls.stops[k].tolist()}
-            )
-            for k in self.order
-        ]
+        controls, columns = self.controls, []
+        start = controls.values(controls.start)
+        for k in self.order:
+            name, levels = self.names[k], list(map(str, controls.levels(k).values()))
+            choices = {"levels": levels} if levels else {"stops": controls.stops[k].tolist()}
+            columns.append({"number": k, "name": name, "start": str(start[name]), **choices})
         about = {"responses": self.analysis.problem.schema.responses, "is_converged": self.analysis.inference.converged}
         return html.render("profiler.html", columns=columns, token=token, **about)
 
@@ -89,10 +85,8 @@ class ProfilerPage:
         names, levels = [output.name for output in self.outputs], self.controls.levels(column)
         places = [scale.places(each) for scale, each in zip(scales, heights, strict=True)]
         if levels:
-            plots = zip(
-                names, scales, (zip(levels.items(), each.tolist(), strict=True) for each in places), strict=True
-            )
-            return html.render("levels.html", plots=plots, here=here)
+            rows = (zip(levels.items(), each.tolist(), strict=True) for each in places)
+            return html.render("levels.html", plots=zip(names, scales, rows, strict=True), here=here)
         across, axis = self._scales[column], self.controls.space.axes[column]
         lines = (_lines(across.places(x), each, axis.count == len(x)) for each in places)
         about = {"column": self.names[column], "across": across, "here": across.places(np.array(here))}

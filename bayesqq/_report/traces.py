@@ -71,7 +71,7 @@ class Traces:
         column, settings = np.repeat(range(len(lines)), list(map(len, lines))), np.vstack(lines)
         return cls(column, settings, controls.keep_rules(settings) & controls.are_defined(settings))
 
-    @property
+    @cached_property
     def values(self) -> Floats:
         """Of the column that varies."""
         return self.settings[np.arange(len(self.column)), self.column]

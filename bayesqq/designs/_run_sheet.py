@@ -118,24 +118,26 @@ def _unit_design(
     """Points in the unit cube, and the level codes that go with them."""
     if design == "coupled":
         return marginally_coupled_lhd(runs, inputs, counts, **search)
-    if design == "factorial":
-        if search["optimize"] and inputs > 1:  # before the search for a fraction, which can be long
-            limits.check_optimizable(runs, inputs)
-        codes = factorial(counts, runs)
-        return search["seed"].permutation(sliced_lhd(runs, inputs, 1, **search)), codes
-    if design == "balanced":
-        if runs < max(counts, default=0):
-            raise InputError(
-                f"runs={runs} cannot show all {max(counts)} levels of a factor. Ask for that many or more."
-            )
-        if search["optimize"]:
-            limits.check_optimizable(runs, inputs + len(counts))
-        codes = balanced_levels(counts, runs, search["optimize"], search["seed"])
+    if design in ("factorial", "balanced"):
+        codes = _crossed_levels(design, runs, inputs, counts, search)
         return search["seed"].permutation(sliced_lhd(runs, inputs, 1, **search)), codes
     slices = math.prod(level_counts(counts))
     each = sizes or _equal_share(runs, slices)
     points = _SLICED_DESIGNS[design](each, inputs, slices, **search)
     return points, np.repeat(factorial(counts), each, axis=0)
+
+
+def _crossed_levels(design: str, runs: int, inputs: int, counts: list[int], search: dict[str, Any]) -> Ints:
+    """The codes of a design whose levels are chosen apart from its inputs."""
+    if design == "factorial":
+        if search["optimize"] and inputs > 1:  # before the search for a fraction, which can be long
+            limits.check_optimizable(runs, inputs)
+        return factorial(counts, runs)
+    if runs < max(counts, default=0):
+        raise InputError(f"runs={runs} cannot show all {max(counts)} levels of a factor. Ask for that many or more.")
+    if search["optimize"]:
+        limits.check_optimizable(runs, inputs + len(counts))
+    return balanced_levels(counts, runs, search["optimize"], search["seed"])
 
 
 def _equal_share(runs: int, slices: int) -> int:
